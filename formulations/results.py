@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import decimal
 import html
 import math
 import os
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -23,10 +25,47 @@ SHOWN_ROWS = 20
 VERDICTS = {True: "holds", False: "BROKEN", None: "not claimed"}
 #: The verdict on a guarantee that any outcome would meet, and the sentence that goes under its table.
 VACUOUS = "says nothing"
-VACUOUS_NOTE = f"{VACUOUS}: the guarantee is vacuous here, as the bound that it promises is not above 0."
+VACUOUS_NOTE = f"{VACUOUS}: the guarantee is vacuous here: it promises nothing, or next to nothing."
 
 #: Records with the same keys, or columns of the same length.
 Rows = Sequence[Mapping[str, object]] | Mapping[str, Any]
+
+
+class _RoundedOutwards(float):
+    """A number that stays a bound when it is formatted to fewer digits. Arithmetic gives plain floats."""
+
+    _rounding: ClassVar[str]
+
+    def __format__(self, spec: str) -> str:
+        shortening = re.search(r"(?:\.(\d+))?([eEfFgG%]?)$", spec)
+        if not (shortening and shortening[0] and math.isfinite(self)):
+            return format(float(self), spec)
+        digits = int(shortening[1] or 6)
+        exact = decimal.Decimal(repr(float(self)))
+        last_places = {"f": -digits, "%": -digits - 2, "e": exact.adjusted() - digits}
+        last_place = last_places.get(shortening[2].lower(), exact.adjusted() - max(digits, 1) + 1)
+        context = decimal.Context(prec=decimal.MAX_PREC, rounding=self._rounding)
+        return format(float(context.quantize(exact, decimal.Decimal(f"1e{last_place}"))), spec)
+
+
+class LowerBound(_RoundedOutwards):
+    """Prints rounded down.
+
+    >>> f"{LowerBound(2 / 3):.3g}"
+    '0.666'
+    """
+
+    _rounding = decimal.ROUND_FLOOR
+
+
+class UpperBound(_RoundedOutwards):
+    """Prints rounded up.
+
+    >>> f"{UpperBound(1 / 3):.1%}"
+    '33.4%'
+    """
+
+    _rounding = decimal.ROUND_CEILING
 
 
 @dataclass(frozen=True)
@@ -152,7 +191,9 @@ def plain(value: Any) -> Any:
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return value
 
 
 def shown(value: Any) -> str:
