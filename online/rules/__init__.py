@@ -19,7 +19,7 @@ from pricebench.online.rules.lottery import ProfitLottery
 from pricebench.online.rules.markup import AtCost, Markup
 from pricebench.online.rules.matching import Matching
 from pricebench.online.rules.optimal import Optimal
-from pricebench.online.rules.own import PriceFormula, PriceFunction, StatefulRule
+from pricebench.online.rules.own import PriceFormula, StatefulRule, function_rule
 from pricebench.online.rules.randomised import RandomCurve, Randomised
 from pricebench.online.rules.resolve import Resolve
 from pricebench.online.rules.scaled_index import ScaledIndex
@@ -118,7 +118,7 @@ def make_rule(given: Any, label: str | None = None, files: RuleFiles | None = No
     if callable(getattr(given, "prices", None)):
         return StatefulRule(given, label)
     if callable(given) and not isinstance(given, type):
-        return PriceFunction(given, label)
+        return function_rule(given, label)
     raise InputError(
         f"{label} is not a rule: give a function of the amount sold, or an object with prices(sold)"
     )

@@ -5,7 +5,7 @@ profit so far can pay for. Inside that range the rule is free. docs/guard.md has
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -74,8 +74,11 @@ class Guard(Rule):
         return replace(self, slack=slack)
 
     def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
+        return next(self.starts(briefing, coins, 1))
+
+    def starts(self, briefing: Briefing, coins: np.random.Generator, draws: int) -> Iterator[Pricing]:
         plans = [reserves_for(setting.alone(), self.slack) for setting in briefing.settings]
-        return GuardedPricing(self.inner.start(briefing, coins), plans, briefing)
+        return (GuardedPricing(inner, plans, briefing) for inner in self.inner.starts(briefing, coins, draws))
 
     def promise(self, prover: Prover) -> Claim:
         """Large bids face prices further on. That costs a larger α, a larger β, or some of each."""

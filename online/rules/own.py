@@ -4,7 +4,8 @@ import copy
 import inspect
 import json
 import math
-from collections.abc import Callable
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,13 +18,15 @@ from pricebench.formulations.errors import InputError
 from pricebench.online.rules.asymptotics import ratio_of_formula
 from pricebench.online.rules.attributes import Attributes, NotDataError
 from pricebench.online.rules.base import Briefing, PriceRule, Rule, Schedule, Setting
-from pricebench.online.selling.pricing import Arrival, Pricing, Stock
+from pricebench.online.selling.pricing import Arrival, FixedPricing, Pricing, Stock
 from pricebench.online.selling.shelf import OVERSHOOT
 
 #: A class is asked for the price of each of so many copies. A larger amount is priced in as many even parts.
 _MOST_PARTS = 256
 #: Without a lot, an amount is priced in so many even parts, each at its middle.
 _PARTS = 16
+#: Seeds lie below this, so that numpy's older `RandomState` takes them too.
+_SEEDS = 2**32
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,7 @@ class PriceFunction(PriceRule):
 
     function: Callable[..., Any]
     label: str
+    seed: int = 0
 
     @property
     def name(self) -> str:
@@ -71,7 +75,8 @@ class PriceFunction(PriceRule):
         return _own_record(self.function)
 
     def schedule(self, setting: Setting) -> Schedule:
-        known = {"cost": setting.cost, "values": setting.values, "lot": setting.lot, "beta": setting.beta}
+        known = {name: getattr(setting, name) for name in ("cost", "values", "lot", "beta")}
+        known["seed"] = self.seed
         names = _parameters(self.function)
         given = {name: known[name] for name in names if name in known}
         own = [name for name in names if name not in known]
@@ -85,14 +90,21 @@ class PriceFunction(PriceRule):
 
 
 @dataclass(frozen=True)
-class StatefulRule(Rule):
-    """A class or an object with `prices(sold)`, and perhaps `observe(sale)` and `arrived(arrival)`.
-
-    Each run has its own copy.
-    """
+class _OwnRule(Rule):
+    """A user's code that is started anew for each run. It is random if it takes a `seed`."""
 
     source: Any
     label: str
+
+    @abstractmethod
+    def seeded(self, briefing: Briefing, seed: int) -> Pricing:
+        """The prices of the run with this seed."""
+
+    @property
+    def wanted(self) -> list[str]:
+        """The parameters of a class or a function. An object is already made, and is told nothing."""
+        is_object = hasattr(self.source, "prices") and not inspect.isclass(self.source)
+        return [] if is_object else _parameters(self.source)
 
     @property
     def name(self) -> str:
@@ -100,25 +112,50 @@ class StatefulRule(Rule):
 
     @property
     def uses_values(self) -> bool:
-        return inspect.isclass(self.source) and "values" in _parameters(self.source)
+        return "values" in self.wanted
 
     @property
     def uses_buyers(self) -> bool:
-        return inspect.isclass(self.source) and "buyers" in _parameters(self.source)
+        return "buyers" in self.wanted
+
+    @property
+    def random(self) -> bool:
+        return "seed" in self.wanted
 
     def record(self) -> dict[str, Any]:
         return _own_record(self.source)
 
     def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        """A class is made with those parts of the briefing that it names."""
-        known = {
-            name: getattr(briefing, name) for name in ("costs", "items", "lot", "values", "beta", "seed")
-        }
-        known["buyers"] = int(briefing.buyers) if math.isfinite(briefing.buyers) else None
+        return self.seeded(briefing, briefing.seed)
+
+    def starts(self, briefing: Briefing, coins: np.random.Generator, draws: int) -> Iterator[Pricing]:
+        """The first run has the user's own seed, as a live seller does. The coins give the others theirs."""
+        seeds = [briefing.seed, *coins.integers(_SEEDS, size=draws - 1).tolist()]
+        return (self.seeded(briefing, seed) for seed in seeds)
+
+
+class RandomFunction(_OwnRule):
+    """A `PriceFunction` that takes a `seed`."""
+
+    def seeded(self, briefing: Briefing, seed: int) -> Pricing:
+        return FixedPricing(PriceFunction(self.source, self.label, seed).schedules(briefing))
+
+
+class StatefulRule(_OwnRule):
+    """A class or an object with `prices(sold)`, and perhaps `observe(sale)` and `arrived(arrival)`."""
+
+    def seeded(self, briefing: Briefing, seed: int) -> Pricing:
+        """A class is made with those parts of the briefing that it names. An object is copied."""
+        known = {name: getattr(briefing, name) for name in ("costs", "items", "lot", "values", "beta")}
+        known |= {"seed": seed, "buyers": int(briefing.buyers) if math.isfinite(briefing.buyers) else None}
         if inspect.isclass(self.source):
-            wanted = {name: known[name] for name in _parameters(self.source) if name in known}
+            wanted = {name: known[name] for name in self.wanted if name in known}
             return OwnPricing(_guarded(self.name, lambda: self.source(**wanted)), self.name)
         return OwnPricing(_guarded(self.name, lambda: copy.deepcopy(self.source)), self.name)
+
+
+def function_rule(function: Callable[..., Any], label: str) -> Rule:
+    return (RandomFunction if "seed" in _parameters(function) else PriceFunction)(function, label)
 
 
 class OwnPricing(Pricing):
