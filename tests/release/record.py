@@ -1,6 +1,7 @@
-"""Write `stored/` and `surface.json` with the installed pricebench, which must be the release 0.1.0.
+"""Write a release's `stored/` and `surface.json`: `python -m release.record`, in `tests`, with it installed.
 
 They are the record of what that release wrote and offered, so a later version never writes them again.
+The first release's are here, and the second's in `second/`.
 """
 
 import contextlib
@@ -12,8 +13,8 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
-import program
 import typer
+from release import program
 
 import pricebench as pb
 from pricebench.cli.app import app
@@ -46,13 +47,17 @@ def signatures():
     methods = {
         f"{owner.__name__}.{name}": getattr(owner, name)
         for owner, names in [
-            (pb.Buyer, "bundles unit_demand additive xos multi_unit sized"),
+            (
+                pb.Buyer,
+                "bundles unit_demand additive xos multi_unit sized budget_additive coverage from_oracle",
+            ),
             (pb.Cost, "value marginal curvature conjugate amount of_copy cvxpy_value cvxpy_conjugate"),
             (pb.Market, "dual_bound"),
             (pb.LargeMarket, "served produced"),
-            (pb.Result, "plot to_dict"),
+            (pb.Result, "plot to_dict to_frame"),
         ]
         for name in names.split()
+        if hasattr(owner, name)
     }
     found = {}
     for name, function in (functions | methods | {"revenue": revenue, "BuyerType": pb.BuyerType}).items():
@@ -76,12 +81,23 @@ def flags():
     }
 
 
-if __name__ == "__main__":
-    assert version("pricebench") == "0.1.0"
-    with contextlib.chdir(HERE / "stored"):
-        write_stored()
+def record(folder, write, parts):
+    (folder / "stored").mkdir(exist_ok=True)
+    with contextlib.chdir(folder / "stored"):
+        write()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        shutil.copytree(HERE / "stored", ".", dirs_exist_ok=True)
-        keys = {part.__name__: sorted(program.json_keys(part)) for part in program.PARTS}
+        shutil.copytree(folder / "stored", ".", dirs_exist_ok=True)
+        keys = {part.__name__: sorted(program.json_keys(part)) for part in parts}
     surface = {"names": pb.__all__, "signatures": signatures(), "flags": flags(), "json": keys}
-    (HERE / "surface.json").write_text(json.dumps(surface, indent=1) + "\n", encoding="utf-8")
+    (folder / "surface.json").write_text(json.dumps(surface, indent=1) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    release = getattr(pb, "__version__", None) or version("pricebench")
+    assert release in ("0.1.0", "0.2.0")
+    if release == "0.1.0":
+        record(HERE, write_stored, program.PARTS)
+    else:
+        from release.second import program as second
+
+        record(HERE / "second", second.write_stored, second.PARTS)

@@ -1,6 +1,6 @@
-"""The two promises: a program written for the first release still runs, and what it stored opens whole.
+"""The two promises: a program written for a release still runs, and what it stored opens whole.
 
-These tests pass on that release too. `record.py` made their files with it.
+`record.py` made the files of these tests with each release.
 """
 
 import csv
@@ -15,17 +15,24 @@ from pathlib import Path
 import pytest
 import typer
 from release import program
+from release.second import program as second
 
 import pricebench as pb
 from pricebench.cli.app import app
 
 HERE = Path(__file__).parent
-SURFACE = json.loads((HERE / "surface.json").read_text(encoding="utf-8"))
+FOLDERS = {"0.1.0": HERE, "0.2.0": HERE / "second"}
+PARTS = {"0.1.0": program.PARTS, "0.2.0": second.PARTS}
+SURFACES = {
+    release: json.loads((folder / "surface.json").read_text(encoding="utf-8"))
+    for release, folder in FOLDERS.items()
+}
 
 
 @pytest.fixture(autouse=True)
 def in_a_copy_of_the_stored_files(tmp_path, monkeypatch):
-    shutil.copytree(HERE / "stored", tmp_path, dirs_exist_ok=True)
+    for folder in FOLDERS.values():
+        shutil.copytree(folder / "stored", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
 
 
@@ -34,26 +41,47 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
-@pytest.mark.parametrize("part", program.PARTS, ids=attrgetter("__name__"))
-def test_the_program_runs_and_finds_every_json_key(part):
-    assert set(SURFACE["json"][part.__name__]) - program.json_keys(part) == set()
+@pytest.mark.parametrize(
+    ("release", "part"), [(release, part) for release in PARTS for part in PARTS[release]]
+)
+def test_the_program_runs_and_finds_every_json_key(release, part):
+    assert set(SURFACES[release]["json"][part.__name__]) - program.json_keys(part) == set()
 
 
-def test_every_name_and_flag_is_still_there():
-    assert set(SURFACE["names"]) <= set(pb.__all__)
+@pytest.mark.parametrize("release", SURFACES)
+def test_every_name_and_flag_is_still_there(release):
+    assert set(SURFACES[release]["names"]) <= set(pb.__all__)
     commands = typer.main.get_command(app).commands
-    for name, flags in SURFACE["flags"].items():
+    for name, flags in SURFACES[release]["flags"].items():
         assert set(flags) <= {flag for option in commands[name].params for flag in option.opts}, name
 
 
-@pytest.mark.parametrize("name", SURFACE["signatures"])
-def test_every_way_to_pass_an_argument_still_works(name):
-    positional, keyword, required = SURFACE["signatures"][name].values()
-    signature = inspect.signature(attrgetter(name)(pb))
-    signature.bind(**dict.fromkeys(required))
-    signature.bind(**dict.fromkeys(positional + keyword))
-    by_position = signature.bind(*positional, **dict.fromkeys(keyword)).arguments
-    assert all(by_position.get(parameter, parameter) == parameter for parameter in positional)
+@pytest.mark.parametrize("release", SURFACES)
+def test_every_way_to_pass_an_argument_still_works(release):
+    for name, parameters in SURFACES[release]["signatures"].items():
+        positional, keyword, required = parameters.values()
+        signature = inspect.signature(attrgetter(name)(pb))
+        signature.bind(**dict.fromkeys(required))
+        signature.bind(**dict.fromkeys(positional + keyword))
+        by_position = signature.bind(*positional, **dict.fromkeys(keyword)).arguments
+        assert all(by_position.get(parameter, parameter) == parameter for parameter in positional), name
+
+
+@pytest.mark.filterwarnings("ignore::pricebench.Notice")
+@pytest.mark.parametrize("path", sorted(HERE.glob("second/stored/*-seller.json")), ids=attrgetter("stem"))
+def test_a_released_seller_has_its_totals_and_sells_on(path):
+    seller, saved = pb.load_seller(path), json.loads(path.read_text(encoding="utf-8"))
+    assert seller.rule == saved["rule_name"]
+    released = json.loads(Path("totals.json").read_text(encoding="utf-8"))[path.name]
+    assert second.totals(seller) == pytest.approx(released)
+    assert seller.serve(pb.Buyer.unit_demand({"cpu": 30})).paid <= 30
+
+
+def test_a_released_market_of_amounts_opens_whole():
+    stored, built = pb.read_market("amounts.json"), second.amounts()
+    assert (stored.items, stored.divisible, stored.values.tolist()) == (("cpu", "ram"), True, [9, 14])
+    assert stored.bundles.toarray().tolist() == [[0.5, 0], [1, 2.25]]
+    assert stored.dual_bound([3, 1]) == pytest.approx(built.dual_bound([3, 1]))
 
 
 @pytest.mark.parametrize("name", ["bundles", "sizes", "copies", "types"])
