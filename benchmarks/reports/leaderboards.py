@@ -21,6 +21,7 @@ from pricebench.benchmarks.reports.statistics import (
 from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.suites.choices import HOSTILE, ORDINARY_ORDERS
 from pricebench.benchmarks.suites.jobs import Row
+from pricebench.formulations.results import UpperBound
 
 _COLUMNS = (
     Column("rule"),
@@ -31,8 +32,8 @@ _COLUMNS = (
     Column("mean ratio", ".3f", detail=True),
     Column("± 95%", ".3f", detail=True),
     Column("worst ratio", ".3f"),
-    Column("proven α", ".3f"),
-    Column("at β", ".4g"),
+    Column("proven α", ".3f", rounded=UpperBound),
+    Column("at β", ".4g", rounded=UpperBound),
     Column("α(f)", ".3f", detail=True),
     Column("guarantee met"),
     Column("caveat", in_notes=True),

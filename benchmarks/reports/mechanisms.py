@@ -17,13 +17,14 @@ from pricebench.benchmarks.reports.statistics import (
 )
 from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.suites.jobs import Row
+from pricebench.formulations.results import LowerBound, UpperBound
 
 _COLUMNS = (
     Column("mechanism"),
     Column("cells", ",d"),
-    Column("of best profit", ".1%"),
+    Column("of best profit", ".1%", rounded=LowerBound),
     Column("± 95%", ".1%"),
-    Column("at most", ".1%"),
+    Column("at most", ".1%", rounded=UpperBound),
     Column("welfare share", ".1%"),
     Column("± 95%", ".1%", detail=True),
     Column("profit share", ".1%"),

@@ -16,6 +16,10 @@ COLUMNS = (
     *("version", "variant", "ordinary", "guarantee", "guarantee_caveat", "sees_future", "interventions"),
     *("best_profit_lower", "best_profit_upper", "best_profit_kind", "lower", "upper", "consistency"),
 )
+_FAULTY_VERSIONS = ("0.1.0", "0.2.0")
+_FALSELY_CERTIFIED = (
+    "That version certified some false ratios and guarantees, so do not quote these as proven. "
+)
 
 
 def result_row(row: Row) -> Row:
@@ -46,7 +50,8 @@ def other_versions(rows: Sequence[Row]) -> list[str]:
     versions = Counter(row.get("version") or __version__ for row in rows)
     return [
         f"Of {len(rows):,} cells, {count:,} were computed by pricebench {version}. "
-        f"This is {__version__}, whose numbers may differ: `bench` runs them again."
+        + (_FALSELY_CERTIFIED if version in _FAULTY_VERSIONS else "")
+        + f"This is {__version__}, whose numbers may differ: `bench` runs them again."
         for version, count in versions.items()
         if version != __version__
     ]

@@ -17,6 +17,7 @@ from pricebench.benchmarks.reports.statistics import (
 )
 from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.suites.jobs import TESTED, Row
+from pricebench.formulations.results import UpperBound
 
 INTERVALS = "Intervals are over the seeds, and need at least two."
 #: Times below a millisecond are mostly noise, and would rule a plain geometric mean.
@@ -66,7 +67,7 @@ def solvers(rows: Sequence[Row]) -> Section:
         Column("problems", ",d"),
         Column("claimed", ",d"),
         Column("solved", ",d"),
-        Column("worst gap", ".1e"),
+        Column("worst gap", ".1e", rounded=UpperBound),
         Column("typical seconds", ".3f"),
         Column("most seconds", ".3f"),
     )

@@ -18,12 +18,14 @@ class Column:
     """`style` is the format of its numbers, and None for a column of text.
 
     The terminal has no room for a `detail`. A column `in_notes` is for the CSV file, which has no notes.
+    `rounded` is `LowerBound` or `UpperBound` for a column of bounds.
     """
 
     title: str
     style: str | None = None
     detail: bool = False
     in_notes: bool = False
+    rounded: type[float] | None = None
 
     def text(self, value: object) -> str:
         if value is None:
@@ -35,7 +37,8 @@ class Column:
         if math.isinf(value):
             return "∞" if value > 0 else "−∞"
         too_wide = isinstance(value, float) and abs(value) >= _WIDEST_PLAIN
-        text = format(value, ".2e" if too_wide else self.style or "")
+        number = self.rounded(value) if self.rounded else value
+        text = format(number, ".2e" if too_wide else self.style or "")
         return re.sub("^-", "−", text)
 
 

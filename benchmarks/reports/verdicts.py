@@ -71,9 +71,7 @@ def notes(rows: Sequence[Row]) -> list[str]:
     """The sentences that explain the tallies of these cells."""
     found = []
     if VACUOUS in map(verdict_of, rows):
-        found.append(
-            "A guarantee says nothing where it is vacuous: the bound that it promises there is not above 0."
-        )
+        found.append("A guarantee says nothing where it is vacuous: it promises nothing, or next to nothing.")
     if assumed := caveats(rows):
         found.append(f"{_CAVEAT_MARK} In some or all of these cells, the guarantee is {assumed}.")
     return found
