@@ -118,7 +118,7 @@ def test_a_worker_as_on_windows_prints_any_letter_forgets_and_ends_with_its_pare
     )
     with closing(process.WorkerProcess()) as alone, ThreadPoolExecutor(1) as thread:
         assert [alone.run(flat).numbers["profit"] for _ in range(2)] == [1, 1]
-        ended = thread.submit(alone._attempt, replace(hangs, time_limit=60))
+        ended = thread.submit(alone._attempt, hangs)
         while not (ended.done() or os.path.exists(tmp_path / "started")):
             time.sleep(0.01)
         # This is all that the guard sees when the parent is killed.

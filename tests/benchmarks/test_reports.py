@@ -195,3 +195,12 @@ def test_the_quick_report_works_offline_sorts_and_fits_a_phone(tmp_path, open_pa
     page.set_viewport_size({"width": 360, "height": 740})
     page.wait_for_function("[...document.images].every(image => image.naturalWidth < 360)")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+
+def test_bounds_are_rounded_outwards_in_every_format():
+    rules = online([proven(5.6051702, 1.00001)]).first_table
+    bounds = {"best_profit_lower": 30.0, "best_profit_upper": 60.0}
+    mechanisms = revenue([cell(kind="revenue", mechanism="m", profit=10.0, **bounds)]).first_table
+    for table, texts in (rules, ["5.606", "1.001"]), (mechanisms, ["16.6", "33.4"]):
+        for text in table.markdown(), table.latex(), str(table.brief()):
+            assert all(bound in text for bound in texts)

@@ -64,7 +64,9 @@ def test_a_report_of_an_old_folder_marks_every_table_with_the_version(released, 
     report = pb.report(out)
     assert {row["version"] for row in report.rows} == {"0.1.0"}
     texts = [path.read_text(encoding="utf-8") for path in (out / "report.html", *out.glob("tables/*.[mt]*"))]
-    assert all("computed by pricebench 0.1.0" in text for text in [str(report), *texts])
+    for text in str(report), *texts:
+        assert "computed by pricebench 0.1.0" in text
+        assert "do not quote these as proven" in text
 
 
 def test_old_cells_with_the_same_labels_are_reported(released, blank_figures, out):

@@ -1,5 +1,6 @@
 """Planning a suite, and running it here or on a cluster."""
 
+import json
 import os
 import shutil
 import signal
@@ -30,7 +31,7 @@ seeds = [1, 2, 3]
 """
 MINE = """
 import os, time
-time.sleep(float(os.environ.get("PAUSE", 0)))
+while "HOLD" in os.environ: open(os.environ["HOLD"], "w").close(), time.sleep(999)
 def price(sold):
     return 4 * sold + 3
 def raises(sold):
@@ -52,31 +53,30 @@ def suite(tmp_path):
     return tmp_path / "suite.toml"
 
 
-def wait_for_answers(folder, count):
-    for _ in range(2400):
-        try:
-            with closing(sqlite3.connect(f"file:{folder}/store.sqlite?mode=ro", uri=True)) as store:
-                if store.execute("SELECT count(*) FROM answers").fetchone()[0] >= count:
-                    return
-        except sqlite3.Error:
-            pass
+def wait_until(condition, process):
+    while not condition():
+        assert process.poll() is None
         time.sleep(0.05)
-    pytest.fail("the run made no progress")
 
 
-def start(suite, folder, *flags):
+def count_answers(folder):
+    with closing(sqlite3.connect(f"file:{folder}/store.sqlite?mode=ro", uri=True, timeout=600)) as store:
+        return store.execute("SELECT count(*) FROM answers").fetchone()[0]
+
+
+def start(suite, folder, *flags, **environment):
     command = [sys.executable, "-m", "pricebench", "bench", suite, "-o", folder, *flags]
     # A shell's background job ignores Ctrl-C, and would pass that on.
     heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    return subprocess.Popen(
-        command, env=os.environ | {"PAUSE": "0.2"}, stdout=subprocess.DEVNULL, preexec_fn=heed
-    )
+    return subprocess.Popen(command, env=os.environ | environment, stdout=subprocess.DEVNULL, preexec_fn=heed)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
 def test_a_stopped_run_resumes_to_the_same_results(suite, bench, tmp_path, stop):
-    run = start(suite, tmp_path / "out", "-j", "1")
-    wait_for_answers(tmp_path / "out", 10)
+    held = tmp_path / "held"
+    run = start(suite, tmp_path / "out", "-j", "1", HOLD=held)
+    # The first cell of the user's rule never ends, and an optimum and two cells come before it.
+    wait_until(lambda: held.exists() and count_answers(tmp_path / "out") >= 3, run)
     run.send_signal(stop)
     assert run.wait() != 0
     assert "missing" in pb.report(tmp_path / "out").counts
@@ -104,7 +104,7 @@ def test_a_cell_that_goes_wrong_is_a_row_and_the_rest_go_on(suite, bench):
         grid = [
             {rules = ["mine.py:raises", "mine.py:crashes", "exponential", "at-cost"]},
             {mechanisms = ["mine.py:flat", "multi-unit"]},
-            {rules = ["mine.py:hangs"], time_limit = 0.5},
+            {rules = ["mine.py:hangs"], time_limit = 0.01},
         ]
     """)
     statuses = [row["status"] for row in report.rows]
@@ -186,35 +186,30 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(suite, bench, tmp_
         "level.txt": "2",
     }
     assert bench(text, files).counts == {"ok": 36}
-    dask, file = [sys.executable, "-m", "dask"], tmp_path / "scheduler.json"
-    quiet = {
-        "stdout": subprocess.DEVNULL,
-        "stderr": subprocess.DEVNULL,
-        "env": os.environ | {"PAUSE": "0.2"},
-    }
-    flags = [
-        "--host",
-        "127.0.0.1",
-        "--no-dashboard",
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        file,
-    ]
-    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *flags], **quiet)]
-    try:
-        for name in "ab":
-            write(tmp_path / name, {"level.txt": "99"})
-            command = [*dask, "worker", *flags, "--nthreads", "1", "--no-nanny", "--local-directory", "."]
-            processes.append(subprocess.Popen(command, cwd=tmp_path / name, **quiet))
-        from distributed import Client
+    file, held = tmp_path / "scheduler.json", tmp_path / "held"
+    flags = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    processes = []
 
-        with Client(scheduler_file=str(file), timeout=60) as client:
-            client.wait_for_workers(2, timeout=60)
-            processes.append(start(suite, tmp_path / "cluster", "--scheduler", client.scheduler.address))
-        wait_for_answers(tmp_path / "cluster", 8)
-        processes[1].kill()
-        assert processes[-1].wait(180) == 0
+    def dask(*words, folder=tmp_path, **environment):
+        command = [sys.executable, "-m", "dask", *words, *flags, "--scheduler-file", file]
+        quiet = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)
+        processes.append(subprocess.Popen(command, cwd=folder, env=os.environ | environment, **quiet))
+        return processes[-1]
+
+    def dask_worker(name, **environment):
+        write(tmp_path / name, {"level.txt": "99"})
+        words = "worker", "--nthreads", "1", "--no-nanny", "--local-directory", "."
+        return dask(*words, folder=tmp_path / name, **environment)
+
+    try:
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"), dask("scheduler", "--port", "0"))
+        stuck = dask_worker("a", HOLD=held)
+        run = start(suite, tmp_path / "cluster", "--scheduler", json.loads(file.read_text())["address"])
+        processes.append(run)
+        wait_until(held.exists, run)
+        dask_worker("b")
+        stuck.kill()
+        assert run.wait() == 0
     finally:
         for process in processes:
             process.kill()
