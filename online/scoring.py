@@ -16,7 +16,7 @@ from pricebench.online.proofs.bidders import bid_range, bidders_of, covering, gu
 from pricebench.online.proofs.guarantees import checked, published
 from pricebench.online.proofs.structural import Lemma
 from pricebench.online.rules.base import Briefing, Rule
-from pricebench.online.selling.history import history
+from pricebench.online.selling.history import History, history
 from pricebench.online.selling.simulator import Run, arrival_order, simulate
 from pricebench.online.selling.terms import Terms
 from pricebench.online.standings import RuleScore
@@ -85,9 +85,6 @@ class Contest:
         at_beta = None
         if briefing.beta is not None:
             at_beta = welfare_ratio(optimum, welfare + briefing.beta * self.market.n_items)
-        steps = None
-        if rule.fixed is not None:
-            steps = partial(history, runs[0], rule.fixed.schedules(briefing), self.covering.high)
         return RuleScore(
             rule=label or rule.name,
             welfare=welfare,
@@ -100,13 +97,18 @@ class Contest:
             intervals=intervals,
             draws=len(runs),
             run=runs[0],
-            _history=steps,
+            _history=partial(self._history, rule, runs[0]),
             _terms=self._terms(rule, briefing),
             share=welfare / optimum if optimum > 0 else None,
             sees_future=rule.sees_future,
             remark=rule.remark,
             _rerun=partial(self._with_slack, rule, best) if rule.with_slack(1) else None,
         )
+
+    def _history(self, rule: Rule, run: Run) -> History | None:
+        if rule.fixed is None:
+            return None
+        return history(run, rule.fixed.schedules(self.briefing_for(rule)), self.covering.high)
 
     def _terms(self, rule: Rule, briefing: Briefing) -> Terms:
         """For a live seller, who is told all that the rule was told here, but the future."""

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 from functools import cached_property
 
 from pricebench.formulations.ranges import ItemRanges, ValueRange
-from pricebench.formulations.results import VACUOUS_NOTE, Result, Rows, Summary, Table, verdict
+from pricebench.formulations.results import VACUOUS_NOTE, Result, Rows, Summary, Table, UpperBound, verdict
 from pricebench.online.proofs.guarantees import Guarantee
 from pricebench.online.selling.history import History
 from pricebench.online.selling.seller import Seller
@@ -16,6 +16,8 @@ from pricebench.solvers.offline import Optimum
 
 #: From the best ratio to a guarantee so weak that it hardly binds.
 _SLACKS = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
+#: A sum of values is exact to this share.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +55,7 @@ class RuleScore:
     intervals: Mapping[str, tuple[float, float]] | None
     draws: int
     run: Run = field(repr=False)
-    _history: Callable[[], History] | None = field(repr=False)
+    _history: Callable[[], History | None] = field(repr=False)
     _terms: Terms = field(repr=False)
     share: float | None = None
     sees_future: bool = False
@@ -73,7 +75,7 @@ class RuleScore:
     @cached_property
     def history(self) -> History | None:
         """Both objectives after each sale. None unless the rule has a fixed price for each amount sold."""
-        return None if self._history is None else self._history()
+        return self._history()
 
     def seller(self) -> Seller:
         """A new live seller with this rule, who is told what it was told here and has sold nothing yet."""
@@ -135,8 +137,25 @@ class Scores(Result):
 
     @property
     def certified(self) -> bool:
-        guarantees = [each for score in self.rules for each in (score.guarantee, *score.theorems)]
-        return self.optimum.certified and all(each.holds is not False for each in guarantees)
+        return self.reason is None
+
+    @property
+    def reason(self) -> str | None:
+        """Why the scores are not certified, or None."""
+        faults = (f"{score.rule} {fault}." for score in self.rules for fault in self._faults(score))
+        return self.optimum.reason or next(faults, None)
+
+    def _faults(self, score: RuleScore) -> Iterator[str]:
+        """The runs and the optimum are found apart, so each checks the other by weak duality."""
+        for guarantee in score.guarantee, *score.theorems:
+            if guarantee.holds is False:
+                yield f"misses its guarantee ({guarantee.source})"
+        lower, upper = self.optimum.primal + self.salvage_value, self.optimum.dual + self.salvage_value
+        rounding = _ROUNDING * (abs(upper) + float(score.run.ledger.worths.sum()))
+        if not score.welfare <= upper + rounding:
+            yield "has more welfare than the upper bound on the optimum"
+        if not score.dual_bound >= lower - rounding:
+            yield "has a dual bound below the welfare of a feasible allocation"
 
     def _record(self) -> Mapping[str, object]:
         return {
@@ -149,6 +168,8 @@ class Scores(Result):
             "fares": self.values.fares,
             "item_values": self.values.by_item if isinstance(self.values, ItemRanges) else None,
             "salvage_value": self.salvage_value,
+            "certified": self.certified,
+            "reason": self.reason,
         }
 
     def _rows(self) -> Rows:
@@ -180,7 +201,7 @@ class Scores(Result):
             "α, β: a guarantee, welfare ≥ optimum/α − β, proven from the rule's prices and checked on this run.",
             *_notes(ranked),
             *(f"{rule} was left out: {reason}." for rule, reason in self.skipped.items()),
-            *filter(None, [best.reason]),
+            *filter(None, [self.reason]),
         ]
         return Summary("Rules, from most welfare to least", facts, tables, notes)
 
@@ -194,7 +215,7 @@ def _ranking(ranked: list[RuleScore]) -> Table:
             score.profit,
             _short(score.ratio),
             _short(score.ratio_at_beta),
-            score.dual_bound,
+            UpperBound(score.dual_bound),
             *_cells(score.guarantee),
         ]
         for score in ranked
@@ -222,7 +243,8 @@ def _short(number: float | None) -> float | None:
 
 
 def _cells(guarantee: Guarantee) -> list[object]:
-    return [_short(guarantee.alpha), _short(guarantee.beta), verdict(guarantee.holds, guarantee.vacuous)]
+    bounds = [None if bound is None else UpperBound(bound) for bound in (guarantee.alpha, guarantee.beta)]
+    return [*map(_short, bounds), verdict(guarantee.holds, guarantee.vacuous)]
 
 
 def _notes(ranked: list[RuleScore]) -> list[str]:

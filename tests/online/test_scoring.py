@@ -1,15 +1,16 @@
 import math
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
-from support.markets import choices, random_market
+from support.markets import choices, costs, random_market
 
 import pricebench as pb
 from pricebench.formulations.errors import NotApplicableError
 from pricebench.formulations.ranges import ValueRange
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.base import Setting
+from pricebench.online.rules.base import Claim, Setting
 from pricebench.online.scoring import Contest
 from pricebench.online.selling.simulator import ORDERS
 
@@ -102,6 +103,62 @@ def test_no_buyer_gains_by_misreporting(seed):
 def test_a_broken_guarantee_is_reported():
     contest = Contest(pb.generate("staircase", buyers=500))
     assert contest.score(make_rule("scaled-index"), best=1e9).guarantee.holds is False
+
+
+@pytest.fixture(scope="module")
+def sound():
+    scores = pb.score([3, 4, 6, 12, 20, 18], "y^2", rules=["at-cost", "twice-the-index"], values=(2, 20))
+    assert (scores.certified, scores.reason) == (True, None)
+    return scores
+
+
+@pytest.mark.parametrize(
+    ("wrong", "cause"),
+    [
+        (lambda score: {"guarantee": replace(score.guarantee, holds=False)}, "misses its guarantee"),
+        (lambda score: {"theorems": (replace(score.theorems[0], holds=False),)}, "misses its guarantee"),
+        (lambda score: {"welfare": 41.001}, "more welfare than the upper bound"),
+        (lambda score: {"welfare": math.nan}, "more welfare than the upper bound"),
+        (lambda score: {"dual_bound": 40.999}, "dual bound below"),
+    ],
+)
+def test_one_wrong_figure_of_one_rule_is_not_certified(sound, wrong, cause):
+    first, second = sound.rules
+    scores = replace(sound, rules=(first, replace(second, **wrong(second))))
+    assert not scores.certified
+    assert scores.reason.startswith("twice-the-index")
+    assert cause in scores.to_dict()["reason"]
+    assert cause in repr(scores)
+
+
+def test_scores_against_an_open_gap_are_not_certified(sound):
+    scores = replace(sound, optimum=replace(sound.optimum, dual=50.0, gap=0.18))
+    assert not scores.certified
+    assert "gap" in scores.reason
+
+
+def test_a_run_that_misses_its_promise_ends_with_status_1(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(type(make_rule("at-cost")), "promise", lambda self, prover: Claim("a boast", 1.2))
+    (tmp_path / "bids.csv").write_text("value\n3\n4\n6\n12\n20\n18\n")
+    result = cli("score", tmp_path / "bids.csv", "--cost", "y^2", "--rule", "at-cost")
+    assert result.exit_code == 1
+    assert "BROKEN" in result.stdout
+
+
+def test_bounds_are_printed_rounded_up(sound):
+    score = sound["at-cost"]
+    guarantee = replace(score.guarantee, alpha=5.60511, beta=0.123411)
+    row = repr(replace(sound, rules=(replace(score, guarantee=guarantee, dual_bound=54.000001),)))
+    assert row.splitlines()[8].split()[4:7] == ["54.00001", "5.6052", "0.12342"]
+
+
+@pytest.mark.parametrize("cost", costs(), ids=str)
+def test_scores_pickle_with_all_that_they_can_do(cost):
+    scores = pb.score([3, 9, 4, 12], cost, rules=["optimal", "guard:2:at-cost"], values=(2, 20))
+    again = pickle.loads(pickle.dumps(scores))
+    assert again.to_dict() == scores.to_dict()
+    assert again["optimal"].history.dual.tolist() == scores["optimal"].history.dual.tolist()
+    assert again["optimal"].seller().prices == scores["optimal"].seller().prices
 
 
 def test_tables_grow_as_far_as_sales_go():
