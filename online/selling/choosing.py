@@ -32,7 +32,7 @@ def best_choice(
     """None if she leaves. Of bids that are equally good, she takes the first."""
     items = offer.items
     amounts = stock.unit * (offer.copies if len(offer.copies) else np.ones(len(items)))
-    whole = pricing.charges(stock, items, amounts) if len(items) else np.empty(0)
+    whole = pricing.charges_within_supply(stock, items, amounts) if len(items) else np.empty(0)
 
     def take(entries: slice, value: float) -> tuple[float, Floats]:
         if divisible:
@@ -70,7 +70,8 @@ def _best_share(
         return float(buy_ties or value > 0), np.empty(0)
     # A tie is broken by raising or lowering her value by a hair.
     tilted = value * (1 + TIE if buy_ties else 1 - TIE)
-    low, high = 0.0, 1.0
+    left = stock.costs.supply[items] - stock.sold[items]
+    low, high = 0.0, min(float((left / amounts).min()), 1.0)
     for _ in range(_ROUNDS):
         shares = low + (high - low) * _GRID
         wanted = np.outer(shares, amounts)

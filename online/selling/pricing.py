@@ -35,6 +35,10 @@ class Pricing(ABC):
         An item may come several times. Each amount is priced on its own, from what is sold now.
         """
 
+    def charges_within_supply(self, stock: Stock, items: Ints, amounts: Floats) -> Floats:
+        """The `charges`, which no rule's own rounding can make finite past the supply."""
+        return np.where(stock.fits(items, amounts), self.charges(stock, items, amounts), np.inf)
+
     def prices(self, stock: Stock) -> Floats:
         """The price per unit of what is sold next, for every item."""
         sold = stock.sold

@@ -5,6 +5,7 @@ import math
 import os
 import threading
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -233,12 +234,16 @@ class Seller:
         seller._seen = Seen(values, _finite(seen["largest"]), bool(seen["alternatives"]))
         return seller
 
-    def __getstate__(self) -> dict[str, Any]:
-        """A lock cannot be copied, and `copy.deepcopy` should give a seller to try things on."""
-        return vars(self) | {"_lock": None}
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A running rule holds local functions, so it is started again from its saved state."""
+        return Seller.resumed, (self._terms, self.to_dict())
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Seller":
+        """Unlike pickling, this also copies a user's rule whose state cannot be saved."""
+        twin = object.__new__(Seller)
+        with self._lock:
+            vars(twin).update(deepcopy(vars(self), memo | {id(self._lock): threading.RLock()}))
+        return twin
 
     def __repr__(self) -> str:
         buyers = f"{self.arrivals:,} {'buyer' if self.arrivals == 1 else 'buyers'}"

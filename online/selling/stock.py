@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints, floats
+from pricebench.formulations.arrays import Flags, Floats, Ints, floats
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets.buyers import Bid
 from pricebench.formulations.markets.market import Bids
+from pricebench.online.selling.shelf import OVERSHOOT
 
 #: An amount this close to a whole number of lots is that number: 0.3 is three lots of 0.1.
 _WHOLE = 1e-14
@@ -43,8 +44,12 @@ class Stock:
 
     @property
     def sold(self) -> Floats:
-        """The units sold of each item, in a new array."""
-        return self.unit * self.copies
+        """The units sold of each item, in a new array. Rounding alone never takes it past the supply."""
+        return np.minimum(self.unit * self.copies, self.costs.supply)
+
+    def fits(self, items: Ints, amounts: Floats) -> Flags:
+        """Whether each amount, taken alone, is within what is left of its item's supply."""
+        return self.unit * self.copies[items] + amounts <= self.costs.supply[items] * (1 + OVERSHOOT)
 
     @cached_property
     def paid(self) -> ItemCosts:

@@ -13,10 +13,11 @@ from pricebench.online.selling.choosing import Choice, best_choice
 from pricebench.online.selling.kernel import Ledger, Queue, serve_any, serve_singles
 from pricebench.online.selling.offers import offer_from
 from pricebench.online.selling.pricing import Arrival, PostedPricing, Pricing, Stock
-from pricebench.online.selling.shelf import OVERSHOOT
 from pricebench.online.selling.stocking import Demand
 
 TIES = ("buy", "skip")
+#: Files of the release 0.2.0 may have sold past the supply by rounding, which is far below this share.
+_SAVED_EXCESS = 1e-9
 _FILE_ORDER = np.empty(0, np.int64)
 #: In plain Python, pricing an entry from cells takes about so many times as long as a step of a simple loop.
 _STEPS_FOR_AN_ENTRY = 5
@@ -42,7 +43,7 @@ class Till:
 
     def charges(self, items: ArrayLike, amounts: ArrayLike) -> Floats:
         """What the next buyer would pay for each amount of its item."""
-        return self.pricing.charges(self.stock, np.asarray(items, np.int64), floats(amounts))
+        return self.pricing.charges_within_supply(self.stock, np.asarray(items, np.int64), floats(amounts))
 
     def serve(self, offer: Bids, divisible: bool = False) -> Arrival:
         """One buyer takes what is best for her."""
@@ -87,8 +88,10 @@ class Till:
         counts = np.r_[stock.copies, stock.purchases, stock.arrivals]
         if not (np.isfinite(counts) & (counts >= 0)).all():
             raise ValueError("a count is negative or infinite")
-        if (stock.sold > stock.costs.supply * (1 + OVERSHOOT)).any():
+        if (stock.unit * stock.copies > stock.costs.supply * (1 + _SAVED_EXCESS)).any():
             raise ValueError("more is sold than the supply")
+        if stock.lot is None:
+            stock.copies = stock.sold
         self.pricing.restore(stock, state["pricing"])
 
     def _choice(self, offer: Bids, divisible: bool) -> Choice | None:

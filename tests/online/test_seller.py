@@ -4,6 +4,7 @@ import copy
 import json
 import math
 import os
+import pickle
 import random
 from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
@@ -52,6 +53,11 @@ class Mean:
 
     def add(self, number):
         self.value += (number - self.value) / 2
+
+
+class Flat:
+    def prices(self, sold):
+        return 2
 
 
 def doubled(sold, cost):
@@ -111,6 +117,8 @@ def test_a_seller_sells_as_score_does_and_a_loaded_one_goes_on_exactly(number):
             stopped.quote({"cpu": 2}), stopped.prices
             if count % 7 == 0:
                 stopped = through_json(stopped, rule=rule if rule in OWN else None)
+            if count == 11:
+                stopped = pickle.loads(pickle.dumps(stopped)) if rule not in OWN else copy.deepcopy(stopped)
             stopped.serve(buyer)
         assert (stopped.prices, stopped.sold, stopped.profit) == (first.prices, first.sold, first.profit)
 
@@ -325,6 +333,28 @@ def test_a_seller_says_what_it_must_be_told():
             pb.seller(rule, "y^2")
     with pytest.raises(pb.NotApplicableError, match="cannot sell live"):
         pb.score([3, 4], "y^2", rules="hindsight")["hindsight"].seller()
+
+
+@pytest.mark.parametrize("rule", ["guard:2:at-cost", "guard:1.5:resolve", "at-cost", "dual-descent", Flat])
+@pytest.mark.parametrize("supply", [0.3, 5, 7e9])
+def test_a_divisible_seller_sells_out_and_no_more(rule, supply):
+    seller = pb.seller(rule, pb.make_cost(supply=supply), values=(5, 5), buyers=9, lot=None, divisible=True)
+    for share in 0.13, 0.41, 0.29, 0.37, 0.5, 0.1:
+        seller.serve(pb.Buyer.sized(share * supply, 1e12 * share * supply))
+    assert supply * (1 - 1e-12) <= seller.sold["item"] <= supply
+    assert through_json(seller, rule=rule).sold == seller.sold
+
+
+def test_a_file_that_passed_its_supply_by_rounding_opens():
+    seller = pb.seller("guard:2:at-cost", pb.make_cost(supply=5), values=(5, 5), lot=None, divisible=True)
+    seller.serve(pb.Buyer.sized(6, 30))
+    saved = seller.to_dict()
+    saved["state"]["copies"] = [5 * (1 + 1e-12)]
+    loaded = pb.load_seller(saved)
+    assert (loaded.sold, loaded.profit) == ({"item": 5}, seller.profit)
+    saved["state"]["copies"] = [5.001]
+    with pytest.raises(pb.InputError, match="more is sold than the supply"):
+        pb.load_seller(saved)
 
 
 def test_threads_sell_each_copy_once():
