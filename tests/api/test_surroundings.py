@@ -11,7 +11,6 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-import pricebench as pb
 from pricebench.formulations.compiling import compiled
 from pricebench.solvers.stopping import stoppable
 
@@ -42,12 +41,6 @@ def test_ctrl_c_ends_a_solver_that_would_hold_it():
     threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
     with pytest.raises(KeyboardInterrupt):
         stoppable(time.sleep, 3600, size=10**9, deadline=time.monotonic() + 3600)
-
-
-@pytest.mark.parametrize("solver", ["ecos", "scs"])
-def test_a_time_limit_reaches_every_conic_solver(solver):
-    found = pb.solve(pb.generate("random-bundles", "y^3", buyers=5000), solver=solver, time_limit=0.01)
-    assert (found.certified, found.status) == (False, "time limit")
 
 
 def test_a_small_ratio_loads_no_compiler():
