@@ -64,6 +64,11 @@ class Cost(Convex):
         """A formula in `formulas.Y` for f′, if there is one. For a cost by the copy, it has the same tail."""
         return None
 
+    @property
+    def parts(self) -> tuple[Cost, ...]:
+        """The costs that this one was added or scaled from, down to those that are made of no other."""
+        return (self,)
+
     def in_lots(self, lot: float = 1.0) -> Cost:
         """The cost made linear between multiples of the lot: what a seller of whole copies pays."""
         if not 0 < lot < math.inf:
@@ -136,6 +141,10 @@ class Sum(Cost):
     def __post_init__(self) -> None:
         object.__setattr__(self, "supply", min(self.supply, *(term.supply for term in self.terms)))
         super().__post_init__()
+
+    @property
+    def parts(self) -> tuple[Cost, ...]:
+        return tuple(part for term in self.terms for part in term.parts)
 
     @property
     def piecewise_linear(self) -> bool:
@@ -238,6 +247,10 @@ class Scaled(Cost):
             object.__setattr__(self, "base", self.base.with_supply(self.supply))
 
     @property
+    def parts(self) -> tuple[Cost, ...]:
+        return self.base.parts
+
+    @property
     def piecewise_linear(self) -> bool:
         return self.base.piecewise_linear
 
@@ -302,6 +315,10 @@ class InLots(ByTheCopy, Cost):
     def __post_init__(self) -> None:
         object.__setattr__(self, "supply", min(self.supply, self.base.copies(self.lot) * self.lot))
         super().__post_init__()
+
+    @property
+    def parts(self) -> tuple[Cost, ...]:
+        return self.base.parts
 
     @property
     def step(self) -> float:

@@ -1,5 +1,6 @@
 """A cost for each item, evaluated for all items at once."""
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,9 @@ import numpy as np
 from pricebench.formulations.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.building import make_cost
+from pricebench.formulations.costs.sampled.coupling import require_separable
+from pricebench.formulations.costs.sampled.curve import Curve
+from pricebench.formulations.costs.sampled.function import Function
 
 
 @dataclass(frozen=True)
@@ -16,6 +20,14 @@ class ItemCosts:
     """Each method is that of `Cost`, on an array with one entry for each item."""
 
     each: tuple[Cost, ...]
+
+    def __post_init__(self) -> None:
+        users: Counter[Curve] = Counter()
+        for cost, items in self.groups:
+            users.update({part.curve: len(items) for part in cost.parts if isinstance(part, Function)})
+        for curve, count in users.items():
+            if count > 1:
+                require_separable(curve.function, curve.name, count)
 
     @classmethod
     def of(cls, costs: Cost | Iterable[Cost], items: int) -> "ItemCosts":

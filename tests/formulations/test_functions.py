@@ -1,7 +1,7 @@
 """A cost that is a Python function has the ratios of its formula, or none."""
 
-import contextlib
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -49,10 +49,10 @@ def test_the_stated_error_covers_the_true_ratio(function, values, alpha):
         ({"cost": lambda y: 1e9 * y + y**2}, 4),
     ],
 )
-def test_what_samples_cannot_tell_is_declined_and_never_wrong(given, alpha):
-    with contextlib.suppress(pb.SolveError):
-        found = pb.alpha(**given)
-        assert not found.certified or abs(found.alpha / alpha - 1) <= max(found.error, 1e-8)
+def test_samples_tell_a_steep_or_hidden_growth(given, alpha):
+    found = pb.alpha(**given)
+    assert found.certified
+    assert abs(found.alpha / alpha - 1) <= max(found.error, 1e-8)
 
 
 def test_doubling_tiers_have_no_growth_index():
@@ -71,3 +71,56 @@ def test_rounding_noise_is_no_dent(function):
 def test_a_real_dent_is_still_found():
     with pytest.raises(pb.InputError, match="not convex"):
         pb.make_cost(lambda y: y**2 + 3 * np.sin(y))
+
+
+TWO_ITEMS = pb.make_market(
+    {"a": "y", "b": "y"}, [pb.Buyer.bundles((["a", "b"], 30)), pb.Buyer.unit_demand({"a": 9})]
+)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda y: np.sum(y) ** 2,
+        lambda y: float(np.linalg.norm(y)),
+        lambda y: 6 * np.max(y),
+        lambda y: np.sum(y**2) + np.max(y),
+        lambda y: max(0, np.sum(y) - 500),
+        lambda y: y * np.sum(y),
+        lambda y: np.cumsum(y) ** 2,
+        lambda y: sum(y) ** 2,
+        lambda y: (y[0] + y[1]) ** 2,
+        lambda y: y @ np.ones((2, 2)) @ y,
+    ],
+)
+def test_a_cost_that_couples_items_is_refused(function):
+    with pytest.raises(pb.InputError, match=r"couples items.*joint="):
+        pb.solve(TWO_ITEMS, function)
+    with pytest.raises(pb.InputError, match="couples items"):
+        pb.seller("at-cost", {"a": pb.make_cost(function, supply=900), "b": 2 * pb.make_cost(function)})
+
+
+@pytest.mark.parametrize(
+    ("function", "formula"),
+    [
+        (lambda y: 0.0, "0"),
+        (lambda y: np.sum(y**2), "y^2"),
+        (lambda y: np.max([y, 40 * y - 39]), "max(y, 40*y - 39)"),
+        (lambda y: np.sum([y, y**2]), "y + y^2"),
+        (
+            lambda y: np.sum(np.array([1, 2, 3]) * np.maximum(y - np.arange(3), 0)),
+            "y + 2*max(0, y-1) + 3*max(0, y-2)",
+        ),
+    ],
+)
+def test_a_cost_of_one_item_may_sum_or_take_a_maximum(function, formula):
+    with warnings.catch_warnings(action="error", category=pb.Notice):
+        assert pb.solve(TWO_ITEMS, function).primal == pytest.approx(
+            pb.solve(TWO_ITEMS, formula).primal, rel=1e-6
+        )
+
+
+def test_weights_for_the_items_get_a_notice_and_one_item_cannot_be_coupled():
+    with pytest.warns(pb.Notice, match="each of the 2 items apart"):
+        pb.solve(TWO_ITEMS, lambda y: np.sum(np.array([1, 2]) * y) ** 2)
+    assert pb.alpha(lambda y: np.sum(y) ** 2).alpha == pytest.approx(4)

@@ -15,6 +15,7 @@ import numpy as np
 from pricebench.formulations.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.convex import Growth
+from pricebench.formulations.costs.sampled.coupling import require_entrywise
 from pricebench.formulations.costs.sampled.curve import Curve
 from pricebench.formulations.costs.sampled.fitting import Fit, fit_curve
 from pricebench.formulations.costs.tiered import FREE
@@ -102,6 +103,8 @@ def cost_of_function(
     """The cost, and the fixed cost f(0) that was taken off it. The function need not accept arrays."""
     name = formula or f"{getattr(function, '__name__', type(function).__name__)}(y)"
     curve = Curve(function, is_marginal, f"marginal {name}" if is_marginal else name)
+    if formula is None:
+        require_entrywise(function, curve.name)
     if supply == 0:
         return FREE.with_supply(0), 0.0
     fit = fit_curve(curve, supply)
