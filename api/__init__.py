@@ -8,7 +8,7 @@ import lazy_loader
 # `revenue` names a public function and also the internal package behind it. Python binds a package to its
 # parent only when it first loads, so loading it here and dropping that binding leaves the name to the function.
 from pricebench import revenue
-from pricebench.formulations.version import __version__ as __version__
+from pricebench.formulations.support.version import __version__ as __version__
 
 del revenue
 

@@ -1,7 +1,4 @@
 # The public names. Type checkers read this file, and so does `__init__.py`.
-from .benchmarks.files.markets import read_cost_table as read_cost_table
-from .benchmarks.files.markets import read_market as read_market
-from .benchmarks.files.markets import write_market as write_market
 from .commands.alpha import alpha as alpha
 from .commands.bench import bench as bench
 from .commands.bench import report as report
@@ -22,11 +19,9 @@ from .formulations.costs import tiers as tiers
 from .formulations.costs.matching import matching_linear as matching_linear
 from .formulations.costs.matching import matching_logarithmic as matching_logarithmic
 from .formulations.costs.matching import matching_polynomial as matching_polynomial
-from .formulations.errors import InputError as InputError
-from .formulations.errors import NotApplicableError as NotApplicableError
-from .formulations.errors import Notice as Notice
-from .formulations.errors import PricebenchError as PricebenchError
-from .formulations.errors import SolveError as SolveError
+from .formulations.files.markets import read_cost_table as read_cost_table
+from .formulations.files.markets import read_market as read_market
+from .formulations.files.markets import write_market as write_market
 from .formulations.markets import Buyer as Buyer
 from .formulations.markets import BuyerType as BuyerType
 from .formulations.markets import LargeMarket as LargeMarket
@@ -36,7 +31,12 @@ from .formulations.programs.large import min_cost_flow_program as min_cost_flow_
 from .formulations.programs.large import welfare_program as welfare_program
 from .formulations.programs.welfare import dual_program as dual_program
 from .formulations.programs.welfare import primal_program as primal_program
-from .formulations.results import Result as Result
+from .formulations.support.errors import InputError as InputError
+from .formulations.support.errors import NotApplicableError as NotApplicableError
+from .formulations.support.errors import Notice as Notice
+from .formulations.support.errors import PricebenchError as PricebenchError
+from .formulations.support.errors import SolveError as SolveError
+from .formulations.support.results import Result as Result
 from .online.rules.theorems import best_general_bound as best_general_bound
 from .online.rules.theorems import gamma_plus as gamma_plus
 from .online.rules.theorems import gamma_times as gamma_times

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pricebench.formulations.errors import InputError, NotApplicableError, SolveError, unknown
-from pricebench.formulations.results import VACUOUS_NOTE, Result, Rows, Summary, Table
+from pricebench.formulations.support.errors import InputError, NotApplicableError, SolveError, unknown
+from pricebench.formulations.support.results import VACUOUS_NOTE, Result, Rows, Summary, Table
 from pricebench.revenue.mechanisms import (
     MECHANISMS,
     AnyMarket,

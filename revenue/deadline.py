@@ -5,7 +5,7 @@ import time
 from dataclasses import dataclass, replace
 from numbers import Real
 
-from pricebench.formulations.errors import InputError, SolveError
+from pricebench.formulations.support.errors import InputError, SolveError
 
 #: One LP on a market that an integer program could search takes less than this.
 _GRACE_SECONDS = 0.5

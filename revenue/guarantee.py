@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pricebench.formulations.results import verdict
+from pricebench.formulations.support.results import verdict
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pricebench.formulations.errors import InputError, NotApplicableError, unknown
-from pricebench.formulations.formulas import evaluate, parse_formula
+from pricebench.formulations.expressions.evaluation import evaluate
+from pricebench.formulations.expressions.parsing import parse_formula
 from pricebench.formulations.markets import LargeMarket, Market
-from pricebench.formulations.plugins import is_plugin, load_plugin
-from pricebench.formulations.ranges import whole_seed
+from pricebench.formulations.markets.ranges import whole_seed
+from pricebench.formulations.support.errors import InputError, NotApplicableError, unknown
+from pricebench.formulations.support.plugins import is_plugin, load_plugin
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.large.assumptions import as_large
 from pricebench.revenue.outcome import Outcome

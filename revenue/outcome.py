@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.results import SHOWN_ROWS, VACUOUS, VACUOUS_NOTE, Result, Summary, Table
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.results import SHOWN_ROWS, VACUOUS, VACUOUS_NOTE, Result, Summary, Table
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.guarantee import Bound as Bound
 from pricebench.revenue.guarantee import Guarantee as Guarantee

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array
 from scipy.sparse.csgraph import connected_components
 
-from pricebench.formulations.arrays import Ints
+from pricebench.formulations.support.arrays import Ints
 
 
 def separate_parts(wants: csr_array) -> list[tuple[Ints, Ints]]:

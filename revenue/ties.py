@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, floats
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 
 #: Far above the rounding of sums and of a simplex vertex, and far below a cent in a million.
 TIE = 1e-10

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 
 ITEM_PRICES = "envy-free item prices"
 #: Bounds this close, as a share of the upper one, count as exact. It is the default gap of `solve`.

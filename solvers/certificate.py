@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.markets import Allocation, Market
-from pricebench.solvers.cores import together
+from pricebench.formulations.support.arrays import Floats
+from pricebench.solvers.backends.cores import together
 
 #: A gap of 1e-6 leaves a price off by up to about this share.
 _NEARLY = 1e-3

@@ -14,7 +14,7 @@ MAY_IMPORT = {
     "benchmarks": {"online", "revenue", "solvers", "formulations"},
 }
 # `Result.plot` loads the plots when it is called.
-UPWARD = {"formulations": [(ROOT / "formulations" / "results.py", ["pricebench", "benchmarks"])]}
+UPWARD = {"formulations": [(ROOT / "formulations" / "support" / "results.py", ["pricebench", "benchmarks"])]}
 
 
 def imported_layers(path):

@@ -6,8 +6,8 @@ import typer
 import pricebench as pb
 from pricebench.cli import options
 from pricebench.cli.running import run
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.results import Result
+from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.results import Result
 
 EXAMPLES = (
     "pricebench alpha 'y^2'",

@@ -6,7 +6,7 @@ import typer
 import pricebench as pb
 from pricebench.cli import options
 from pricebench.cli.running import Written, run
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
 
 EXAMPLES = (
     "pricebench generate random-bundles --buyers 500 --items 20 -o market.json",

@@ -15,8 +15,8 @@ import typer
 import pricebench
 from pricebench.cli import streams
 from pricebench.cli.progress import progress_line
-from pricebench.formulations.errors import InputError, Notice, PricebenchError
-from pricebench.formulations.results import Result, Summary, as_text
+from pricebench.formulations.support.errors import InputError, Notice, PricebenchError
+from pricebench.formulations.support.results import Result, Summary, as_text
 
 NO_ANSWER = 1
 BAD_INPUT = 2

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pricebench.benchmarks.files.arguments import Columns, CostLike, Source
-from pricebench.benchmarks.files.output import write_table
 from pricebench.commands.inputs import FilePath, UnitCosts, promise, required_cost
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.errors import notify
+from pricebench.formulations.files.arguments import Columns, CostLike, Source
+from pricebench.formulations.support.errors import notify
+from pricebench.formulations.support.output import write_table
 from pricebench.solvers.ratio import Ratio, optimal_ratio
 from pricebench.solvers.ratio.setting import predicted_range
 
@@ -146,8 +146,8 @@ def _write_adversary(ratio: Ratio, path: FilePath) -> None:
             zip(found.values.tolist(), found.amounts.tolist(), weights, strict=True),
         )
     else:
-        from pricebench.benchmarks.files.markets import write_market
-        from pricebench.online.proofs.adversaries import stages, stream
+        from pricebench.formulations.files.markets import write_market
+        from pricebench.online.adversaries.streams import stages, stream
 
         if found.weights is None:
             write_market(stream(ratio.cost, found.values, found.amounts, promised=ratio.values), path)

@@ -5,8 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.benchmarks.files.markets import write_market
-from pricebench.benchmarks.files.output import write_table
 from pricebench.commands.inputs import (
     Columns,
     CostLike,
@@ -18,12 +16,14 @@ from pricebench.commands.inputs import (
     required_cost,
 )
 from pricebench.commands.rules import buyer_count, rule_from
-from pricebench.formulations.errors import InputError, notify
-from pricebench.formulations.ranges import whole_seed
-from pricebench.online.proofs.attacking import AttackedRatio, attack_rule
-from pricebench.online.proofs.certifying import certify_rule
-from pricebench.online.proofs.rule_ratio import RuleRatio
-from pricebench.online.rules.base import Setting
+from pricebench.formulations.files.markets import write_market
+from pricebench.formulations.markets.ranges import whole_seed
+from pricebench.formulations.support.errors import InputError, notify
+from pricebench.formulations.support.output import write_table
+from pricebench.online.adversaries.certifying import certify_rule
+from pricebench.online.adversaries.rule_ratio import RuleRatio
+from pricebench.online.adversaries.searched_ratio import AttackedRatio, attack_rule
+from pricebench.online.rules.base import ItemSetting
 
 
 def certify(
@@ -91,7 +91,9 @@ def certify(
     lot = 1.0 if integral else None
     own = made.made_for
     if own is not None and all(way is None for way in (cost, marginal, unit_cost, cost_table, supply)):
-        setting = Setting(own.cost, lot or own.lot, told or own.values, own.beta if loss is None else loss)
+        setting = ItemSetting(
+            own.cost, lot or own.lot, told or own.values, own.beta if loss is None else loss
+        )
     else:
         given = required_cost(
             cost,
@@ -101,7 +103,7 @@ def certify(
             supply=supply,
             columns=columns,
         )
-        setting = Setting(given, lot, told, loss)
+        setting = ItemSetting(given, lot, told, loss)
     if salvage is None:
         salvage = 0.0 if own is None else own.salvage
     setting = setting.salvaged(salvage)

@@ -9,9 +9,9 @@ from pricebench.commands.alpha import alpha
 from pricebench.commands.score import score
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.markets import make_market
-from pricebench.formulations.results import Result, Summary, Table
+from pricebench.formulations.support.results import Result, Summary, Table
 from pricebench.online.rules import USUAL_RULES
-from pricebench.online.standings import RuleScore, Scores
+from pricebench.online.scoring.scores import RuleScore, Scores
 from pricebench.solvers.ratio import Ratio
 
 _VALUES = (1, 100)

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pricebench.benchmarks.explorer import PagePath, lecture_page
-from pricebench.benchmarks.files.output import write_text
 from pricebench.commands.inputs import (
     Columns,
     CostLike,
@@ -14,8 +13,9 @@ from pricebench.commands.inputs import (
     UnitCosts,
     required_cost,
 )
-from pricebench.formulations.errors import notify
-from pricebench.formulations.ranges import value_range
+from pricebench.formulations.markets.ranges import value_range
+from pricebench.formulations.support.errors import notify
+from pricebench.formulations.support.output import write_text
 
 
 def explore(

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from pricebench.benchmarks.files.markets import write_market
 from pricebench.benchmarks.generators import GENERATORS, generate_market
 from pricebench.commands.inputs import (
     Columns,
@@ -14,6 +13,7 @@ from pricebench.commands.inputs import (
     any_market,
     required_cost,
 )
+from pricebench.formulations.files.markets import write_market
 from pricebench.formulations.markets import LargeMarket, Market
 
 

@@ -6,11 +6,17 @@ import os
 from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING, TypedDict, Union, Unpack
 
-from pricebench.benchmarks.files.arguments import Columns, CostLike, CostsLike, ItemColumns, Slot, Source
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.ranges import ValueRange, ValuesLike, market_values, non_negative, value_range
+from pricebench.formulations.files.arguments import Columns, CostLike, CostsLike, ItemColumns, Slot, Source
+from pricebench.formulations.markets.ranges import (
+    ValueRange,
+    ValuesLike,
+    market_values,
+    non_negative,
+    value_range,
+)
+from pricebench.formulations.support.errors import InputError
 
 # A ratio needs no market, and should not wait for scipy.
 if TYPE_CHECKING:
@@ -74,7 +80,7 @@ def any_market(
     **options: Unpack[MarketOptions],
 ) -> Market | LargeMarket:
     """The market, read unless it is one. A given cost replaces its own; the smaller capacity holds."""
-    from pricebench.benchmarks.files.markets import load_market
+    from pricebench.formulations.files.markets import load_market
 
     _require_one_way(cost, options)
     return load_market(
@@ -113,7 +119,7 @@ def _one_cost(cost: CostLike | None, options: CostOptions) -> Cost | None:
     marginal = options.get("marginal")
     unit_cost = options.get("unit_cost")
     if (table := options.get("cost_table")) is not None:
-        from pricebench.benchmarks.files.markets import read_cost_table
+        from pricebench.formulations.files.markets import read_cost_table
 
         cost = read_cost_table(table, columns=options.get("columns"))
     if cost is None and marginal is None and unit_cost is None:

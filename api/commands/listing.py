@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from pricebench.benchmarks.generators import GENERATORS
 from pricebench.benchmarks.suites.suite import builtin_suites
-from pricebench.formulations.results import Result, Summary, Table
+from pricebench.formulations.support.results import Result, Summary, Table
 from pricebench.online.rules import RULES
 from pricebench.revenue.mechanisms import MECHANISMS
 from pricebench.solvers.offline import SOLVERS

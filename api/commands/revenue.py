@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.benchmarks.files.arguments import Columns, CostsLike, Source
-from pricebench.benchmarks.files.mechanism_options import with_files_read
-from pricebench.benchmarks.files.output import write_table
 from pricebench.commands.inputs import FilePath, MarketLike, MarketOptions, UnitCosts, any_market
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.files.arguments import Columns, CostsLike, Source
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.output import write_table
 from pricebench.revenue.comparison import Comparison, compare
 from pricebench.revenue.large.result import LargeOutcome
 from pricebench.revenue.mechanisms import MechanismLike, run_mechanism
+from pricebench.revenue.options import with_files_read
 from pricebench.revenue.outcome import Outcome
 
 

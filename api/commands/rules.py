@@ -3,11 +3,11 @@
 from numbers import Integral
 from typing import Any
 
-from pricebench.benchmarks.files.rule_files import RuleReader
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
 from pricebench.online.rules import make_rule
 from pricebench.online.rules.base import Rule, number
 from pricebench.online.rules.guard import Guard
+from pricebench.online.rules.reading import RuleReader
 
 
 def guard(rule: Any, slack: float = 2.0) -> Rule:

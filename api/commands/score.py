@@ -16,12 +16,12 @@ from pricebench.commands.inputs import (
     market_promise,
 )
 from pricebench.commands.rules import buyer_count, rule_from
-from pricebench.formulations.errors import NotApplicableError, notify
-from pricebench.formulations.ranges import ValuesLike, whole_seed
+from pricebench.formulations.markets.ranges import ValuesLike, whole_seed
+from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.online.rules import ALL_RULES, USUAL_RULES, Rule
-from pricebench.online.scoring import Contest
-from pricebench.online.selling.simulator import in_copies
-from pricebench.online.standings import Scores
+from pricebench.online.scoring.experiment import Experiment
+from pricebench.online.scoring.scores import Scores
+from pricebench.online.simulation.runs import in_copies
 from pricebench.solvers.offline import solve_market
 from pricebench.solvers.ratio.problem import highest_marginal
 
@@ -113,17 +113,21 @@ def score(
     if all(highest_marginal(own) == 0 for own, _ in given.costs.groups):
         notify("every item is free and unlimited: give a cost, such as --cost 'y^2', or --supply K")
     told = market_promise(values, beta)
-    contest = Contest(in_copies(given), *told, order, whole_seed(seed), ties, buyer_count(buyers), salvage)
-    optimum = solve_market(contest.paid, solver=solver)
+    experiment = Experiment(
+        in_copies(given), *told, order, whole_seed(seed), ties, buyer_count(buyers), salvage
+    )
+    optimum = solve_market(experiment.paid, solver=solver)
     scores, skipped = [], {}
     for label, rule, optional in entrants:
         try:
-            scores.append(contest.score(rule, optimum.primal, label))
+            scores.append(experiment.score(rule, optimum.primal, label))
         except NotApplicableError as error:
             if not optional:
                 raise
             skipped[rule.name] = str(error).rstrip(".")
-    return Scores(optimum, tuple(scores), contest.values, order, seed, skipped, contest.briefing.endowment)
+    return Scores(
+        optimum, tuple(scores), experiment.values, order, seed, skipped, experiment.market_setting.endowment
+    )
 
 
 def _entrants(rules: Any, **reading: Any) -> list[tuple[str | None, Rule, bool]]:

@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.benchmarks.files.arguments import CostLike
-from pricebench.benchmarks.files.bundles import ONLY_ITEM
-from pricebench.benchmarks.files.items import costs_by_item
-from pricebench.benchmarks.files.text import read_text
 from pricebench.commands.inputs import FilePath, market_promise
 from pricebench.commands.rules import buyer_count, rule_from
 from pricebench.formulations.costs import Cost, ItemCosts, make_cost
-from pricebench.formulations.errors import InputError, notify
-from pricebench.formulations.ranges import ValuesLike, non_negative, whole_seed
-from pricebench.formulations.version import __version__
-from pricebench.online.rules.base import Briefing, Rule
+from pricebench.formulations.files.arguments import CostLike
+from pricebench.formulations.files.bundles import ONLY_ITEM
+from pricebench.formulations.files.items import costs_by_item
+from pricebench.formulations.files.text import read_text
+from pricebench.formulations.markets.ranges import ValuesLike, non_negative, whole_seed
+from pricebench.formulations.support.errors import InputError, notify
+from pricebench.formulations.support.version import __version__
+from pricebench.online.live.configuration import SellerConfiguration
+from pricebench.online.live.seller import FORMAT, Seller
+from pricebench.online.rules.base import MarketSetting, Rule
 from pricebench.online.rules.saving import OwnCodeError, rule_from_record
-from pricebench.online.selling.seller import FORMAT, Seller
-from pricebench.online.selling.terms import Terms
 
 Items = Mapping[str, CostLike] | CostLike
 #: Another machine may round a price differently, but by less than this share.
@@ -94,7 +94,7 @@ def seller(
     told, loss = market_promise(values, beta)
     if told is None and loss is None and made.made_for is not None:
         told, loss = made.made_for.values, made.made_for.beta
-    briefing = Briefing(
+    market_setting = MarketSetting(
         items=tuple(costs),
         costs=ItemCosts(tuple(costs.values())),
         lot=whole,
@@ -104,7 +104,7 @@ def seller(
         seed=whole_seed(seed),
     ).salvaged(salvage)
     most = max(non_negative(largest or 0.0, "the largest bid"), whole or 0.0)
-    return Seller(Terms(made, briefing, ties, copy, divisible, most))
+    return Seller(SellerConfiguration(made, market_setting, ties, copy, divisible, most))
 
 
 def load_seller(
@@ -141,9 +141,9 @@ def load_seller(
     given_rule = None if rule is None else rule_from(rule)
     given_costs = {} if items is None else _costs(items)
     try:
-        terms = Terms.from_record(saved, _rule(saved, given_rule), given_costs)
+        terms = SellerConfiguration.from_record(saved, _rule(saved, given_rule), given_costs)
         if items is not None:
-            _require_same_items(given_costs, terms.briefing)
+            _require_same_items(given_costs, terms.market_setting)
         loaded = Seller.resumed(terms, saved)
         _check_prices(loaded, saved)
     except InputError as error:
@@ -166,7 +166,7 @@ def _costs(items: Items) -> dict[str, Cost]:
 
 def _document(source: FilePath | Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
     """The name for messages, and the data."""
-    from pricebench.benchmarks.files.documents import parse_json
+    from pricebench.formulations.files.documents import parse_json
 
     if isinstance(source, Mapping):
         name, saved = "the saved seller", source
@@ -199,10 +199,10 @@ def _rule(saved: Mapping[str, Any], given: Rule | None) -> Rule:
         ) from None
 
 
-def _require_same_items(given: Mapping[str, Cost], briefing: Briefing) -> None:
-    if given.keys() != set(briefing.items):
+def _require_same_items(given: Mapping[str, Cost], market_setting: MarketSetting) -> None:
+    if given.keys() != set(market_setting.items):
         raise InputError(f"it was saved with other items than {', '.join(map(repr, given))}")
-    for item, cost in zip(briefing.items, briefing.own_costs, strict=True):
+    for item, cost in zip(market_setting.items, market_setting.own_costs, strict=True):
         if given[item] != cost:
             raise InputError(f"it was saved with the cost {cost} for {item!r}, not with {given[item]}")
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from pricebench.online.table1 import Table1, recompute
+from pricebench.online.adversaries.table1 import Table1, recompute
 
 
 def table1(degrees: Sequence[int] = (2, 3, 5)) -> Table1:

@@ -8,7 +8,7 @@ from jinja2 import Environment, FileSystemLoader
 
 from pricebench.benchmarks.explorer.scenes import AIMS, STOPS, Scene, scenes_for
 from pricebench.formulations.costs import Cost, make_cost
-from pricebench.formulations.ranges import ValueRange
+from pricebench.formulations.markets.ranges import ValueRange
 
 EXPONENTS = (1.5, 2, 2.5, 3, 4, 5)
 TOPS = (3, 10, 30, 100, 1000)

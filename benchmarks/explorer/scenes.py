@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from pricebench.formulations.arrays import ArrayLike, Floats
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import InputError, PricebenchError
-from pricebench.formulations.ranges import ValueRange
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.arrays import ArrayLike, Floats
+from pricebench.formulations.support.errors import InputError, PricebenchError
 from pricebench.solvers.ratio import Ratio, optimal_ratio
 
 Scene = dict[str, Any]

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.benchmarks.files.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.benchmarks.generators import charging, ordinary, revenue
 from pricebench.formulations.costs import Cost, make_cost
-from pricebench.formulations.errors import InputError, unknown
+from pricebench.formulations.files.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets import LargeMarket, Market
-from pricebench.formulations.ranges import non_negative, whole_seed
-from pricebench.online.proofs import adversaries
+from pricebench.formulations.markets.ranges import non_negative, whole_seed
+from pricebench.formulations.support.errors import InputError, unknown
+from pricebench.online.adversaries import streams as adversaries
 
 
 @dataclass(frozen=True)

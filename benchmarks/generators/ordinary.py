@@ -7,10 +7,10 @@ import numpy as np
 from numpy.random import Generator as Random
 from scipy.sparse import csr_array
 
-from pricebench.formulations.arrays import Floats, Ints
 from pricebench.formulations.costs import Cost, ItemCosts, Power, linear
-from pricebench.formulations.errors import InputError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.errors import InputError
 
 _SQUARE = Power(1.0, 2.0)
 _RESOURCES = ("cpu", "memory", "disk", "network", "gpu")

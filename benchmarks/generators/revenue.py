@@ -7,8 +7,8 @@ import numpy as np
 from numpy.random import Generator as Random
 
 from pricebench.formulations.costs import FREE, Power
-from pricebench.formulations.errors import InputError
 from pricebench.formulations.markets import Buyer, BuyerType, LargeMarket, Market, make_market
+from pricebench.formulations.support.errors import InputError
 
 #: Every pair of vertices is tried, and half a million types take some seconds to make.
 _MOST_VERTICES = 1000

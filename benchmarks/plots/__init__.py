@@ -17,13 +17,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from pricebench.benchmarks.files.output import replacing
 from pricebench.benchmarks.plots.labels import cost_label as cost_label
 from pricebench.benchmarks.plots.labels import literal as literal
 from pricebench.benchmarks.plots.labels import mathematics as mathematics
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.results import Result
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.output import replacing
+from pricebench.formulations.support.results import Result
 
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")

@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pricebench.benchmarks.plots import literal
-from pricebench.online.proofs.attacking import AttackedRatio
+from pricebench.online.adversaries.searched_ratio import AttackedRatio
 
 
 def draw_on(ratio: AttackedRatio, axes: Axes) -> None:

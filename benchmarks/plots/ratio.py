@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
 
 from pricebench.benchmarks.plots import COLOURS, cost_label, literal
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.ratio import Ratio
 from pricebench.solvers.ratio.adversary import Adversary
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
 
 
 def draw_on(report: Any, axes: Axes) -> None:

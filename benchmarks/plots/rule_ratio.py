@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pricebench.benchmarks.plots import COLOURS, literal
-from pricebench.online.proofs.rule_ratio import RuleRatio
+from pricebench.online.adversaries.rule_ratio import RuleRatio
 
 _POINTS = 400
 #: Where the ratio is only a limit, the state after about so many units stands for it.

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter, PercentFormatter
 
 from pricebench.benchmarks.plots import COLOURS, literal
-from pricebench.online.standings import RuleScore, Scores
+from pricebench.online.scoring.scores import RuleScore, Scores
 
 #: In inches: a row of two lines of text, and the title, axis and legend together.
 _ROW, _FRAME = 0.42, 1.6

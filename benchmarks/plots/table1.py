@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pricebench.benchmarks.plots import COLOURS, mathematics
-from pricebench.online.table1 import Table1
+from pricebench.online.adversaries.table1 import Table1
 
 #: Three bars stand side by side, and leave a gap between costs.
 _WIDTH = 0.27

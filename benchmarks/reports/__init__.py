@@ -8,7 +8,6 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from pricebench.benchmarks.files.output import write_table, write_text
 from pricebench.benchmarks.reports.folder import write_parts
 from pricebench.benchmarks.reports.leaderboards import main_picture, online
 from pricebench.benchmarks.reports.mechanisms import revenue
@@ -26,7 +25,8 @@ from pricebench.benchmarks.reports.tables import ReportTable
 from pricebench.benchmarks.suites.jobs import Row
 from pricebench.benchmarks.suites.locking import locked
 from pricebench.benchmarks.suites.store import open_store
-from pricebench.formulations.results import Result, Rows, Summary
+from pricebench.formulations.support.output import write_table, write_text
+from pricebench.formulations.support.results import Result, Rows, Summary
 
 _SECTIONS = {"score": online, "revenue": revenue, "alpha": ratios, "solve": solvers}
 #: How long to wait for another report of the same folder. One of a million cells takes minutes.

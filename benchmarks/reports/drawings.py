@@ -24,7 +24,7 @@ from pricebench.benchmarks.reports.figures import (
 from pricebench.benchmarks.reports.labels import name_points
 from pricebench.benchmarks.reports.statistics import grouped, margin, mean, numbers
 from pricebench.benchmarks.suites.jobs import Row
-from pricebench.formulations.ranges import value_range
+from pricebench.formulations.markets.ranges import value_range
 
 GUARANTEED = "a guarantee in every cell"
 UNGUARANTEED = "none, or a vacuous one, in some"

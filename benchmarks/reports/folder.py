@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pricebench.benchmarks.files.output import replacing, write_table, write_text
 from pricebench.benchmarks.reports.figures import ReportFigure
 from pricebench.benchmarks.reports.tables import ReportTable
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.output import replacing, write_table, write_text
 
 #: It lists the files that the last report made, each with its SHA-256.
 _LIST = ".report-files.json"

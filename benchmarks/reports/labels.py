@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.transforms import Bbox
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 
 #: In typographic points: the room around a marker, the room around a name, and how far a name may stand.
 _MARKER_ROOM, _NAME_ROOM = 4.5, 1.5

@@ -21,7 +21,7 @@ from pricebench.benchmarks.reports.statistics import (
 from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.suites.choices import HOSTILE, ORDINARY_ORDERS
 from pricebench.benchmarks.suites.jobs import Row
-from pricebench.formulations.results import UpperBound
+from pricebench.formulations.support.results import UpperBound
 
 _COLUMNS = (
     Column("rule"),

@@ -17,7 +17,7 @@ from pricebench.benchmarks.reports.statistics import (
 )
 from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.suites.jobs import Row
-from pricebench.formulations.results import LowerBound, UpperBound
+from pricebench.formulations.support.results import LowerBound, UpperBound
 
 _COLUMNS = (
     Column("mechanism"),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pricebench.benchmarks.reports.verdicts import BROKEN, verdict_of
 from pricebench.benchmarks.suites.jobs import FAULTS, Row
-from pricebench.formulations.version import __version__
+from pricebench.formulations.support.version import __version__
 
 #: Programs may read these by position, so a new column goes at the end.
 COLUMNS = (

@@ -17,7 +17,7 @@ from pricebench.benchmarks.reports.statistics import (
 )
 from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.suites.jobs import TESTED, Row
-from pricebench.formulations.results import UpperBound
+from pricebench.formulations.support.results import UpperBound
 
 INTERVALS = "Intervals are over the seeds, and need at least two."
 #: Times below a millisecond are mostly noise, and would rule a plain geometric mean.

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pricebench.benchmarks.reports.latex import as_latex
-from pricebench.formulations.results import Table, shortened
+from pricebench.formulations.support.results import Table, shortened
 
 #: From here on, a number is shorter with an exponent.
 _WIDEST_PLAIN = 1e5

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pricebench.benchmarks.reports.statistics import numbers
 from pricebench.benchmarks.suites.jobs import Row
-from pricebench.formulations.results import VACUOUS, VERDICTS, verdict
+from pricebench.formulations.support.results import VACUOUS, VERDICTS, verdict
 
 HOLDS, BROKEN, NOT_CLAIMED = VERDICTS[True], VERDICTS[False], VERDICTS[None]
 _CAVEAT_MARK = "†"

@@ -12,7 +12,7 @@ from pricebench.benchmarks.suites.planning import credits, plan
 from pricebench.benchmarks.suites.running import Agenda
 from pricebench.benchmarks.suites.store import open_store
 from pricebench.benchmarks.suites.suite import Suite
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
 
 
 def run_suite(

@@ -11,16 +11,20 @@ from pricebench.benchmarks.suites.cells.loading import cost_of, costs_by_item
 from pricebench.benchmarks.suites.sources import Source, Sources, reference
 from pricebench.benchmarks.suites.suite import CostEntry, Data, Instance, Method, Notion
 from pricebench.formulations.costs import make_cost
-from pricebench.formulations.errors import InputError, notify, unknown
-from pricebench.formulations.ranges import market_values
+from pricebench.formulations.markets.ranges import market_values
+from pricebench.formulations.support.errors import InputError, notify, unknown
 from pricebench.online.rules import make_rule
-from pricebench.online.selling.simulator import ORDERS
+from pricebench.online.simulation.runs import ORDERS
 from pricebench.revenue.mechanisms import find_mechanism
 from pricebench.solvers.offline import SOLVERS
 
 #: The generators that are built to defeat some rule.
 HOSTILE = frozenset(
-    [name for name, generator in GENERATORS.items() if generator.build.__module__.endswith("adversaries")]
+    [
+        name
+        for name, generator in GENERATORS.items()
+        if generator.build.__module__.endswith("adversaries.streams")
+    ]
     + ["drifting", "bursts"]
 )
 #: The other orders sort the buyers by value, as only an adversary would.

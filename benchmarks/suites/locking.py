@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
 
 
 @contextmanager

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pricebench.benchmarks.files.documents import fault_at
 from pricebench.benchmarks.generators import GENERATORS
 from pricebench.benchmarks.suites.choices import ORDINARY_ORDERS, Choice, choice, distinct_labels
 from pricebench.benchmarks.suites.jobs import TESTED, Cell, Job
 from pricebench.benchmarks.suites.sources import Sources
 from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Grid, Method, Suite
-from pricebench.formulations.errors import InputError, notify
+from pricebench.formulations.files.documents import fault_at
+from pricebench.formulations.support.errors import InputError, notify
 from pricebench.online.rules import ALL_RULES, USUAL_RULES
 
 #: The keys of a suite that each kind of cell ranges over.

@@ -8,7 +8,7 @@ from dataclasses import replace
 from pricebench.benchmarks.suites.execution.base import Executor
 from pricebench.benchmarks.suites.jobs import Answer, Cell, Job
 from pricebench.benchmarks.suites.store import Store
-from pricebench.formulations.errors import notify
+from pricebench.formulations.support.errors import notify
 
 _log = logging.getLogger("pricebench")
 

@@ -10,7 +10,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
 
 #: Rules that wrap another, then a rule that reads a file, or a user's code.
 _REFERENCE = re.compile(

@@ -18,8 +18,8 @@ from typing import Any
 from pricebench.benchmarks.suites.jobs import FAULTS, Answer, Cell, Job, Row
 from pricebench.benchmarks.suites.records import READ, read_about, read_answer, read_labels
 from pricebench.benchmarks.suites.sources import digest_of
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.version import __version__
+from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.version import __version__
 
 FILE_NAME = "store.sqlite"
 VERSION = 1

@@ -8,9 +8,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator, model_validator
 
-from pricebench.benchmarks.files.documents import Table, parse_toml, validated
-from pricebench.benchmarks.files.text import Text, read_text
-from pricebench.formulations.errors import InputError, unknown
+from pricebench.formulations.files.documents import Table, parse_toml, validated
+from pricebench.formulations.files.text import Text, read_text
+from pricebench.formulations.support.errors import InputError, unknown
 
 FORMAT = "pricebench-suite/1"
 MOST_CELLS = 1_000_000

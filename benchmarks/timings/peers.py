@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs import Power
 from pricebench.formulations.costs.tiered import Tiers
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -110,7 +110,7 @@ def plain_model(solver: str, market: Market, tolerance: float, seconds: float) -
     """The five lines of CVXPY that anyone would write for a power cost: the baseline for our own model."""
     import cvxpy as cp
 
-    from pricebench.solvers.backends import BACKENDS
+    from pricebench.solvers.backends.conic import BACKENDS
 
     cost = market.costs[0]
     assert isinstance(cost, Power)

@@ -14,8 +14,8 @@ from functools import partial
 
 from pricebench.benchmarks.timings import peers
 from pricebench.benchmarks.timings.shapes import MARKETS
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.markets import Allocation, Market
+from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.certificate import Certificate
 from pricebench.solvers.offline import solve_market
 

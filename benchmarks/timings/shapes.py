@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.benchmarks.files.arguments import CostLike
-from pricebench.benchmarks.files.markets import read_market
 from pricebench.benchmarks.generators import generate_market
 from pricebench.formulations.costs import make_cost, tiers
+from pricebench.formulations.files.arguments import CostLike
+from pricebench.formulations.files.markets import read_market
 from pricebench.formulations.markets import Market
 
 HOURS = 8760

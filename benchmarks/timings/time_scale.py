@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pytest
 
-from pricebench.benchmarks.files.markets import read_market, write_market
 from pricebench.benchmarks.generators.ordinary import random_bundles
 from pricebench.formulations.costs import make_cost
+from pricebench.formulations.files.markets import read_market, write_market
 from pricebench.formulations.markets import Market
 from pricebench.online.rules import make_rule
-from pricebench.online.scoring import Contest
+from pricebench.online.scoring.experiment import Experiment
 from pricebench.solvers.offline import solve_market
 
 MILLION = 1_000_000
@@ -29,8 +29,8 @@ def _market(buyers: int) -> Market:
 
 
 def _scored(market: Market) -> Any:
-    contest = Contest(replace(market))
-    return contest.score(make_rule("twice-the-index"), solve_market(contest.paid).primal)
+    experiment = Experiment(replace(market))
+    return experiment.score(make_rule("twice-the-index"), solve_market(experiment.paid).primal)
 
 
 @pytest.fixture(scope="module")
@@ -43,8 +43,8 @@ def folder(tmp_path_factory: Any) -> Path:
 @pytest.mark.parametrize("work", ["optimum", "online run"])
 def time_against_a_product(timed: Callable[..., Any], work: str, cost: str, method: str) -> None:
     market, rule = _market(MILLION).with_costs(make_cost(cost)), make_rule("twice-the-index")
-    contest, prices = Contest(market), np.ones(market.n_items)
-    ours = (lambda: solve_market(replace(market))) if work == "optimum" else lambda: contest.runs(rule)
+    experiment, prices = Experiment(market), np.ones(market.n_items)
+    ours = (lambda: solve_market(replace(market))) if work == "optimum" else lambda: experiment.runs(rule)
     timed(
         f"{work}, a million buyers, {cost}",
         method,
@@ -63,10 +63,12 @@ def time_against_a_product(timed: Callable[..., Any], work: str, cost: str, meth
 )
 def time_learning(timed: Callable[..., Any], name: str, yardstick: str, method: str, cost: str) -> None:
     market = _market(MILLION).with_costs(make_cost(cost))
-    contest = Contest(market)
+    experiment = Experiment(market)
 
     def run() -> Any:
-        return solve_market(replace(market)) if method == "the optimum" else contest.runs(make_rule(method))
+        return (
+            solve_market(replace(market)) if method == "the optimum" else experiment.runs(make_rule(method))
+        )
 
     timed(f"{name}, a million buyers, {cost}", method, run, 3)
 

@@ -11,7 +11,7 @@ from pricebench.benchmarks.timings.peers import is_quadratic
 from pricebench.benchmarks.timings.racing import race
 from pricebench.benchmarks.timings.shapes import FOR_CONIC_SOLVERS, MARKETS, SHAPES
 from pricebench.formulations.costs import make_cost
-from pricebench.formulations.ranges import ValueRange
+from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.solvers.ratio import optimal_ratio
 
 _CONIC = ("clarabel", "ecos", "scs")

@@ -12,7 +12,7 @@ Each module imports only from those named before it:
 from pricebench.formulations.costs.base import Cost, InLots, Scaled, Sum
 from pricebench.formulations.costs.building import make_cost
 from pricebench.formulations.costs.items import ItemCosts
-from pricebench.formulations.costs.ramps import Ramps, plants
+from pricebench.formulations.costs.quadratic import PiecewiseQuadratic, plants
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
 from pricebench.formulations.costs.specs import cost_from_spec
 from pricebench.formulations.costs.tiered import FREE, Tiers, linear, tiers
@@ -24,8 +24,8 @@ __all__ = [
     "InLots",
     "ItemCosts",
     "Logarithmic",
+    "PiecewiseQuadratic",
     "Power",
-    "Ramps",
     "Scaled",
     "Sum",
     "Tiers",

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats
 from pricebench.formulations.costs.cones import Term
 from pricebench.formulations.costs.convex import Convex, Growth
 from pricebench.formulations.costs.stepwise import ByTheCopy
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import ArrayLike, Floats
+from pricebench.formulations.support.errors import InputError
 
 if TYPE_CHECKING:
     import cvxpy as cp
@@ -375,7 +375,7 @@ class InLots(ByTheCopy, Cost):
 
 def as_expression(text: str) -> sympy.Expr:
     """A formula as a sympy expression. sympy is slow to load, and few commands come here."""
-    from pricebench.formulations.formulas import parse_formula
+    from pricebench.formulations.expressions.parsing import parse_formula
 
     return parse_formula(text)
 

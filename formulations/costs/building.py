@@ -8,15 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import floats
-from pricebench.formulations.callables import at_each
 from pricebench.formulations.costs.base import Cost, Sum
 from pricebench.formulations.costs.convexity import require_rising
 from pricebench.formulations.costs.sampled import cost_of_function
 from pricebench.formulations.costs.smooth import Power
 from pricebench.formulations.costs.tiered import FREE, linear, tiers
-from pricebench.formulations.errors import InputError, notify
-from pricebench.formulations.notation import Syntax, read_syntax, sum_of_powers
+from pricebench.formulations.expressions.powers import sum_of_powers
+from pricebench.formulations.expressions.syntax import Syntax, read_syntax
+from pricebench.formulations.support.arrays import floats
+from pricebench.formulations.support.callables import at_each
+from pricebench.formulations.support.errors import InputError, notify
 
 Curve = str | float | Callable[[Any], Any]
 

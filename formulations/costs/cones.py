@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,6 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.costs.cones import (
     EntropyCone,
     ExponentialCone,
@@ -17,7 +16,8 @@ from pricebench.formulations.costs.cones import (
     Term,
 )
 from pricebench.formulations.costs.convex import Convex
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
+from pricebench.formulations.support.errors import InputError
 
 Form = tuple[cp.Expression, list[cp.Constraint]]
 # A cost that ends vertically has no tangent at its supply, so the last one is taken this share before it.

@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.costs.cones import Term
 from pricebench.formulations.costs.inversion import MarginalInverse
-from pricebench.formulations.errors import InputError, SolveError
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
+from pricebench.formulations.support.errors import InputError, SolveError
 
 #: Sums of lots miss the supply by rounding; this much past it still counts as at it.
 ROUNDING = 1e-12

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats, Ints
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.errors import InputError
 
 # Eighths up to 100, where people put their kinks; 32 amounts to a doubling from a millionth to a billion;
 # and ever fewer out to the ends of the floats.

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
+from pricebench.formulations.support.arrays import Floats, Ints
 
 #: Amounts that bracket every search: four to a doubling where real amounts lie, and sparse out to the
 #: ends of the floats.

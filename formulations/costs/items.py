@@ -7,12 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.building import make_cost
 from pricebench.formulations.costs.sampled.coupling import require_separable
 from pricebench.formulations.costs.sampled.curve import Curve
 from pricebench.formulations.costs.sampled.function import Function
+from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
 
 
 @dataclass(frozen=True)

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.smooth import Power
 from pricebench.formulations.costs.tiered import linear
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 
 # Past this degree the Bernoulli numbers bend Faulhaber's polynomial the wrong way just after 1.
 _HIGHEST_DEGREE = 12

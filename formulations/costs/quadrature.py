@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import legendre
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 
 _NODES, _WEIGHTS = legendre.leggauss(16)
 # A panel's error, as a share of the integral up to it.

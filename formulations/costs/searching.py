@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 
 # Each round looks at so many points at once, since a call on an array costs little more than on a number.
 POINTS_A_ROUND = 33

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.base import Cost, as_expression
 from pricebench.formulations.costs.cones import EntropyCone, ExponentialCone, PowerCone, Term
 from pricebench.formulations.costs.convex import Growth
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 
 if TYPE_CHECKING:
     import sympy

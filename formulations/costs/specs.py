@@ -7,9 +7,9 @@ from typing import Any
 from pricebench.formulations.costs.base import Cost, Sum
 from pricebench.formulations.costs.building import make_cost
 from pricebench.formulations.costs.matching import matching_logarithmic, matching_polynomial
-from pricebench.formulations.costs.ramps import plants
+from pricebench.formulations.costs.quadratic import plants
 from pricebench.formulations.costs.tiered import tiers
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
 
 
 def cost_from_spec(spec: Mapping[str, Any]) -> Cost:

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.convex import ROUNDING, Convex
 from pricebench.formulations.costs.inversion import LADDER
-from pricebench.formulations.errors import SolveError
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import SolveError
 
 # A list of so many kinks takes 16 MB.
 _MOST_KINKS = 1 << 21

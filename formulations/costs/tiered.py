@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.costs.base import Cost, as_expression
 from pricebench.formulations.costs.cones import Lines, Term
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
+from pricebench.formulations.support.errors import InputError
 
 if TYPE_CHECKING:
     import sympy

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from numbers import Integral
 from typing import Any
 
-from pricebench.formulations.errors import InputError
 from pricebench.formulations.markets.oracles import ClauseOracle, ValueOracle, ValueTable
-from pricebench.formulations.ranges import non_negative
+from pricebench.formulations.markets.ranges import non_negative
+from pricebench.formulations.support.errors import InputError
 
 #: An item's name, or its position.
 Item = str | int

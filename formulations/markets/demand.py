@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, floats
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,13 @@ from functools import cached_property, lru_cache, partial
 import numpy as np
 import sympy
 
-from pricebench.formulations.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.costs.quadrature import RunningIntegral
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.formulas import Y, derivative, evaluate, parse_formula
+from pricebench.formulations.expressions.evaluation import evaluate
+from pricebench.formulations.expressions.parsing import Y, derivative, parse_formula
 from pricebench.formulations.markets.demand import Demand, ExponentialDemand, LinearDemand
-from pricebench.formulations.ranges import non_negative
+from pricebench.formulations.markets.ranges import non_negative
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
+from pricebench.formulations.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints, floats
 from pricebench.formulations.markets.demand import Demand, LinearDemand
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 
 #: A curved demand's best markup is bounded on a grid of so many steps, to about three digits.
 _STEPS = 4000

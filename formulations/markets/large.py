@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.arrays import Floats, Ints, floats
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets.demand import Demand
 from pricebench.formulations.markets.demands import DemandTable
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 
 
 @dataclass(frozen=True)

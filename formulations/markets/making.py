@@ -11,14 +11,14 @@ from typing import overload
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.arrays import floats
 from pricebench.formulations.costs import FREE, Cost, ItemCosts, make_cost
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.errors import InputError
 from pricebench.formulations.markets.buyers import Bid, Buyer, BuyerError, Item
 from pricebench.formulations.markets.large import BuyerType, LargeMarket
 from pricebench.formulations.markets.market import Market
-from pricebench.formulations.ranges import non_negative, value_range
+from pricebench.formulations.markets.ranges import non_negative, value_range
+from pricebench.formulations.support.arrays import floats
+from pricebench.formulations.support.errors import InputError
 
 Items = Mapping[str, Cost | Curve] | Sequence[str] | int
 

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.arrays import ArrayLike, Flags, Floats, Ints, floats
 from pricebench.formulations.costs import Cost, ItemCosts
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.ranges import ValueRange
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, Ints, floats
+from pricebench.formulations.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)

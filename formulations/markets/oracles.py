@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.ranges import non_negative
+from pricebench.formulations.markets.ranges import non_negative
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import InputError
 
 ValueOracle = Callable[[frozenset[Any]], float]
 ClauseOracle = Callable[[frozenset[Any]], Mapping[Any, float]]

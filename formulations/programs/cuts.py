@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, floats
 
 #: Past the close cuts, so many more on each side reach out to 1 + this many times the amount.
 _WIDE_CUTS = 8

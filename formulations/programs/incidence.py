@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from pricebench.formulations.arrays import Floats, Ints, floats
 from pricebench.formulations.markets import Allocation, Market
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 
 
 @dataclass(frozen=True)

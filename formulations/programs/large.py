@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.costs.conic import Form, value_form
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.markets.demand import Demand, ExponentialDemand, LinearDemand
 from pricebench.formulations.programs.incidence import selection
 from pricebench.formulations.programs.units import Units
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 
 _TANGENTS = 1000
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import cvxpy as cp
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs import Cost, ItemCosts
 from pricebench.formulations.costs.conic import Form, Frame
 from pricebench.formulations.programs.incidence import Scale
+from pricebench.formulations.support.arrays import Floats
 
 
 @dataclass(frozen=True)

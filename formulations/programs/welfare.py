@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import cvxpy as cp
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.conic import conjugate_form, value_form
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.programs.cuts import reach
 from pricebench.formulations.programs.incidence import Incidence
 from pricebench.formulations.programs.units import Units
+from pricebench.formulations.support.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pricebench.formulations.errors import InputError, unknown
-from pricebench.formulations.plugins import is_plugin, load_plugin
+from pricebench.formulations.support.errors import InputError, unknown
+from pricebench.formulations.support.plugins import is_plugin, load_plugin
 from pricebench.online.rules.base import Rule, number
 from pricebench.online.rules.curve import Curve
 from pricebench.online.rules.dual_descent import DualDescent

@@ -21,7 +21,8 @@ def ratio_of_formula(text: str, cost: Cost) -> float | None:
     """None where the cost has no formula, f* is bounded, or the quotient has no limit."""
     import mpmath
 
-    from pricebench.formulations.formulas import Y, derivative, parse_formula, precisely
+    from pricebench.formulations.expressions.evaluation import precisely
+    from pricebench.formulations.expressions.parsing import Y, derivative, parse_formula
 
     marginal, index = cost.symbolic_marginal, growth_index(cost)
     if marginal is None or index <= -1:

@@ -17,8 +17,8 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost, ItemCosts
 from pricebench.formulations.markets.buyers import Bid
-from pricebench.formulations.ranges import ValueRange
-from pricebench.online.selling.stock import Sale
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.online.simulation.sales_state import Sale
 
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _MAPPINGS = {kind.__name__: kind for kind in (dict, Counter)}

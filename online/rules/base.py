@@ -12,16 +12,27 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import InputError
 from pricebench.formulations.markets import Market
-from pricebench.formulations.ranges import ValueRange
-from pricebench.online.rules.briefing import Briefing, Setting
-from pricebench.online.selling.pricing import FixedPricing, Pricing, Schedule
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.item import ItemSetting
+from pricebench.formulations.settings.market import MarketSetting
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
+from pricebench.online.simulation.pricing import FixedPricing, Pricing, Schedule
 from pricebench.solvers.ratio import RatioSetting
 
-__all__ = ["Briefing", "Claim", "PriceRule", "Prover", "Rule", "Schedule", "Setting", "number", "spelled"]
+__all__ = [
+    "Claim",
+    "ItemSetting",
+    "MarketSetting",
+    "PriceRule",
+    "Prover",
+    "Rule",
+    "Schedule",
+    "number",
+    "spelled",
+]
 
 
 @dataclass(frozen=True)
@@ -47,14 +58,14 @@ class Claim:
 class Prover(Protocol):
     """The proofs that a rule can call on, for one kind of market."""
 
-    def values_of(self, setting: Setting) -> ValueRange:
+    def values_of(self, setting: ItemSetting) -> ValueRange:
         """Every bid's value for a unit of this group's items is among these."""
 
     @property
     def one_item_buyers(self) -> bool:
         """Whether each buyer wants one copy of one item, so that the items are separate markets."""
 
-    def groups(self) -> Iterator[tuple[Setting, int, float]]:
+    def groups(self) -> Iterator[tuple[ItemSetting, int, float]]:
         """For each cost: its setting, its number of items, and how far ahead a large bid faces the price."""
 
     def of_prices(self, rule: "PriceRule", lottery: bool = False, further: float = 0.0) -> Claim:
@@ -126,18 +137,20 @@ class Rule(ABC):
         return bids
 
     @abstractmethod
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         """The prices of one run."""
 
-    def starts(self, briefing: Briefing, coins: np.random.Generator, draws: int) -> Iterator[Pricing]:
+    def starts(
+        self, market_setting: MarketSetting, coins: np.random.Generator, draws: int
+    ) -> Iterator[Pricing]:
         """The prices of so many runs, whose mean estimates the expectation. The first is that of `start`."""
-        return (self.start(briefing, coins) for _ in range(draws))
+        return (self.start(market_setting, coins) for _ in range(draws))
 
     def promise(self, prover: Prover) -> Claim:
         """The guarantee that can be proven from its prices."""
         return Claim("none", unmet="its prices depend on the past: guard:S:RULE gives any rule one")
 
-    def claims(self, setting: Setting) -> list[Claim]:
+    def claims(self, setting: ItemSetting) -> list[Claim]:
         """What the papers prove of this rule, for buyers who want at most one copy of an item."""
         return []
 
@@ -149,25 +162,25 @@ class PriceRule(Rule):
     def fixed(self) -> "PriceRule":
         return self
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        return FixedPricing(self.schedules(briefing))
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        return FixedPricing(self.schedules(market_setting))
 
     def promise(self, prover: Prover) -> Claim:
         return prover.of_prices(self)
 
-    def schedules(self, briefing: Briefing) -> list[Schedule]:
+    def schedules(self, market_setting: MarketSetting) -> list[Schedule]:
         """One for each group of items with the same cost."""
-        return _schedules(self, briefing)
+        return _schedules(self, market_setting)
 
     @abstractmethod
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         """The price per unit after each amount sold. With a lot, it is asked only at multiples of it."""
 
-    def settled(self, setting: Setting) -> "PriceRule":
+    def settled(self, setting: ItemSetting) -> "PriceRule":
         """The same prices, with whatever the rule chooses for this setting chosen."""
         return self
 
-    def least_buyers(self, setting: Setting) -> float:
+    def least_buyers(self, setting: ItemSetting) -> float:
         """The number of buyers from which on the prices do not depend on it."""
         return 0.0
 
@@ -175,7 +188,7 @@ class PriceRule(Rule):
         """The ratio with β free and no supply, where a closed form is known."""
         return None
 
-    def posted(self, setting: Setting) -> Schedule:
+    def posted(self, setting: ItemSetting) -> Schedule:
         """The schedule, checked, and infinite from the supply on."""
         schedule, supply = self.schedule(setting), setting.paid.supply
 
@@ -196,9 +209,9 @@ class PriceRule(Rule):
 
 
 @lru_cache(maxsize=4)
-def _schedules(rule: PriceRule, briefing: Briefing) -> list[Schedule]:
+def _schedules(rule: PriceRule, market_setting: MarketSetting) -> list[Schedule]:
     """Kept because a lottery runs the same schedules many times, and the selling loop knows them by identity."""
-    return [rule.posted(setting) for setting in briefing.settings]
+    return [rule.posted(setting) for setting in market_setting.settings]
 
 
 def number(text: str, what: str, most: float = math.inf) -> float:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import notify
-from pricebench.online.rules.base import PriceRule, Schedule, Setting
+from pricebench.formulations.support.errors import notify
+from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule
 from pricebench.solvers.ratio import PriceCurve, RatioSetting, optimal_ratio
 
 
@@ -32,7 +32,7 @@ class Curve(PriceRule):
     def record(self) -> dict[str, Any]:
         return {"kind": "alpha", "prices": self.curve.spec()}
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         if setting.lot is None:
             return self.curve
         if self.warns and self.curve.lot is None:
@@ -44,7 +44,7 @@ class Curve(PriceRule):
         return optimal_ratio(cost).alpha if asymptotic and cost == self.curve.cost else None
 
 
-def warn_of_whole_copies(setting: Setting, what: str) -> None:
+def warn_of_whole_copies(setting: ItemSetting, what: str) -> None:
     """For prices that were made for divisible units."""
     if setting.in_copies:
         notify(

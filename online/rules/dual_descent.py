@@ -14,15 +14,15 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
-from pricebench.formulations.errors import notify
 from pricebench.formulations.markets.market import Bids
-from pricebench.online.rules.base import Briefing, Rule
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.errors import notify
+from pricebench.online.rules.base import MarketSetting, Rule
 from pricebench.online.rules.learning.floors import expected_buyers, still_to_come, stretch_end
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.rules.markup import AtCost
-from pricebench.online.selling.pricing import PostedPricing, Pricing, Stock, Stretch
-from pricebench.online.selling.shelf import Floors
+from pricebench.online.simulation.price_arrays import Floors
+from pricebench.online.simulation.pricing import PostedPricing, Pricing, SalesState, Stretch
 
 #: The k-th purchase of an item raises its price by this share over √k.
 _STEP = 0.5
@@ -48,8 +48,8 @@ class DualDescent(Rule):
     def uses_buyers(self) -> bool:
         return True
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        return _Descending(briefing, expected_buyers(briefing, self.name))
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        return _Descending(market_setting, expected_buyers(market_setting, self.name))
 
 
 class _Descending(PostedPricing):
@@ -58,22 +58,22 @@ class _Descending(PostedPricing):
     Otherwise she sells at cost until she has seen a bid or a cost above 0, and opens at that.
     """
 
-    def __init__(self, briefing: Briefing, buyers: int) -> None:
-        super().__init__(AtCost().schedules(briefing))
+    def __init__(self, market_setting: MarketSetting, buyers: int) -> None:
+        super().__init__(AtCost().schedules(market_setting))
         self.buyers = buyers
         #: Each item's first price, or all 0 until there is one.
-        self.opening = np.zeros(len(briefing.items))
-        if briefing.values is not None and not briefing.guessed:
-            self.opening = briefing.tops * (briefing.lot or 1.0)
-        self.floors = Floors(*np.zeros((3, len(briefing.items))))
+        self.opening = np.zeros(len(market_setting.items))
+        if market_setting.values is not None and not market_setting.guessed:
+            self.opening = market_setting.tops * (market_setting.lot or 1.0)
+        self.floors = Floors(*np.zeros((3, len(market_setting.items))))
         self.until: float = 1
         if self.opening.any():
-            self._renew(Stock.unsold(briefing.costs, briefing.lot), self.opening)
+            self._renew(SalesState.unsold(market_setting.costs, market_setting.lot), self.opening)
 
-    def stretch(self, stock: Stock) -> Stretch:
+    def stretch(self, stock: SalesState) -> Stretch:
         return Stretch(self.floors, self.until)
 
-    def passed(self, stock: Stock, bids: Bids | None, buyers: Ints | range) -> None:
+    def passed(self, stock: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
         if stock.arrivals < self.until:
             return
         if self.opening.any():
@@ -90,12 +90,12 @@ class _Descending(PostedPricing):
         floors = {name: column.tolist() for name, column in self.floors._asdict().items()}
         return floors | {"opening": self.opening.tolist(), "until": self.until}
 
-    def restore(self, stock: Stock, state: dict[str, Any]) -> None:
+    def restore(self, stock: SalesState, state: dict[str, Any]) -> None:
         self.floors = Floors(*(stock.by_item(state[name]) for name in Floors._fields))
         self.opening = stock.by_item(state["opening"])
         self.until = stretch_end(state["until"], stock)
 
-    def _renew(self, stock: Stock, prices: Floats) -> None:
+    def _renew(self, stock: SalesState, prices: Floats) -> None:
         """Start a stretch at these prices."""
         arrivals, copies, unit = stock.arrivals, stock.copies, stock.unit
         left = still_to_come(self.buyers, arrivals)
@@ -115,7 +115,7 @@ class _Descending(PostedPricing):
         self.until = arrivals + length
 
 
-def _first_prices(stock: Stock, bids: Bids | None, buyers: Ints | range) -> Floats:
+def _first_prices(stock: SalesState, bids: Bids | None, buyers: Ints | range) -> Floats:
     """Prices of the right order: the best offers of the last buyer, or else the cost of what has been sold."""
     if bids is not None:
         offers = Sample.of(bids, buyers, len(stock.copies)).dearest_prices

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.errors import NotApplicableError
 from pricebench.formulations.markets import Market
-from pricebench.formulations.ranges import ValueRange
-from pricebench.online.rules.base import Claim, PriceRule, Schedule, Setting
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.online.rules.base import Claim, ItemSetting, PriceRule, Schedule
 
 
 @dataclass(frozen=True)
@@ -32,11 +32,11 @@ class ExponentialPrice(PriceRule):
         whole = market.values / market.lot
         return ValueRange(float(whole.min(where=whole > 0, initial=bids.high)), bids.high)
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         first, growth = self._shape(setting)
         return lambda sold: setting.rate(sold) + first * np.exp(growth * sold / setting.paid.supply)
 
-    def claims(self, setting: Setting) -> list[Claim]:
+    def claims(self, setting: ItemSetting) -> list[Claim]:
         theorem, supply = "Huang and Kim, Theorem 5.1", setting.paid.supply
         if setting.lot is None or supply == 0:
             return []
@@ -54,7 +54,7 @@ class ExponentialPrice(PriceRule):
             ),
         ]
 
-    def _shape(self, setting: Setting) -> tuple[float, float]:
+    def _shape(self, setting: ItemSetting) -> tuple[float, float]:
         """The first price, and the logarithm of the last over the first."""
         low, high = setting.required_values(self.name)
         if math.isinf(setting.cost.supply):

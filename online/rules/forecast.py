@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.errors import InputError, notify
 from pricebench.formulations.markets import Market
-from pricebench.online.rules.base import Briefing, Rule
+from pricebench.formulations.support.errors import InputError, notify
+from pricebench.online.rules.base import MarketSetting, Rule
 from pricebench.online.rules.learning.clearing import clearing_prices
 from pricebench.online.rules.learning.floors import FlatPricing, keenest_kept
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.selling.pricing import Pricing, Stock
+from pricebench.online.simulation.pricing import Pricing, SalesState
 
 #: A notice names so many items, and counts the rest.
 _NAMED = 3
@@ -40,19 +40,19 @@ class Forecast(Rule):
     def record(self) -> dict[str, Any]:
         return {"kind": "forecast", "source": self.source}
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         """Where the number of buyers is not known, as many are expected as there were."""
         if self.past is None:
-            return FlatPricing(briefing, np.zeros(len(briefing.items)))
+            return FlatPricing(market_setting, np.zeros(len(market_setting.items)))
         if not self.past.n_bids:
             raise InputError(f"{self.source} has no bids to learn prices from")
-        stock = Stock.unsold(briefing.costs, briefing.lot)
-        sample = self._sample(self.past, briefing.items, stock)
-        sample = sample.thinned(sample.typical_prices, keenest_kept(len(briefing.items)))
-        buyers = briefing.buyers if math.isfinite(briefing.buyers) else self.past.n_buyers
-        return FlatPricing(briefing, clearing_prices(sample, buyers / sample.weights.sum(), stock))
+        stock = SalesState.unsold(market_setting.costs, market_setting.lot)
+        sample = self._sample(self.past, market_setting.items, stock)
+        sample = sample.thinned(sample.typical_prices, keenest_kept(len(market_setting.items)))
+        buyers = market_setting.buyers if math.isfinite(market_setting.buyers) else self.past.n_buyers
+        return FlatPricing(market_setting, clearing_prices(sample, buyers / sample.weights.sum(), stock))
 
-    def _sample(self, past: Market, items: tuple[str, ...], stock: Stock) -> Sample:
+    def _sample(self, past: Market, items: tuple[str, ...], stock: SalesState) -> Sample:
         """The past bids in today's items. A bundle with an item that has gone is worth nothing."""
         columns = self._columns(past, items)[past.bundles.indices]
         gone = columns < 0

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints, floats
-from pricebench.formulations.errors import InputError
-from pricebench.online.rules.base import Briefing, Claim, Prover, Rule, spelled
+from pricebench.formulations.support.arrays import Floats, Ints, floats
+from pricebench.formulations.support.errors import InputError
+from pricebench.online.rules.base import Claim, MarketSetting, Prover, Rule, spelled
 from pricebench.online.rules.reserves import Reserves, reserves_for
-from pricebench.online.selling.pricing import Arrival, Pricing, Stock
+from pricebench.online.simulation.pricing import Arrival, Pricing, SalesState
 from pricebench.solvers.ratio import RatioSetting
 
 _SOURCE = "the guard"
@@ -73,12 +73,17 @@ class Guard(Rule):
     def with_slack(self, slack: float) -> "Guard":
         return replace(self, slack=slack)
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        return next(self.starts(briefing, coins, 1))
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        return next(self.starts(market_setting, coins, 1))
 
-    def starts(self, briefing: Briefing, coins: np.random.Generator, draws: int) -> Iterator[Pricing]:
-        plans = [reserves_for(setting.alone(), self.slack) for setting in briefing.settings]
-        return (GuardedPricing(inner, plans, briefing) for inner in self.inner.starts(briefing, coins, draws))
+    def starts(
+        self, market_setting: MarketSetting, coins: np.random.Generator, draws: int
+    ) -> Iterator[Pricing]:
+        plans = [reserves_for(setting.alone(), self.slack) for setting in market_setting.settings]
+        return (
+            GuardedPricing(inner, plans, market_setting)
+            for inner in self.inner.starts(market_setting, coins, draws)
+        )
 
     def promise(self, prover: Prover) -> Claim:
         """Large bids face prices further on. That costs a larger α, a larger β, or some of each."""
@@ -101,29 +106,29 @@ class Guard(Rule):
 class GuardedPricing(Pricing):
     """`plans` has one entry for each group of items with the same cost."""
 
-    def __init__(self, inner: Pricing, plans: Sequence[Reserves], briefing: Briefing) -> None:
+    def __init__(self, inner: Pricing, plans: Sequence[Reserves], market_setting: MarketSetting) -> None:
         self.inner = inner
         self.plans = plans
-        self.tops = briefing.tops
-        self.revenue = np.zeros(len(briefing.items))
+        self.tops = market_setting.tops
+        self.revenue = np.zeros(len(market_setting.items))
         self.interventions = 0
         # A row for each item: what was sold, the amount asked for, and the least and most charge.
-        self._known = np.full((len(briefing.items), 4), np.nan)
-        self.group = np.empty(len(briefing.items), int)
-        for group, (_, items) in enumerate(briefing.costs.groups):
+        self._known = np.full((len(market_setting.items), 4), np.nan)
+        self.group = np.empty(len(market_setting.items), int)
+        for group, (_, items) in enumerate(market_setting.costs.groups):
             self.group[items] = group
 
-    def charges(self, stock: Stock, items: Ints, amounts: Floats) -> Floats:
+    def charges(self, stock: SalesState, items: Ints, amounts: Floats) -> Floats:
         return np.clip(self.inner.charges(stock, items, amounts), *self._limits(stock, items, amounts))
 
-    def prices(self, stock: Stock) -> Floats:
+    def prices(self, stock: SalesState) -> Floats:
         if stock.lot is not None:
             return super().prices(stock)
         slivers = _SLIVER * floats([plan.blocks.edges[-1] or 1.0 for plan in self.plans])[self.group]
         least, most = self._limits(stock, np.arange(len(slivers)), slivers)
         return np.clip(self.inner.prices(stock), least / slivers, most / slivers)
 
-    def arrived(self, stock: Stock, arrival: Arrival) -> None:
+    def arrived(self, stock: SalesState, arrival: Arrival) -> None:
         before = replace(stock.at(stock.sold - arrival.amounts), arrivals=arrival.buyer)
         stepped_in = self._stepped_in(before, arrival)
         self.inner.arrived(stock, arrival)
@@ -141,13 +146,13 @@ class GuardedPricing(Pricing):
             "inner": self.inner.state(),
         }
 
-    def restore(self, stock: Stock, state: Any) -> None:
+    def restore(self, stock: SalesState, state: Any) -> None:
         self.revenue = floats(state["revenue"]).reshape(self.revenue.shape)
         self._known.fill(np.nan)
         self.interventions = int(state["interventions"])
         self.inner.restore(stock, state["inner"])
 
-    def _limits(self, stock: Stock, items: Ints, amounts: Floats) -> tuple[Floats, Floats]:
+    def _limits(self, stock: SalesState, items: Ints, amounts: Floats) -> tuple[Floats, Floats]:
         """Most buyers leave, and the next asks for the same, so each item's last answer is kept."""
         known = self._known[items]
         sold = stock.sold[items]
@@ -160,7 +165,7 @@ class GuardedPricing(Pricing):
         self._known[items] = known
         return known[:, 2], known[:, 3]
 
-    def _stepped_in(self, before: Stock, arrival: Arrival) -> bool:
+    def _stepped_in(self, before: SalesState, arrival: Arrival) -> bool:
         """Whether a price that she asked for was moved; or any price, if her bids were not seen."""
         offer = arrival.offer
         if offer is None:

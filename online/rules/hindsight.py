@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.errors import NotApplicableError
-from pricebench.online.rules.base import Briefing, Rule
+from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.online.rules.base import MarketSetting, Rule
 from pricebench.online.rules.learning.floors import FlatPricing
-from pricebench.online.selling.pricing import Pricing
+from pricebench.online.simulation.pricing import Pricing
 
 #: The prices are lowered by this share, so that a solver's last digits do not turn away a bid at the margin.
 _SHADE = 1e-4
@@ -29,12 +29,12 @@ class Hindsight(Rule):
     def sees_future(self) -> bool:
         return True
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         from pricebench.solvers.offline import solve_market
 
-        if briefing.future is None:
+        if market_setting.future is None:
             raise NotApplicableError(
                 "hindsight needs all bids beforehand, so it cannot sell live: try forecast:FILE with a past market"
             )
-        prices = solve_market(briefing.future.in_lots(), gap=_GAP).prices
-        return FlatPricing(briefing, (1 - _SHADE) * (briefing.lot or 1.0) * prices)
+        prices = solve_market(market_setting.future.in_lots(), gap=_GAP).prices
+        return FlatPricing(market_setting, (1 - _SHADE) * (market_setting.lot or 1.0) * prices)

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.online.rules.base import Briefing, Rule, number
+from pricebench.formulations.support.arrays import Floats
+from pricebench.online.rules.base import MarketSetting, Rule, number
 from pricebench.online.rules.learning.clearing import clearing_prices
 from pricebench.online.rules.learning.floors import SamplingPricing, expected_buyers, still_to_come
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.selling.pricing import Pricing, Stock
+from pricebench.online.simulation.pricing import Pricing, SalesState
 
 
 @dataclass(frozen=True)
@@ -34,18 +34,18 @@ class LearnOnce(Rule):
     def uses_buyers(self) -> bool:
         return True
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        buyers = expected_buyers(briefing, self.name)
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        buyers = expected_buyers(market_setting, self.name)
         watched = buyers ** (2 / 3) if self.share is None else self.share * buyers
-        return _Watching(briefing, self.name, buyers, max(round(watched), 1))
+        return _Watching(market_setting, self.name, buyers, max(round(watched), 1))
 
 
 class _Watching(SamplingPricing):
-    def __init__(self, briefing: Briefing, rule: str, buyers: int, watched: int) -> None:
-        super().__init__(briefing, np.full(len(briefing.items), np.inf), watched, rule)
+    def __init__(self, market_setting: MarketSetting, rule: str, buyers: int, watched: int) -> None:
+        super().__init__(market_setting, np.full(len(market_setting.items), np.inf), watched, rule)
         self.buyers = buyers
 
-    def learn(self, stock: Stock, sample: Sample | None) -> tuple[Floats, float]:
+    def learn(self, stock: SalesState, sample: Sample | None) -> tuple[Floats, float]:
         if sample is None:
             return np.zeros(len(self.levels)), math.inf
         scale = still_to_come(self.buyers, stock.arrivals) / sample.weights.sum()

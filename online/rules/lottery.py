@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.errors import NotApplicableError
-from pricebench.online.rules.base import Briefing, Claim, PriceRule, Prover, Rule, Schedule, Setting
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.online.rules.base import Claim, ItemSetting, MarketSetting, PriceRule, Prover, Rule, Schedule
 from pricebench.online.rules.exponential import ExponentialPrice
 from pricebench.online.rules.smoothing import Smoothing
 from pricebench.online.rules.twice_the_index import TwiceTheIndex
-from pricebench.online.selling.pricing import FixedPricing, Pricing
+from pricebench.online.simulation.pricing import FixedPricing, Pricing
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class _UsualBase(PriceRule):
     def name(self) -> str:
         return "profit-lottery"
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         if math.isinf(setting.cost.supply):
             return TwiceTheIndex().schedule(setting)
         return (ExponentialPrice() if setting.lot is None else Smoothing()).schedule(setting)
@@ -58,12 +58,12 @@ class ProfitLottery(Rule):
             return super().record()
         return {"kind": "lottery", "base": self.base.record()}
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        top = min(setting.required_values(self.name).high for setting in briefing.settings)
-        if math.isinf(briefing.buyers):
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        top = min(setting.required_values(self.name).high for setting in market_setting.settings)
+        if math.isinf(market_setting.buyers):
             raise NotApplicableError(f"{self.name} needs the number of buyers: give --buyers N")
-        surcharges = _surcharges(coins, int(briefing.buyers), len(briefing.items), top)
-        return FixedPricing(self.base.schedules(briefing), surcharges)
+        surcharges = _surcharges(coins, int(market_setting.buyers), len(market_setting.items), top)
+        return FixedPricing(self.base.schedules(market_setting), surcharges)
 
     def promise(self, prover: Prover) -> Claim:
         return prover.of_prices(self.base, lottery=True)

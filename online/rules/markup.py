@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass
 
 from pricebench.formulations.costs import Cost
-from pricebench.online.rules.base import PriceRule, Schedule, Setting, number, spelled
+from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule, number, spelled
 from pricebench.solvers.ratio.growth import growth_index, ratio_of_scale
 from pricebench.solvers.ratio.problem import highest_marginal
 
@@ -25,7 +25,7 @@ class Markup(PriceRule):
     def name(self) -> str:
         return f"markup:{spelled(self.factor)}"
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         return lambda sold: self.factor * setting.rate(sold)
 
     def asymptotic_ratio(self, cost: Cost) -> float:

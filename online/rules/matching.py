@@ -6,7 +6,7 @@ the equation.
 
 from dataclasses import dataclass, replace
 
-from pricebench.online.rules.base import PriceRule, Schedule, Setting
+from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule
 from pricebench.online.rules.curve import Curve
 from pricebench.online.rules.optimal import first_finite, rule_of
 
@@ -25,10 +25,10 @@ class Matching(PriceRule):
     def remark(self) -> str:
         return "best in the worst case, for divisible items and buyers who want one unit of any of some"
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         return self.settled(setting).schedule(setting)
 
-    def settled(self, setting: Setting) -> PriceRule:
+    def settled(self, setting: ItemSetting) -> PriceRule:
         setting.required_values(self.name)
         # The curve is for the cost that the seller pays, in lots and with any salvage that she gives up.
         paying = replace(setting.alone(), cost=setting.paid, salvage=0.0, production=None)

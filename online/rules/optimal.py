@@ -9,8 +9,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from pricebench.formulations.errors import InputError, NotApplicableError, notify
-from pricebench.online.rules.base import PriceRule, Schedule, Setting
+from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
+from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule
 from pricebench.online.rules.curve import Curve
 from pricebench.solvers.ratio import Ratio, optimal_ratio
 
@@ -34,10 +34,10 @@ class Optimal(PriceRule):
     def remark(self) -> str:
         return "best in the worst case, for one item; on ordinary bids other rules can do better"
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         return self.settled(setting).schedule(setting)
 
-    def settled(self, setting: Setting) -> PriceRule:
+    def settled(self, setting: ItemSetting) -> PriceRule:
         ratio = best_for(setting)
         if ratio.notion == "asymptotic" and setting.values is not None:
             notify("optimal uses the asymptotic price curve: up to U the amounts are past floating point")
@@ -45,7 +45,7 @@ class Optimal(PriceRule):
         return Curve(rule_of(ratio), warns=False)
 
 
-def answer(setting: Setting, beta: float | None, lot: float | None, **flags: Any) -> Ratio:
+def answer(setting: ItemSetting, beta: float | None, lot: float | None, **flags: Any) -> Ratio:
     """What `alpha` finds for the setting, with these flags. Only the rule and α are wanted, so it is not checked."""
     return optimal_ratio(
         setting.own_cost, setting.values, beta, lot=lot, salvage=setting.salvage, checked=False, **flags
@@ -53,7 +53,7 @@ def answer(setting: Setting, beta: float | None, lot: float | None, **flags: Any
 
 
 @lru_cache(maxsize=256)
-def first_finite(setting: Setting, lot: float | None, **flags: Any) -> Ratio:
+def first_finite(setting: ItemSetting, lot: float | None, **flags: Any) -> Ratio:
     """The `answer` at the first of the setting's βs whose ratio is finite."""
     for beta in setting.betas():
         ratio = answer(setting, beta, lot, **flags)
@@ -62,7 +62,7 @@ def first_finite(setting: Setting, lot: float | None, **flags: Any) -> Ratio:
     return ratio
 
 
-def best_for(setting: Setting) -> Ratio:
+def best_for(setting: ItemSetting) -> Ratio:
     lot = setting.lot if setting.in_copies else None
     if setting.values is None:
         return _without_range(setting.alone(), lot)
@@ -75,7 +75,7 @@ def best_for(setting: Setting) -> Ratio:
 
 
 @lru_cache(maxsize=256)
-def _without_range(setting: Setting, lot: float | None) -> Ratio:
+def _without_range(setting: ItemSetting, lot: float | None) -> Ratio:
     return answer(setting, setting.beta, lot)
 
 
@@ -86,7 +86,7 @@ def rule_of(ratio: Ratio) -> Any:
     return ratio.rule
 
 
-def _suggest_beta(setting: Setting, ratio: Ratio) -> None:
+def _suggest_beta(setting: ItemSetting, ratio: Ratio) -> None:
     """Just above the first copy's cost, β = 0 makes the best prices timid."""
     if ratio.beta != 0 or ratio.alpha < _TIMID or setting.values is None:
         return

@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints, floats
-from pricebench.formulations.callables import at_each
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import Floats, Ints, floats
+from pricebench.formulations.support.callables import at_each
+from pricebench.formulations.support.errors import InputError
 from pricebench.online.rules.asymptotics import ratio_of_formula
 from pricebench.online.rules.attributes import Attributes, NotDataError
-from pricebench.online.rules.base import Briefing, PriceRule, Rule, Schedule, Setting
-from pricebench.online.selling.pricing import Arrival, FixedPricing, Pricing, Stock
-from pricebench.online.selling.shelf import OVERSHOOT
+from pricebench.online.rules.base import ItemSetting, MarketSetting, PriceRule, Rule, Schedule
+from pricebench.online.simulation.price_arrays import OVERSHOOT
+from pricebench.online.simulation.pricing import Arrival, FixedPricing, Pricing, SalesState
 
 #: A class is asked for the price of each of so many copies. A larger amount is priced in as many even parts.
 _MOST_PARTS = 256
@@ -40,7 +40,7 @@ class PriceFormula(PriceRule):
     def name(self) -> str:
         return f"price:{self.text}"
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         return _formula_schedule(self.text)
 
     def asymptotic_ratio(self, cost: Cost) -> float | None:
@@ -49,7 +49,8 @@ class PriceFormula(PriceRule):
 
 def _formula_schedule(text: str) -> Schedule:
     # Imported late: it loads sympy, which most runs do without.
-    from pricebench.formulations.formulas import evaluate, parse_formula
+    from pricebench.formulations.expressions.evaluation import evaluate
+    from pricebench.formulations.expressions.parsing import parse_formula
 
     formula = parse_formula(text)
     return lambda sold: evaluate(formula, sold)
@@ -74,7 +75,7 @@ class PriceFunction(PriceRule):
     def record(self) -> dict[str, Any]:
         return _own_record(self.function)
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         known = {name: getattr(setting, name) for name in ("cost", "values", "lot", "beta")}
         known["seed"] = self.seed
         names = _parameters(self.function)
@@ -97,7 +98,7 @@ class _OwnRule(Rule):
     label: str
 
     @abstractmethod
-    def seeded(self, briefing: Briefing, seed: int) -> Pricing:
+    def seeded(self, market_setting: MarketSetting, seed: int) -> Pricing:
         """The prices of the run with this seed."""
 
     @property
@@ -125,29 +126,34 @@ class _OwnRule(Rule):
     def record(self) -> dict[str, Any]:
         return _own_record(self.source)
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        return self.seeded(briefing, briefing.seed)
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        return self.seeded(market_setting, market_setting.seed)
 
-    def starts(self, briefing: Briefing, coins: np.random.Generator, draws: int) -> Iterator[Pricing]:
+    def starts(
+        self, market_setting: MarketSetting, coins: np.random.Generator, draws: int
+    ) -> Iterator[Pricing]:
         """The first run has the user's own seed, as a live seller does. The coins give the others theirs."""
-        seeds = [briefing.seed, *coins.integers(_SEEDS, size=draws - 1).tolist()]
-        return (self.seeded(briefing, seed) for seed in seeds)
+        seeds = [market_setting.seed, *coins.integers(_SEEDS, size=draws - 1).tolist()]
+        return (self.seeded(market_setting, seed) for seed in seeds)
 
 
 class RandomFunction(_OwnRule):
     """A `PriceFunction` that takes a `seed`."""
 
-    def seeded(self, briefing: Briefing, seed: int) -> Pricing:
-        return FixedPricing(PriceFunction(self.source, self.label, seed).schedules(briefing))
+    def seeded(self, market_setting: MarketSetting, seed: int) -> Pricing:
+        return FixedPricing(PriceFunction(self.source, self.label, seed).schedules(market_setting))
 
 
 class StatefulRule(_OwnRule):
     """A class or an object with `prices(sold)`, and perhaps `observe(sale)` and `arrived(arrival)`."""
 
-    def seeded(self, briefing: Briefing, seed: int) -> Pricing:
+    def seeded(self, market_setting: MarketSetting, seed: int) -> Pricing:
         """A class is made with those parts of the briefing that it names. An object is copied."""
-        known = {name: getattr(briefing, name) for name in ("costs", "items", "lot", "values", "beta")}
-        known |= {"seed": seed, "buyers": int(briefing.buyers) if math.isfinite(briefing.buyers) else None}
+        known = {name: getattr(market_setting, name) for name in ("costs", "items", "lot", "values", "beta")}
+        known |= {
+            "seed": seed,
+            "buyers": int(market_setting.buyers) if math.isfinite(market_setting.buyers) else None,
+        }
         if inspect.isclass(self.source):
             wanted = {name: known[name] for name in self.wanted if name in known}
             return OwnPricing(_guarded(self.name, lambda: self.source(**wanted)), self.name)
@@ -172,11 +178,11 @@ class OwnPricing(Pricing):
         saves_itself = all(callable(getattr(own, method, None)) for method in ("state", "restore"))
         self._attributes = None if saves_itself else Attributes(own)
 
-    def prices(self, stock: Stock) -> Floats:
+    def prices(self, stock: SalesState) -> Floats:
         prices = self._ask(stock.unit * (stock.copies if stock.lot is None else np.floor(stock.copies)))
         return np.where(stock.sold < stock.paid.supply * (1 - OVERSHOOT), prices, np.inf)
 
-    def charges(self, stock: Stock, items: Ints, amounts: Floats) -> Floats:
+    def charges(self, stock: SalesState, items: Ints, amounts: Floats) -> Floats:
         found = np.full(len(items), np.inf)
         within = stock.sold[items] + amounts <= stock.paid.supply[items] * (1 + OVERSHOOT)
         copies = stock.counted(amounts)
@@ -185,7 +191,7 @@ class OwnPricing(Pricing):
             found[chosen] = stock.unit * self._charges_of_all(stock, count)[items[chosen]]
         return found
 
-    def arrived(self, stock: Stock, arrival: Arrival) -> None:
+    def arrived(self, stock: SalesState, arrival: Arrival) -> None:
         if len(arrival.items):
             self._asked.clear()
             if hasattr(self.own, "observe"):
@@ -202,7 +208,7 @@ class OwnPricing(Pricing):
         ]
         return {"own": self._own_state(), "asked": asked}
 
-    def restore(self, stock: Stock, state: dict[str, Any]) -> None:
+    def restore(self, stock: SalesState, state: dict[str, Any]) -> None:
         if self._attributes is None:
             _guarded(self.name, lambda: self.own.restore(state["own"]))
         else:
@@ -227,7 +233,7 @@ class OwnPricing(Pricing):
                 "returns JSON data, and a method restore(state) that takes them back"
             ) from None
 
-    def _charges_of_all(self, stock: Stock, count: float) -> Floats:
+    def _charges_of_all(self, stock: SalesState, count: float) -> Floats:
         """The sum of the prices per unit of so many more copies, for every item."""
         total = np.zeros(len(stock.copies))
         if count == 0:

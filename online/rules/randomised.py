@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.errors import NotApplicableError
-from pricebench.formulations.ranges import ValueRange
-from pricebench.online.rules.base import Briefing, Claim, PriceRule, Prover, Rule, Schedule, Setting
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.online.rules.base import Claim, ItemSetting, MarketSetting, PriceRule, Prover, Rule, Schedule
 from pricebench.online.rules.curve import Curve
 from pricebench.online.rules.optimal import first_finite, rule_of
-from pricebench.online.selling.pricing import FixedPricing, Pricing
+from pricebench.online.simulation.pricing import FixedPricing, Pricing
 from pricebench.solvers.ratio import RandomPrices, RatioSetting, rule_bounds
 
 _SOURCE = "Structural Lemma, in expectation"
@@ -28,21 +28,23 @@ class _OneDraw(Rule):
     """All items share the draw, which is enough for a guarantee in expectation."""
 
     @abstractmethod
-    def prices_for(self, setting: Setting) -> RandomPrices: ...
+    def prices_for(self, setting: ItemSetting) -> RandomPrices: ...
 
     @property
     def random(self) -> bool:
         return True
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        return next(self.starts(briefing, coins, 1))
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        return next(self.starts(market_setting, coins, 1))
 
-    def starts(self, briefing: Briefing, coins: np.random.Generator, draws: int) -> Iterator[Pricing]:
+    def starts(
+        self, market_setting: MarketSetting, coins: np.random.Generator, draws: int
+    ) -> Iterator[Pricing]:
         """Evenly spaced draws from a random first one: each is uniform, and their mean is far steadier."""
         first = coins.random()
         for step in range(draws):
             drawn = _Drawn(self, (first + step / draws) % 1)
-            yield FixedPricing([drawn.posted(setting) for setting in briefing.settings])
+            yield FixedPricing([drawn.posted(setting) for setting in market_setting.settings])
 
     def promise(self, prover: Prover) -> Claim:
         groups = [
@@ -76,7 +78,7 @@ class Randomised(_OneDraw):
     def uses_values(self) -> bool:
         return True
 
-    def prices_for(self, setting: Setting) -> RandomPrices:
+    def prices_for(self, setting: ItemSetting) -> RandomPrices:
         setting.required_values(self.name)
         if setting.lot is None:
             raise NotApplicableError(
@@ -102,7 +104,7 @@ class RandomCurve(_OneDraw):
     def record(self) -> dict[str, Any]:
         return {"kind": "alpha", "prices": self.prices.spec()}
 
-    def prices_for(self, setting: Setting) -> RandomPrices:
+    def prices_for(self, setting: ItemSetting) -> RandomPrices:
         return self.prices
 
 
@@ -115,7 +117,7 @@ class _Drawn(PriceRule):
     def name(self) -> str:
         return self.rule.name
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         return Curve(self.rule.prices_for(setting).drawn(self.draw), warns=False).schedule(setting)
 
 
@@ -124,7 +126,7 @@ def _exact_ratio(prices: RandomPrices) -> float:
     return rule_bounds(prices).ratio
 
 
-def _is_home(prices: RandomPrices, setting: Setting, values: ValueRange) -> bool:
+def _is_home(prices: RandomPrices, setting: ItemSetting, values: ValueRange) -> bool:
     """Whether the prices were made for this cost, these units and all of these values."""
     own = prices.setting
     if own.values is None or own.salvage != setting.salvage or own.cost != setting.own_cost:

@@ -11,10 +11,10 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import NotApplicableError
-from pricebench.online.rules.briefing import Setting
+from pricebench.formulations.settings.item import ItemSetting
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.solvers.ratio.problem import highest_marginal
 
 #: Up to twice this many copies each have a reserve of their own. More are taken in blocks, so many evenly
@@ -121,7 +121,7 @@ class Reserves:
 
 
 @lru_cache(maxsize=1024)
-def reserves_for(setting: Setting, slack: float) -> Reserves:
+def reserves_for(setting: ItemSetting, slack: float) -> Reserves:
     """The plan for `slack` times the best ratio, at the setting's β or the small default."""
     high = setting.required_values("the guard").high
     beta = setting.default_beta() if setting.beta is None else setting.beta
@@ -134,7 +134,7 @@ def reserves_for(setting: Setting, slack: float) -> Reserves:
     return Reserves(setting.paid, blocks, slack * best, beta)
 
 
-def _blocks(setting: Setting, high: float, beta: float) -> Blocks:
+def _blocks(setting: ItemSetting, high: float, beta: float) -> Blocks:
     cost, lot = setting.paid, setting.lot
     top = min(high, highest_marginal(cost))
     last = float(cost.amount(top, least=True))

@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.online.rules.base import Briefing, Rule
+from pricebench.formulations.support.arrays import Floats
+from pricebench.online.rules.base import MarketSetting, Rule
 from pricebench.online.rules.learning.clearing import clearing_prices
 from pricebench.online.rules.learning.floors import SamplingPricing, expected_buyers, still_to_come
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.selling.pricing import Pricing, Stock
+from pricebench.online.simulation.pricing import Pricing, SalesState
 
 #: Prices are found again when the sample has grown by this share. Less gains little, and costs time.
 _GROWTH = 0.3
@@ -35,18 +35,18 @@ class Resolve(Rule):
     def uses_buyers(self) -> bool:
         return True
 
-    def start(self, briefing: Briefing, coins: np.random.Generator) -> Pricing:
-        return _Resolving(briefing, self.name)
+    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        return _Resolving(market_setting, self.name)
 
 
 class _Resolving(SamplingPricing):
     """The first buyer, before whom nothing is known, is served at cost."""
 
-    def __init__(self, briefing: Briefing, rule: str) -> None:
-        super().__init__(briefing, np.zeros(len(briefing.items)), 1, rule)
-        self.buyers = expected_buyers(briefing, rule)
+    def __init__(self, market_setting: MarketSetting, rule: str) -> None:
+        super().__init__(market_setting, np.zeros(len(market_setting.items)), 1, rule)
+        self.buyers = expected_buyers(market_setting, rule)
 
-    def learn(self, stock: Stock, sample: Sample | None) -> tuple[Floats, float]:
+    def learn(self, stock: SalesState, sample: Sample | None) -> tuple[Floats, float]:
         left = still_to_come(self.buyers, stock.arrivals)
         usual = min(_GROWTH * stock.arrivals, _OF_THE_REST * left)
         until = stock.arrivals + math.ceil(max(usual, min(_SMALL * self.buyers, stock.arrivals)))

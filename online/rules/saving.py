@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from pricebench.formulations.errors import InputError, unknown
+from pricebench.formulations.support.errors import InputError, unknown
 from pricebench.online.rules import RULES, make_rule
 from pricebench.online.rules.base import Rule
 from pricebench.online.rules.forecast import Forecast

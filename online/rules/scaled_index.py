@@ -8,8 +8,8 @@ import math
 from dataclasses import dataclass
 
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import SolveError
-from pricebench.online.rules.base import Claim, PriceRule, Schedule, Setting, number, spelled
+from pricebench.formulations.support.errors import SolveError
+from pricebench.online.rules.base import Claim, ItemSetting, PriceRule, Schedule, number, spelled
 from pricebench.online.rules.theorems import fractional_claims, whole_claims
 from pricebench.solvers.ratio.growth import best_scale, growth_index, ratio_of_scale
 
@@ -42,7 +42,7 @@ class ScaledIndex(PriceRule):
             return 2.0
         return best if self.scale or 1 < best < math.inf else 2.0
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         scale, ahead = self.scale_for(setting.cost), (setting.lot or 0) / self.epsilon
         return lambda sold: setting.cost.marginal(scale * (sold + ahead), left=ahead > 0)
 
@@ -50,7 +50,7 @@ class ScaledIndex(PriceRule):
         index = growth_index(cost)
         return 1.0 if index < -1 else ratio_of_scale(index, self.scale_for(cost))
 
-    def claims(self, setting: Setting) -> list[Claim]:
+    def claims(self, setting: ItemSetting) -> list[Claim]:
         scale = self.scale_for(setting.cost)
         if setting.lot is None:
             return fractional_claims(setting.cost, scale)

@@ -11,9 +11,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
-from pricebench.formulations.errors import NotApplicableError
-from pricebench.online.rules.base import Claim, PriceRule, Schedule, Setting, number, spelled
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.online.rules.base import Claim, ItemSetting, PriceRule, Schedule, number, spelled
 
 
 @dataclass(frozen=True)
@@ -32,15 +32,15 @@ class Smoothing(PriceRule):
     def name(self) -> str:
         return "smoothing" if self.epsilon == 0.5 else f"smoothing:{spelled(self.epsilon)}"
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         steps = steps_for(setting, self.epsilon)
         starts, prices = steps.intervals
         return lambda sold: steps.shift + prices[np.searchsorted(starts, sold / steps.lot + 1.5) - 1]
 
-    def least_buyers(self, setting: Setting) -> float:
+    def least_buyers(self, setting: ItemSetting) -> float:
         return steps_for(setting, self.epsilon).copies
 
-    def claims(self, setting: Setting) -> list[Claim]:
+    def claims(self, setting: ItemSetting) -> list[Claim]:
         steps, theorem = steps_for(setting, self.epsilon), "Blum et al., Theorem 4.4"
         if steps.copies < steps.levels:
             return [Claim(theorem, unmet=f"it needs ℓ ≥ B, but ℓ = {steps.copies:g} and B = {steps.levels}")]
@@ -58,7 +58,7 @@ class Smoothing(PriceRule):
 class Steps:
     """Figure 2 for one item. Prices and costs are per unit, less the first copy's cost."""
 
-    setting: Setting
+    setting: ItemSetting
     lot: float
     top: float
     epsilon: float
@@ -111,7 +111,7 @@ class Steps:
 
 
 @lru_cache(maxsize=1024)
-def steps_for(setting: Setting, epsilon: float) -> Steps:
+def steps_for(setting: ItemSetting, epsilon: float) -> Steps:
     if setting.lot is None:
         raise NotApplicableError(
             "smoothing is for whole copies, not divisible units; `certify` takes them with --integral"

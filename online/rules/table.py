@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
-from pricebench.online.rules.base import PriceRule, Schedule, Setting
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule
 from pricebench.online.rules.curve import warn_of_whole_copies
 
 #: An amount this close below a row or a whole copy, as a share, has reached it: 3 × 0.1 reaches 0.3.
@@ -52,7 +52,7 @@ class PriceTable(PriceRule):
         sold, prices = floats(record["sold"]), floats(record["prices"])
         return cls(str(record["source"]), sold, prices, lot, float(record["markup"]))
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         """As with the curve that it was written from, no whole copy is sold below its cost."""
         if self.lot == 0:
             warn_of_whole_copies(setting, f"the curve in {self.source}")

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricebench.formulations.costs import Cost
-from pricebench.online.rules.base import Claim, PriceRule, Schedule, Setting
+from pricebench.online.rules.base import Claim, ItemSetting, PriceRule, Schedule
 from pricebench.online.rules.scaled_index import ScaledIndex
 
 _COPIES = np.unique(np.r_[1:65, np.geomspace(64, 1e12, 200).round()])
@@ -22,14 +22,14 @@ class TwiceTheIndex(PriceRule):
     def name(self) -> str:
         return "twice-the-index"
 
-    def schedule(self, setting: Setting) -> Schedule:
+    def schedule(self, setting: ItemSetting) -> Schedule:
         return lambda sold: setting.rate(2 * sold + (setting.lot or 0))
 
     def asymptotic_ratio(self, cost: Cost) -> float:
         return ScaledIndex(2.0).asymptotic_ratio(cost)
 
     @np.errstate(all="ignore")
-    def claims(self, setting: Setting) -> list[Claim]:
+    def claims(self, setting: ItemSetting) -> list[Claim]:
         """The paper writes W ≥ (OPT − β)/α, so each of its βs is divided by α."""
         if setting.lot is None:
             return []

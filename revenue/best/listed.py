@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.arrays import Floats, Ints
 from pricebench.formulations.costs import ItemCosts
-from pricebench.formulations.errors import NotApplicableError, SolveError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.errors import NotApplicableError, SolveError
 from pricebench.revenue.best.local import local_search
 from pricebench.revenue.best.program import integer_search
 from pricebench.revenue.best.sales import Found, Sale, highest_prices, no_sale, richer, sale_of

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 from pricebench.revenue.best.program import repriced
 from pricebench.revenue.best.sales import Sale, richer
 from pricebench.revenue.best.serving import Server

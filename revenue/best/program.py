@@ -10,13 +10,13 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.support.arrays import Floats
 from pricebench.revenue.best.sales import Found, Sale, highest_prices, richer, sale_of
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.static.packing import LARGEST, TIGHT, ZERO, Packing, buyer_maxima
 from pricebench.revenue.yardstick import EXACT
-from pricebench.solvers.highs import IntegerProgram, maximise
+from pricebench.solvers.backends.highs import IntegerProgram, maximise
 
 #: The first tangents of each cost. They are exact up to so many whole copies.
 _TANGENTS = 32

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.markets import Allocation
+from pricebench.formulations.support.arrays import Floats
 from pricebench.revenue.checker.shares import share_faults
 from pricebench.revenue.static.packing import Packing
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
-from pricebench.formulations.compiling import compiled
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.compiling import compiled
 from pricebench.revenue.best.sales import ROUNDING, Sale, sale_of
 from pricebench.revenue.static.packing import Packing, buyer_maxima
 from pricebench.revenue.ties import TIE

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
+from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.revenue.ties import TIE
 
 #: Each half of the search lists at most so many sums, which is exact for 30 unrelated sizes.

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints, floats
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.revenue.best.sales import ROUNDING, Found, no_sale, sale_of
 from pricebench.revenue.best.sums import common_step, nearest_sums
 from pricebench.revenue.deadline import Deadline

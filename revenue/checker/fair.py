@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
 from pricebench.formulations.costs import Cost
+from pricebench.formulations.support.arrays import Floats, Ints
 
 _TOLERANCE = 1e-9
 _SLACK = 1 + _TOLERANCE

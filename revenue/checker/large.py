@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.arrays import Floats
 
 _TOLERANCE = 1e-7
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.markets import Allocation, Market
+from pricebench.formulations.support.arrays import Floats
 
 _TOLERANCE = 1e-8
 #: Sums of decimal amounts miss their total by this share.

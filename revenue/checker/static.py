@@ -6,9 +6,9 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, diags_array, hstack
 
-from pricebench.formulations.arrays import ArrayLike, Flags, Floats, floats
-from pricebench.formulations.errors import SolveError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
+from pricebench.formulations.support.errors import SolveError
 from pricebench.revenue.deadline import NEVER, Deadline
 
 #: Copies by item number.

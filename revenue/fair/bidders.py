@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.arrays import Flags, Floats, Ints, floats
 from pricebench.formulations.costs import Cost, ItemCosts
-from pricebench.formulations.errors import NotApplicableError, notify
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Flags, Floats, Ints, floats
+from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.revenue.best.sales import ROUNDING
 from pricebench.revenue.best.sweep import sweep
 from pricebench.revenue.deadline import Deadline

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.errors import InputError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.fair.bidders import Bidders
 from pricebench.revenue.fair.knapsack import doublings, knapsack_coins

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints, floats
-from pricebench.formulations.results import Rows, Summary, shortened
+from pricebench.formulations.support.arrays import Floats, Ints, floats
+from pricebench.formulations.support.results import Rows, Summary, shortened
 from pricebench.revenue.checker.fair import auction_faults
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.fair.bidders import Bidders, Omniscient

@@ -6,8 +6,8 @@ profit: (OPT − h) / 2⌊log n⌋, where h is the highest value.
 
 import numpy as np
 
-from pricebench.formulations.errors import NotApplicableError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.fair.bidders import Bidders
 from pricebench.revenue.fair.lottery import Coin, FairOutcome, Promise, fair_outcome, no_sale

@@ -8,8 +8,8 @@ the less welfare is kept, the more profit (Corollary 3.8).
 import math
 from typing import Any
 
-from pricebench.formulations.errors import InputError, unknown
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.errors import InputError, unknown
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Bound, Guarantee
 from pricebench.revenue.large.assumptions import unmet_assumptions

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.costs.base import marginal_jumps
-from pricebench.formulations.errors import NotApplicableError, notify
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.markets.demand import LinearDemand
+from pricebench.formulations.support.errors import NotApplicableError, notify
 
 
 def as_large(market: Market | LargeMarket, mechanism: str) -> LargeMarket:

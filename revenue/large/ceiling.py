@@ -6,8 +6,8 @@ type pays above the least margin among the items that it may buy.
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.arrays import Floats
 from pricebench.revenue.large.clearing import JUST_ABOVE, Cleared, welfare_optimum
 from pricebench.revenue.large.climbing import Climber
 from pricebench.revenue.yardstick import EXACT

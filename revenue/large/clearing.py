@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats, Ints
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
 from pricebench.revenue.large.flows import max_flow
 
 #: Maps some types or items, and some prices, to a row of quantities for each of the former.

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.large.clearing import Cleared, sale_at
 from pricebench.revenue.ties import TIE

@@ -6,8 +6,8 @@ its item, without limit, and arc 2e + 1 leads back, as far as the edge has flow.
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats, Ints
-from pricebench.formulations.compiling import compiled
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.compiling import compiled
 
 #: A flow passes over its edges about so many times.
 _PASSES = 10

@@ -6,8 +6,8 @@ p − c is a k-th of L − c. It is far slower than the convex program that it e
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.revenue.large.clearing import Cleared, min_cost_flow, welfare_optimum
 
 _CLOSE = 1e-10

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.errors import SolveError
 from pricebench.formulations.markets import LargeMarket
-from pricebench.formulations.results import Rows, Summary, shortened
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import SolveError
+from pricebench.formulations.support.results import Rows, Summary, shortened
 from pricebench.revenue.checker.large import flow_faults
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.large.assumptions import unmet_assumptions

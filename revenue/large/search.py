@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Ints
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.arrays import Ints
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.large.ceiling import narrowed_ceiling, profit_ceiling
 from pricebench.revenue.large.clearing import Cleared, welfare_optimum

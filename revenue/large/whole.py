@@ -11,8 +11,8 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, vstack
 
-from pricebench.formulations.arrays import Floats, Ints
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.arrays import Floats, Ints
 
 #: A share of a buyer that is this close to a whole number is that number.
 _WHOLE = 1e-7

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
-from pricebench.formulations.errors import InputError, NotApplicableError, unknown
-from pricebench.formulations.plugins import is_plugin, load_plugin
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import InputError, NotApplicableError, unknown
+from pricebench.formulations.support.plugins import is_plugin, load_plugin
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.static.shop import Shop
 from pricebench.revenue.static.valuations import price_of

@@ -6,8 +6,8 @@ derives it. Upper bounds: 6 on welfare and 24γ on revenue, against the starting
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.revenue.checker.static import bundle_price_faults
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Bound, Guarantee

@@ -7,8 +7,8 @@ a revenue, and the last round's welfare is too, then some round has revenue of a
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 from pricebench.revenue.guarantee import Bound
 from pricebench.revenue.ties import TIE, first_best
 

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from pricebench.formulations.arrays import ArrayLike, Floats, floats, log2_ceiling
-from pricebench.formulations.errors import InputError, NotApplicableError, PricebenchError, SolveError
 from pricebench.formulations.markets import Market
-from pricebench.formulations.plugins import load_plugin
 from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats, log2_ceiling
+from pricebench.formulations.support.errors import InputError, NotApplicableError, PricebenchError, SolveError
+from pricebench.formulations.support.plugins import load_plugin
 from pricebench.revenue.checker.static import item_price_faults
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Guarantee

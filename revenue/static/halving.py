@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, log2_ceiling
-from pricebench.formulations.errors import InputError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, log2_ceiling
+from pricebench.formulations.support.errors import InputError
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Bound, Guarantee
 from pricebench.revenue.static.arrivals import Arrivals, Orders

@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.static.covers import NOTHING, Choice, Stall
 from pricebench.revenue.static.valuations import Bundle, Offer, Valuation

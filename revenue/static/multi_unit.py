@@ -8,9 +8,9 @@ from bisect import bisect_left
 
 import numpy as np
 
-from pricebench.formulations.arrays import log2_ceiling
-from pricebench.formulations.errors import NotApplicableError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import log2_ceiling
+from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Bound, Guarantee
 from pricebench.revenue.static.charging import Round

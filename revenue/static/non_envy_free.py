@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.markets import Buyer, Market, make_market
 from pricebench.formulations.markets.buyers import Bid
+from pricebench.formulations.support.arrays import Floats
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Guarantee
 from pricebench.revenue.static.charging import promises, select

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, floats
-from pricebench.formulations.errors import InputError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import ArrayLike, floats
+from pricebench.formulations.support.errors import InputError
 from pricebench.revenue.guarantee import Guarantee
 from pricebench.revenue.static.result import StaticOutcome, item_outcome
 from pricebench.revenue.static.shop import Shop

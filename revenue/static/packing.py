@@ -14,14 +14,14 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, csr_array, eye_array
 
-from pricebench.formulations.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.costs import FREE
-from pricebench.formulations.errors import SolveError
 from pricebench.formulations.markets import Market
 from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
+from pricebench.formulations.support.errors import SolveError
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.static.valuations import Bundle
-from pricebench.solvers.highs import IntegerProgram, maximise
+from pricebench.solvers.backends.highs import IntegerProgram, maximise
 
 #: A share or a slack below this is rounding.
 ZERO = 1e-9

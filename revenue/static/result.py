@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.markets import Market
-from pricebench.formulations.results import Rows, Summary, Table, shortened
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.results import Rows, Summary, Table, shortened
 from pricebench.revenue.best.listed import listed_best
 from pricebench.revenue.checker.static import item_price_faults
 from pricebench.revenue.deadline import Deadline

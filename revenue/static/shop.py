@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
-from pricebench.formulations.errors import NotApplicableError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.revenue.static.valuations import Bundle, Valuation, price_of, valuations
 
 

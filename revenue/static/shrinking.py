@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, log2_ceiling
+from pricebench.formulations.support.arrays import Floats, log2_ceiling
 from pricebench.revenue.static.charging import Round
 from pricebench.revenue.static.packing import Packing
 from pricebench.revenue.static.shop import Shop

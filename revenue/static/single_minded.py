@@ -7,8 +7,8 @@ the upper bounds are 3(d+1) on welfare and 3γ(d+1) on revenue, against the LP.
 
 import numpy as np
 
-from pricebench.formulations.errors import NotApplicableError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Guarantee
 from pricebench.revenue.static.charging import promises, select

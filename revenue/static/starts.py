@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
-from pricebench.formulations.errors import InputError, NotApplicableError, unknown
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import InputError, NotApplicableError, unknown
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Bound
 from pricebench.revenue.static.packing import Packing

@@ -6,9 +6,9 @@ derives it. Upper bounds: 2 on welfare and 8γ on revenue, against the optimal w
 
 import numpy as np
 
-from pricebench.formulations.arrays import log2_ceiling
-from pricebench.formulations.errors import NotApplicableError
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import log2_ceiling
+from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.revenue.guarantee import Guarantee
 from pricebench.revenue.static.charging import Round, promises, select
 from pricebench.revenue.static.result import StaticOutcome, item_outcome

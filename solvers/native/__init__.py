@@ -12,11 +12,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.compiling import clock, sized_work
 from pricebench.formulations.markets import Allocation, make_market
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.compiling import clock, sized_work
+from pricebench.solvers.backends.cores import one_blas_thread
 from pricebench.solvers.certificate import Certificate, sensible_prices
-from pricebench.solvers.cores import one_blas_thread
 from pricebench.solvers.native.crowd import Crowd
 from pricebench.solvers.native.estimates import Estimate, estimate, rough_guess, worth_screening
 from pricebench.solvers.native.factoring import cheapest_factoring

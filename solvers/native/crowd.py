@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats, Ints
 from pricebench.formulations.markets import Market
-from pricebench.solvers.cores import in_pieces
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.solvers.backends.cores import in_pieces
 from pricebench.solvers.native import screening
 from pricebench.solvers.native.rows import Rows
 

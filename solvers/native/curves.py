@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
-from pricebench.formulations.costs import Cost, Power, Ramps, Scaled, Sum, Tiers
+from pricebench.formulations.costs import Cost, PiecewiseQuadratic, Power, Scaled, Sum, Tiers
 from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, Ints
 
 #: A table with at most this many pieces is listed whole. A longer one is exact only near the answer.
 _FEW_PIECES = 12
@@ -89,7 +89,7 @@ def _corners_if_straight(cost: Cost) -> list[float] | None:
     """Where f′ turns, if it is made of a few straight pieces."""
     if isinstance(cost, Power):
         return [] if cost.exponent == 2 else None
-    if isinstance(cost, Tiers | Ramps):
+    if isinstance(cost, Tiers | PiecewiseQuadratic):
         corners = cost.kinks(np.inf)
         return corners.tolist() if len(corners) < _FEW_PIECES else None
     if isinstance(cost, Scaled):

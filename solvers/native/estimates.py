@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.compiling import clock
 from pricebench.formulations.markets import Allocation, Market
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.compiling import clock
 from pricebench.solvers.certificate import sensible_prices
 from pricebench.solvers.native.crowd import Crowd
 from pricebench.solvers.native.smoothed import Stage

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
 from scipy.sparse import csc_array
 
-from pricebench.formulations.arrays import Floats, Ints
-from pricebench.formulations.compiling import compiled
-from pricebench.solvers.cores import in_pieces
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.compiling import compiled
+from pricebench.solvers.backends.cores import in_pieces
 from pricebench.solvers.native import kernels
 from pricebench.solvers.native.rows import Rows, Weighing
 

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
-from pricebench.formulations.compiling import clock, compiled
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.compiling import clock, compiled
 from pricebench.solvers.native.problem import Point, Problem
 
 #: Steps between two looks at the error, each of which costs about two steps.

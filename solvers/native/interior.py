@@ -12,8 +12,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.compiling import clock
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.compiling import clock
 from pricebench.solvers.native import kernels
 from pricebench.solvers.native.curves import Stretches
 from pricebench.solvers.native.factoring import Factoring

@@ -7,8 +7,8 @@ heaviest row, whose weight grows without bound as the group's choice settles.
 No loop allocates or uses `fastmath`. So they compile quickly, and give the same bits when interpreted.
 """
 
-from pricebench.formulations.arrays import Floats, Ints
-from pricebench.formulations.compiling import compiled
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.compiling import compiled
 
 _kernel = compiled(error_model="numpy", nogil=True)
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pricebench.formulations.arrays import Ints
+from pricebench.formulations.support.arrays import Ints
 from pricebench.solvers.native.rows import Rows
 
 #: Below this many buyers the search costs more than it can save.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.native.curves import Stretches
 from pricebench.solvers.native.rows import Rows
 

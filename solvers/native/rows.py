@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
+from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.solvers.native import kernels
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats, Ints
-from pricebench.formulations.compiling import compiled
 from pricebench.formulations.markets.market import Bids
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.compiling import compiled
 
 FAR = 1e300
 #: So many buyers' running sums stay in the processor's cache, and lose under four digits.

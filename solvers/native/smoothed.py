@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.compiling import compiled
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.compiling import compiled
 from pricebench.solvers.native.factoring import dense_curvature
 from pricebench.solvers.native.rows import Rows
 

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
 from pricebench.formulations.markets import Allocation
+from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.solvers.native.crowd import Crowd
 from pricebench.solvers.native.curves import supply_curves
 from pricebench.solvers.native.estimates import Estimate

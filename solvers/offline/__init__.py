@@ -3,13 +3,13 @@
 import importlib
 import math
 
-from pricebench.formulations.compiling import clock
-from pricebench.formulations.errors import InputError, unknown
 from pricebench.formulations.markets import Market
-from pricebench.solvers.backends import BACKENDS, find_backend
+from pricebench.formulations.support.compiling import clock
+from pricebench.formulations.support.errors import InputError, unknown
+from pricebench.solvers.backends.conic import BACKENDS, find_backend
+from pricebench.solvers.backends.stopping import prepare
 from pricebench.solvers.certificate import Certificate
 from pricebench.solvers.offline.optimum import Optimum
-from pricebench.solvers.stopping import prepare
 
 __all__ = ["SOLVERS", "Optimum", "solve_market"]
 

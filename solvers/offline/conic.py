@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.compiling import clock
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.programs.cuts import cuts_around, reach
 from pricebench.formulations.programs.units import Units
 from pricebench.formulations.programs.welfare import dual_program, primal_program
-from pricebench.solvers.backends import Backend
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.compiling import clock
+from pricebench.solvers.backends.conic import Backend
 from pricebench.solvers.certificate import Certificate
 
 #: Cuts get eight times closer in a round, so six rounds on them reach the limits of floating point.

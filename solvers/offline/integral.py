@@ -10,12 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats
-from pricebench.formulations.compiling import clock
 from pricebench.formulations.markets import Market
 from pricebench.formulations.programs.cuts import cuts_around, reach
+from pricebench.formulations.support.arrays import Flags, Floats
+from pricebench.formulations.support.compiling import clock
+from pricebench.solvers.backends.highs import maximise
 from pricebench.solvers.certificate import Certificate
-from pricebench.solvers.highs import maximise
 from pricebench.solvers.offline.mixed import MixedProgram
 from pricebench.solvers.offline.rounding import rounded, with_whole
 

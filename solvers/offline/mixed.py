@@ -6,10 +6,10 @@ Its variables are the bids, the entries of clauses (*parts*), and the pieces of 
 import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
-from pricebench.formulations.arrays import Flags, Floats
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.programs.incidence import Incidence, Scale, selection
-from pricebench.solvers.highs import IntegerProgram
+from pricebench.formulations.support.arrays import Flags, Floats
+from pricebench.solvers.backends.highs import IntegerProgram
 
 #: An item's limit counts as so many units, unless its copies are whole. HiGHS's tolerance of 1e-9 is then
 #: less than the rounding by which a supply may be exceeded.

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
 from pricebench.formulations.markets import Allocation, Market
-from pricebench.formulations.results import SHOWN_ROWS, Result, Rows, Summary, Table, shortened
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.results import SHOWN_ROWS, Result, Rows, Summary, Table, shortened
 
 #: A table shows between so many significant digits, and says why when it shows fewer than `_ENOUGH_DIGITS`.
 _FEWEST_DIGITS, _MOST_DIGITS = 2, 7

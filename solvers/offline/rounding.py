@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats, Ints
-from pricebench.formulations.compiling import clock, compiled
 from pricebench.formulations.costs.convex import ROUNDING
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.markets.market import Bids
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.compiling import clock, compiled
 from pricebench.solvers.certificate import Certificate
 
 #: After the greedy pass, so many more let buyers change their bids. A third seldom gains anything.

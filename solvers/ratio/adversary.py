@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.ratio.checking import optimum_within_class
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import Problem

@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import InputError, SolveError, unknown
-from pricebench.formulations.ranges import ValueRange
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.errors import InputError, SolveError, unknown
 from pricebench.solvers.ratio.adversary import Adversary, against_curve, against_list
 from pricebench.solvers.ratio.checking import Bounds, curve_bounds, forced_by_list
 from pricebench.solvers.ratio.curve import PriceCurve
@@ -287,7 +287,7 @@ def _frontier(setting: RatioSetting, least: float) -> Frontier:
 
 
 def _bracketed(ratio: Ratio, setting: RatioSetting, problem: Problem, points: int) -> Ratio:
-    from pricebench.solvers.backends import find_backend
+    from pricebench.solvers.backends.conic import find_backend
     from pricebench.solvers.ratio.convex import bracket
 
     chosen = None

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
+from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.growth import growth_index
 from pricebench.solvers.ratio.problem import Problem, limit_of_scale

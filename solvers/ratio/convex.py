@@ -15,9 +15,9 @@ from typing import NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.conic import Frame, has_cones, value_form
-from pricebench.solvers.backends import Backend
+from pricebench.formulations.support.arrays import Floats
+from pricebench.solvers.backends.conic import Backend
 from pricebench.solvers.ratio.adversary import Adversary, indifferent, stages, weighted
 from pricebench.solvers.ratio.checking import curve_bounds
 from pricebench.solvers.ratio.curve import PriceCurve

@@ -8,8 +8,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.costs import Cost, cost_from_spec
+from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.solvers.ratio.setting import RatioSetting
 
 #: An amount within this share of a lot from a whole number of copies counts as that number.

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import SolveError, notify
+from pricebench.formulations.support.errors import SolveError, notify
 
 # A ratio's logarithm moves by less than this many times the index, for any scale up to e².
 _SENSITIVITY = 2.0

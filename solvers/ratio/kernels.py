@@ -9,8 +9,8 @@ A kernel writes rows (amount, price, rate, j) to `path` as far as it has room, t
 
 import math
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.compiling import compiled
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.compiling import compiled
 
 #: Within a step the margin changes by at most e to this power, so that its two rows fix the curve.
 _LONGEST_STEP = 5.0

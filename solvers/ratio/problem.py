@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.ranges import Fares, ValueRange
+from pricebench.formulations.markets.ranges import Fares, ValueRange
+from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
+from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.ratio.growth import best_scale, growth_index, ratio_of_index, ratio_of_scale
 from pricebench.solvers.ratio.roots import least_passing
 

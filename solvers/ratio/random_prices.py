@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs import FREE, Cost
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import Problem
 from pricebench.solvers.ratio.setting import RatioSetting

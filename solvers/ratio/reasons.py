@@ -2,7 +2,7 @@
 
 import math
 
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.ratio.growth import growth_index
 from pricebench.solvers.ratio.problem import Problem
 from pricebench.solvers.ratio.setting import RatioSetting

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.ranges import ValueRange
-from pricebench.formulations.results import Result, Rows, Summary, Table, shortened
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.results import Result, Rows, Summary, Table, shortened
 from pricebench.solvers.ratio.adversary import Adversary
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.random_prices import RandomPrices

@@ -2,15 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from numbers import Integral
 from typing import Any, Self
 
-from pricebench.formulations.costs import Cost, cost_from_spec, linear
-from pricebench.formulations.costs.tiered import Tiers
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.ranges import Fares, ValueRange, non_negative, value_range
+from pricebench.formulations.costs import Cost, cost_from_spec
+from pricebench.formulations.markets.ranges import Fares, ValueRange, non_negative, value_range
+from pricebench.formulations.settings.item import with_salvage
+from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.ratio.problem import Problem
 
 #: The search for M prices takes time in proportion to M, and so many come close to a free curve.
@@ -128,11 +128,7 @@ class RatioSetting:
     @cached_property
     def paid(self) -> Cost:
         """What a sale costs the seller: linear between whole copies, and with the salvage that she gives up."""
-        cost = self.cost
-        if self.salvage and isinstance(cost, Tiers):
-            cost = replace(cost, rates=tuple(rate + self.salvage for rate in cost.rates), label=None)
-        elif self.salvage:
-            cost += linear(self.salvage)
+        cost = with_salvage(self.cost, self.salvage) if self.salvage else self.cost
         return cost if self.lot is None else cost.in_lots(self.lot)
 
     @property

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.ratio import kernels
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.growth import growth_index, steep_scale

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.ratio.problem import Problem
 
 #: A price this share above a fare turns that fare's buyers away, whatever the rounding.

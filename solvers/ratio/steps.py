@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.costs import Cost
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 from pricebench.solvers.ratio.checking import curve_bounds
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import Problem

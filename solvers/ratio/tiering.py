@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.errors import SolveError
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import SolveError
 from pricebench.solvers.ratio.problem import Problem
 
 #: Across a panel, neither the amount nor the marginal cost grows by more than this factor.

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from numba.core import caching
 
-from pricebench.formulations.compiling import compiled
-from pricebench.solvers.stopping import stoppable
+from pricebench.formulations.support.compiling import compiled
+from pricebench.solvers.backends.stopping import stoppable
 
 
 def total(amounts):

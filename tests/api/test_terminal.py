@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from pricebench.cli.app import COMMANDS
 from pricebench.cli.running import run
-from pricebench.formulations.results import Summary, Table, as_text, shown
+from pricebench.formulations.support.results import Summary, Table, as_text, shown
 
 names = st.from_regex(r"[a-z]{1,9}([-:][a-z]{1,9}){0,3}", fullmatch=True)
 numbers = st.floats(-1e9, 1e9)

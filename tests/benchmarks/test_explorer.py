@@ -4,7 +4,7 @@ from support.browser import browser, open_page  # noqa: F401
 
 import pricebench as pb
 from pricebench.benchmarks.explorer.scenes import AIMS, scenes_for
-from pricebench.formulations.ranges import ValueRange
+from pricebench.formulations.markets.ranges import ValueRange
 
 
 def test_the_sliders_move_the_library_s_numbers(cli, tmp_path, open_page):  # noqa: F811

@@ -7,10 +7,10 @@ import pytest
 from support.markets import random_market
 
 import pricebench as pb
-from pricebench.benchmarks.files.output import replacing
 from pricebench.benchmarks.suites.planning import plan
 from pricebench.benchmarks.suites.suite import read_suite
-from pricebench.formulations.compiling import Kernel
+from pricebench.formulations.support.compiling import Kernel
+from pricebench.formulations.support.output import replacing
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 SAMPLES = {

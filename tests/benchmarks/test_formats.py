@@ -7,9 +7,9 @@ import math
 import pytest
 
 import pricebench as pb
-from pricebench.benchmarks.files.documents import parse_toml
-from pricebench.benchmarks.files.markets import load_market
-from pricebench.benchmarks.files.text import Text
+from pricebench.formulations.files.documents import parse_toml
+from pricebench.formulations.files.markets import load_market
+from pricebench.formulations.files.text import Text
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 

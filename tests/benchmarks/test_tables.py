@@ -16,8 +16,8 @@ import openpyxl
 import pytest
 
 import pricebench as pb
-from pricebench.benchmarks.files.markets import load_market
-from pricebench.benchmarks.files.output import write_table
+from pricebench.formulations.files.markets import load_market
+from pricebench.formulations.support.output import write_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import pricebench as pb
-from pricebench.formulations.formulas import evaluate, parse_formula
+from pricebench.formulations.expressions.evaluation import evaluate
+from pricebench.formulations.expressions.parsing import parse_formula
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 

@@ -3,7 +3,7 @@ import sys
 import pytest
 
 import pricebench as pb
-from pricebench.formulations.plugins import load_plugin
+from pricebench.formulations.support.plugins import load_plugin
 
 HERE = "import os, sys\nhere = os.path.dirname(__file__)\n"
 #: Ways for a rule to reach the number K, and the file that holds it.

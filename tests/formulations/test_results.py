@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricebench.formulations.results import LowerBound, UpperBound, plain, shown
+from pricebench.formulations.support.results import LowerBound, UpperBound, plain, shown
 
 
 @given(

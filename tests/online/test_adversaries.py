@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import pricebench as pb
-from pricebench.online.proofs.adversaries import stream
+from pricebench.online.adversaries.streams import stream
 from pricebench.online.rules import ALL_RULES, make_rule
-from pricebench.online.scoring import Contest
+from pricebench.online.scoring.experiment import Experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 EVERY_RULE = [name for name in ALL_RULES if not make_rule(name).sees_future]
@@ -16,7 +16,7 @@ EVERY_RULE = [name for name in ALL_RULES if not make_rule(name).sees_future]
 def welfare_by(market, rule, stops):
     """The mean welfare after so many buyers have come."""
     found = []
-    for run in Contest(market).runs(make_rule(rule))[:10]:
+    for run in Experiment(market).runs(make_rule(rule))[:10]:
         sales = np.searchsorted(run.ledger.arrivals, stops)
         found.append(np.r_[0, run.ledger.worths.cumsum()][sales] - market.costs[0].value(sales * market.lot))
     return np.mean(found, axis=0)
@@ -60,7 +60,7 @@ def test_nested_bundles_force_half_the_number_of_stages(rule):
     for items, factor, stages in (16, 4, 3), (1024, 10, 4):
         market = pb.generate("nested-bundles", items=items, supply=8)
         optima = 8 * factor ** np.arange(stages)
-        served = np.searchsorted(Contest(market).runs(make_rule(rule))[0].ledger.arrivals, optima.cumsum())
+        served = np.searchsorted(Experiment(market).runs(make_rule(rule))[0].ledger.arrivals, optima.cumsum())
         assert market.n_buyers == optima.sum()
         assert (optima / np.maximum(served, 1e-9)).max() >= stages / 2
     assert pb.solve(pb.generate("nested-bundles", items=16, supply=8)).primal == pytest.approx(128)

@@ -7,13 +7,13 @@ from support.markets import random_market
 
 import pricebench as pb
 from pricebench.formulations.costs import ItemCosts
-from pricebench.formulations.ranges import ValueRange
-from pricebench.online.proofs.guarantees import live_guarantee
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.online.guarantees.guarantee import live_guarantee
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.base import Briefing
+from pricebench.online.rules.base import MarketSetting
 from pricebench.online.rules.saving import rule_from_record
-from pricebench.online.selling.offers import offer_of
-from pricebench.online.selling.till import Till
+from pricebench.online.simulation.offers import offer_of
+from pricebench.online.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 
@@ -42,8 +42,8 @@ HOSTILE = [lambda sold: 0.0, lambda sold: math.inf, Erratic]
 def test_the_guarantee_is_a_multiple_of_the_best_ratio(cost):
     cost = pb.make_cost(**cost)
     best = pb.alpha(cost, values=(0, 40), beta=0.5, integral=True).alpha
-    briefing = Briefing(("a",), ItemCosts((cost,)), 1.0, ValueRange(0, 40), 0.5)
-    assert live_guarantee(make_rule("guard:3:at-cost"), briefing, 1).alpha == pytest.approx(
+    market_setting = MarketSetting(("a",), ItemCosts((cost,)), 1.0, ValueRange(0, 40), 0.5)
+    assert live_guarantee(make_rule("guard:3:at-cost"), market_setting, 1).alpha == pytest.approx(
         3 * best, rel=1e-7
     )
 
@@ -61,10 +61,10 @@ def test_it_holds_against_adaptive_buyers_of_bundles_and_several_copies(seed):
     rng = np.random.default_rng(seed)
     costs = {"a": pb.make_cost("y^2"), "b": pb.make_cost(supply=9), "c": pb.make_cost("0.1*y^3", supply=12)}
     rule, most, top = pb.guard(HOSTILE[seed % 3], [1, 1.5][seed % 2]), [1, 3][seed % 4 > 1], 40
-    briefing = Briefing(
+    market_setting = MarketSetting(
         tuple(costs), ItemCosts(tuple(costs.values())), 1.0, ValueRange(0, top), 2.0, seed=seed
     )
-    till, bids = Till(rule.start(briefing, briefing.coins()), briefing.costs), []
+    till, bids = Simulator(rule.start(market_setting, market_setting.coins()), market_setting.costs), []
     for arrival in range(90):
         copies = {
             int(item): int(rng.integers(1, most + 1)) for item in rng.choice(3, rng.integers(1, 3), False)

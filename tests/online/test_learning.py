@@ -12,8 +12,8 @@ from pricebench.online.rules import make_rule
 from pricebench.online.rules.forecast import Forecast
 from pricebench.online.rules.learning.clearing import FADE, clearing_prices
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.scoring import Contest
-from pricebench.online.selling.stock import Stock
+from pricebench.online.scoring.experiment import Experiment
+from pricebench.online.simulation.sales_state import SalesState
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 LEARNERS = ["resolve", "learn-once", "dual-descent"]
@@ -21,7 +21,7 @@ SEEDS = range(5)
 
 
 def run(rule, market, **told):
-    return Contest(market, **told).runs(make_rule(rule))[0]
+    return Experiment(market, **told).runs(make_rule(rule))[0]
 
 
 def mean_shares(markets, rules, **options):
@@ -136,7 +136,7 @@ def test_the_clearing_price_is_where_demand_meets_the_marginal_cost(cost, price)
     """Values are even on [0, 10], so 1,000 buyers want 100·(10 − p)."""
     market = pb.make_market({"x": cost}, np.linspace(0.01, 9.99, 500).tolist())
     sample = Sample.of(market.arrays, range(500), 1)
-    found = clearing_prices(sample, 2.0, Stock.unsold(market.costs, 1.0))[0]
+    found = clearing_prices(sample, 2.0, SalesState.unsold(market.costs, 1.0))[0]
     assert price * (1 - FADE) <= found <= price * (1 + 1e-6)
 
 

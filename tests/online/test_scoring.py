@@ -7,12 +7,12 @@ import pytest
 from support.markets import choices, costs, random_market
 
 import pricebench as pb
-from pricebench.formulations.errors import NotApplicableError
-from pricebench.formulations.ranges import ValueRange
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.base import Claim, Setting
-from pricebench.online.scoring import Contest
-from pricebench.online.selling.simulator import ORDERS
+from pricebench.online.rules.base import Claim, ItemSetting
+from pricebench.online.scoring.experiment import Experiment
+from pricebench.online.simulation.runs import ORDERS
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 RULES = [
@@ -29,7 +29,7 @@ RANGE = ValueRange(1.0, 150.0)
 
 def posted(rule, market):
     settings = [
-        Setting(cost, market.lot, RANGE, None, market.n_items, market.n_buyers) for cost in market.costs
+        ItemSetting(cost, market.lot, RANGE, None, market.n_items, market.n_buyers) for cost in market.costs
     ]
     return [make_rule(rule).posted(s)(market.lot * np.arange(80.0)) * market.lot for s in settings]
 
@@ -75,12 +75,12 @@ def test_every_guarantee_holds_and_every_dual_bound_is_one(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_weak_duality_holds_at_every_step(seed):
     market, _ = random_market(200 + seed, kinds=("unit", "bundles", "xos"))
-    contest = Contest(market, RANGE)
-    steps = contest.score(make_rule(RULES[seed % len(RULES)]), 0.0).history
+    experiment = Experiment(market, RANGE)
+    steps = experiment.score(make_rule(RULES[seed % len(RULES)]), 0.0).history
     assert (steps.primal <= steps.dual + 1e-9).all()
     for before, dual in zip([*steps.arrived[1:] - 1, market.n_buyers], steps.dual, strict=True):
         starts = market.starts[: int(before) + 1]
-        assert pb.solve(contest.paid.regrouped(np.arange(starts[-1]), starts)).primal <= dual + 1e-9
+        assert pb.solve(experiment.paid.regrouped(np.arange(starts[-1]), starts)).primal <= dual + 1e-9
 
 
 @pytest.mark.parametrize("seed", range(21))
@@ -89,7 +89,7 @@ def test_no_buyer_gains_by_misreporting(seed):
     rule, rng = make_rule([*RULES, "profit-lottery"][seed % 8]), np.random.default_rng(seed)
 
     def utility(reported, buyer):
-        ledger = Contest(reported, RANGE, seed=seed).runs(rule)[0].ledger
+        ledger = Experiment(reported, RANGE, seed=seed).runs(rule)[0].ledger
         own = ledger.arrivals == buyer
         return (market.values[ledger.bids[own]] - ledger.payments[own]).sum()
 
@@ -101,8 +101,8 @@ def test_no_buyer_gains_by_misreporting(seed):
 
 
 def test_a_broken_guarantee_is_reported():
-    contest = Contest(pb.generate("staircase", buyers=500))
-    assert contest.score(make_rule("scaled-index"), best=1e9).guarantee.holds is False
+    experiment = Experiment(pb.generate("staircase", buyers=500))
+    assert experiment.score(make_rule("scaled-index"), best=1e9).guarantee.holds is False
 
 
 @pytest.fixture(scope="module")

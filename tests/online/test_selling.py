@@ -10,11 +10,11 @@ from support.markets import random_market
 import pricebench as pb
 from pricebench.formulations.costs import ItemCosts
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.base import Briefing
-from pricebench.online.selling.offers import bids_in, offer_from, offer_of
-from pricebench.online.selling.pricing import FixedPricing, Pricing
-from pricebench.online.selling.simulator import selling_lot, simulate
-from pricebench.online.selling.till import Till
+from pricebench.online.rules.base import MarketSetting
+from pricebench.online.simulation.offers import bids_in, offer_from, offer_of
+from pricebench.online.simulation.pricing import FixedPricing, Pricing
+from pricebench.online.simulation.runs import selling_lot, simulate
+from pricebench.online.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 SCHEDULES = {
@@ -40,12 +40,12 @@ class Asked(Pricing):
 
 
 def till_for(schedule, lot):
-    return Till(FixedPricing([schedule]), ItemCosts.of(pb.make_cost("0"), 1), lot)
+    return Simulator(FixedPricing([schedule]), ItemCosts.of(pb.make_cost("0"), 1), lot)
 
 
 def started(rule, market):
-    briefing = Briefing(market.items, market.costs, selling_lot(market), buyers=market.n_buyers)
-    return make_rule(rule).start(briefing, briefing.coins())
+    market_setting = MarketSetting(market.items, market.costs, selling_lot(market), buyers=market.n_buyers)
+    return make_rule(rule).start(market_setting, market_setting.coins())
 
 
 def varied(seed):
@@ -120,7 +120,7 @@ def test_the_three_ways_to_serve_make_the_same_sales(seed):
     rule = ["markup:1.5", "twice-the-index", "at-cost"][seed % 3]
     run = simulate(market, started(rule, market))
     asked = simulate(market, Asked(started(rule, market)))
-    till = Till(started(rule, market), market.costs, selling_lot(market))
+    till = Simulator(started(rule, market), market.costs, selling_lot(market))
     arrivals = [till.serve(offer_from(bids_in(market), i), market.divisible) for i in range(market.n_buyers)]
     assert till.stock.sold.tolist() == run.sold.tolist()
     assert sum(arrival.paid for arrival in arrivals) == pytest.approx(run.ledger.payments.sum(), rel=1e-12)

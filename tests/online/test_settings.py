@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import pricebench as pb
-from pricebench.online.proofs.adversaries import stream
+from pricebench.online.adversaries.streams import stream
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 FARES = "1,2,4"

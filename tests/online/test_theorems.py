@@ -5,9 +5,9 @@ import pytest
 
 import pricebench as pb
 from pricebench.formulations.costs.matching import matching_linear, matching_logarithmic, matching_polynomial
-from pricebench.formulations.ranges import ValueRange
-from pricebench.online.proofs.adversaries import stream
-from pricebench.online.rules.base import Setting
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.online.adversaries.streams import stream
+from pricebench.online.rules.base import ItemSetting
 from pricebench.online.rules.smoothing import steps_for
 from pricebench.online.rules.theorems import best_general_bound, gamma_plus, gamma_times
 
@@ -76,7 +76,7 @@ def test_the_logarithmic_match_has_a_continuous_concave_marginal():
     ("copies", "top"), [("k-1", 3000), ("(k-1)^3", 1e10), ("ln(k)", 8), ("max(0, 9*(k-900))", 50)]
 )
 def test_smoothing_has_the_properties_of_lemma_4_1(copies, top):
-    steps = steps_for(Setting(pb.make_cost(unit_cost=copies), 1.0, ValueRange(0, top)), 0.5)
+    steps = steps_for(ItemSetting(pb.make_cost(unit_cost=copies), 1.0, ValueRange(0, top)), 0.5)
     starts, prices = steps.intervals
     assert steps.copies >= steps.levels
     assert steps.convex == (copies != "ln(k)")

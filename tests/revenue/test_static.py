@@ -6,7 +6,7 @@ from support.markets import best_whole_welfare, choices, random_buyer
 
 import pricebench as pb
 from pricebench import Buyer
-from pricebench.formulations.errors import NotApplicableError
+from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.revenue.checker.static import bundle_price_faults, item_price_faults
 from pricebench.revenue.static.doubling import walrasian
 

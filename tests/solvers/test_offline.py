@@ -145,7 +145,7 @@ def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
     market = five_values(4, buyers=80_000)
     answers = []
     for cores in 1, 2, 4:
-        monkeypatch.setattr("pricebench.solvers.cores.available", lambda cores=cores: cores)
+        monkeypatch.setattr("pricebench.solvers.backends.cores.available", lambda cores=cores: cores)
         found = pb.solve(market)
         answers.append((found.certified, found.primal, found.dual, found.prices.tolist()))
     assert answers[0][0]

@@ -6,8 +6,8 @@ from typing import Any
 from pricebench.benchmarks.suites.cells.loading import cost_of
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.costs import make_cost
-from pricebench.formulations.errors import SolveError, notify
-from pricebench.formulations.ranges import value_range
+from pricebench.formulations.markets.ranges import value_range
+from pricebench.formulations.support.errors import SolveError, notify
 from pricebench.solvers.ratio import optimal_ratio
 from pricebench.solvers.ratio.setting import predicted_range
 

@@ -6,13 +6,13 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from pricebench.benchmarks.files.markets import load_market, read_cost_table
 from pricebench.benchmarks.generators import generate_market
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.benchmarks.suites.sources import Source, reference
 from pricebench.formulations.costs import Cost, make_cost
-from pricebench.formulations.errors import NotApplicableError, Notice, notify
+from pricebench.formulations.files.markets import load_market, read_cost_table
 from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.support.errors import NotApplicableError, Notice, notify
 
 
 def cost_of(entry: Mapping[str, Any], files: Mapping[str, Source]) -> Cost | None:

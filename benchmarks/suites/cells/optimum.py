@@ -4,9 +4,9 @@ from typing import Any
 
 from pricebench.benchmarks.suites.cells.loading import bids_of, market_of
 from pricebench.benchmarks.suites.jobs import Job
-from pricebench.formulations.errors import SolveError
 from pricebench.formulations.markets import LargeMarket
-from pricebench.online.selling.simulator import in_copies
+from pricebench.formulations.support.errors import SolveError
+from pricebench.online.simulation.runs import in_copies
 from pricebench.revenue.large.result import optimal_welfare
 from pricebench.solvers import native
 from pricebench.solvers.offline import solve_market

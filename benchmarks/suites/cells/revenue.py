@@ -4,12 +4,12 @@ import contextlib
 from functools import cache, lru_cache
 from typing import Any
 
-from pricebench.benchmarks.files.mechanism_options import with_files_read
 from pricebench.benchmarks.suites.cells.loading import located, market_of
 from pricebench.benchmarks.suites.jobs import Job
-from pricebench.formulations.errors import PricebenchError, SolveError
-from pricebench.online.scoring import welfare_ratio
+from pricebench.formulations.support.errors import PricebenchError, SolveError
+from pricebench.online.scoring.experiment import welfare_ratio
 from pricebench.revenue.mechanisms import MECHANISMS, AnyMarket, run_mechanism
+from pricebench.revenue.options import with_files_read
 from pricebench.revenue.yardstick import BestProfit
 from pricebench.solvers import native
 

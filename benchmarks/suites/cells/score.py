@@ -6,17 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.benchmarks.files.rule_files import RuleReader
 from pricebench.benchmarks.generators.ordinary import unit_demand
 from pricebench.benchmarks.suites.cells.loading import bids_of, located, reading_of
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.errors import SolveError
-from pricebench.formulations.ranges import market_values, value_range
+from pricebench.formulations.markets.ranges import market_values, value_range
+from pricebench.formulations.support.errors import SolveError
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.base import PriceRule, Setting
-from pricebench.online.scoring import Contest
-from pricebench.online.selling.simulator import in_copies
+from pricebench.online.rules.base import ItemSetting, PriceRule
+from pricebench.online.rules.reading import RuleReader
+from pricebench.online.scoring.experiment import Experiment
+from pricebench.online.simulation.runs import in_copies
 from pricebench.solvers.ratio import optimal_ratio
 
 #: Enough for a smooth line in a small panel, and few enough to store with every cell.
@@ -32,17 +32,17 @@ def compute(job: Job) -> dict[str, Any]:
     optimum = dict(job.optimum or {})
     market = in_copies(bids_of(job))
     values = spec["values"] and market_values(spec["values"])
-    contest = Contest(
+    experiment = Experiment(
         market, values, spec["beta"], spec["order"], spec["seed"], spec["ties"], spec.get("buyers")
     )
     rule = make_rule(located(spec["rule"], job), files=RuleReader(reading_of(job)))
-    score = contest.score(rule, optimum["optimum"])
+    score = experiment.score(rule, optimum["optimum"])
 
     ratios = [_asymptotic(cost) for cost, _ in market.costs.groups]
     verdicts = [each.holds for each in (score.guarantee, *score.theorems) if each.holds is not None]
     curve = None
     if rule.fixed is not None:
-        curve = _curve(rule.fixed, contest.briefing_for(rule).settings[0], float(market.demand[0]))
+        curve = _curve(rule.fixed, experiment.briefing_for(rule).settings[0], float(market.demand[0]))
     return optimum | {
         "welfare": score.welfare,
         "profit": score.profit,
@@ -63,7 +63,7 @@ def compute(job: Job) -> dict[str, Any]:
 @cache
 def _compile() -> None:
     market = unit_demand(np.random.default_rng(0), buyers=2)
-    Contest(market).score(make_rule("optimal"), 0.0)
+    Experiment(market).score(make_rule("optimal"), 0.0)
     optimal_ratio(market.costs[0], value_range((1, 2)))
 
 
@@ -75,7 +75,7 @@ def _asymptotic(cost: Cost) -> float:
         return math.nan
 
 
-def _curve(rule: PriceRule, setting: Setting, demand: float) -> dict[str, Any]:
+def _curve(rule: PriceRule, setting: ItemSetting, demand: float) -> dict[str, Any]:
     """The first item's prices, as far as it could be worth making."""
     high = setting.required_values(rule.name).high
     reach = min(float(setting.paid.amount(high)), demand)

@@ -9,8 +9,8 @@ import numpy as np
 from pricebench.benchmarks.generators.ordinary import unit_demand
 from pricebench.benchmarks.suites.cells.loading import bids_of
 from pricebench.benchmarks.suites.jobs import Job
-from pricebench.formulations.errors import NotApplicableError
-from pricebench.solvers.backends import BACKENDS
+from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.solvers.backends.conic import BACKENDS
 from pricebench.solvers.offline import solve_market
 
 

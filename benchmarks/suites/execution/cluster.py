@@ -13,8 +13,8 @@ from pricebench.benchmarks.suites.execution import remote
 from pricebench.benchmarks.suites.execution.base import Executor
 from pricebench.benchmarks.suites.jobs import Answer, Job
 from pricebench.benchmarks.suites.sources import Source
-from pricebench.formulations.errors import InputError, PricebenchError, SolveError, notify
-from pricebench.formulations.version import __version__
+from pricebench.formulations.support.errors import InputError, PricebenchError, SolveError, notify
+from pricebench.formulations.support.version import __version__
 
 _CONNECT_SECONDS = 10
 #: Workers come and go, so they are counted again after this long.

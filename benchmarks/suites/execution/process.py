@@ -16,7 +16,7 @@ from dataclasses import replace
 from typing import Any
 
 from pricebench.benchmarks.suites.jobs import Answer, Job
-from pricebench.formulations.errors import SolveError
+from pricebench.formulations.support.errors import SolveError
 
 #: Seconds for importing and compiling, which a job's own limit does not count.
 _WARM_UP_LIMIT = 900.0

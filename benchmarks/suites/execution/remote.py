@@ -8,12 +8,12 @@ from pathlib import Path, PureWindowsPath
 
 from distributed import Worker, get_worker
 
-from pricebench.benchmarks.files.output import replacing
 from pricebench.benchmarks.suites.execution.process import WorkerProcess
 from pricebench.benchmarks.suites.jobs import Answer, Job
 from pricebench.benchmarks.suites.sources import Source
-from pricebench.formulations.errors import SolveError
-from pricebench.formulations.version import __version__
+from pricebench.formulations.support.errors import SolveError
+from pricebench.formulations.support.output import replacing
+from pricebench.formulations.support.version import __version__
 
 _lock = threading.Lock()
 _idle: list[WorkerProcess] = []

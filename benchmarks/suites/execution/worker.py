@@ -24,8 +24,8 @@ from pricebench.benchmarks.suites.cells.loading import forget_markets, market_of
 from pricebench.benchmarks.suites.execution.isolation import files_read, in_a_fork, tidied_up
 from pricebench.benchmarks.suites.jobs import Answer, Job
 from pricebench.benchmarks.suites.sources import digest_of
-from pricebench.formulations.errors import NotApplicableError, Notice, PricebenchError
-from pricebench.formulations.version import __version__
+from pricebench.formulations.support.errors import NotApplicableError, Notice, PricebenchError
+from pricebench.formulations.support.version import __version__
 
 _PACKAGES = "numpy scipy sympy numba cvxpy clarabel ecos scs highspy"
 _LONGEST_REASON = 500

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
-from pricebench.formulations.callables import at_each
-from pricebench.formulations.errors import InputError, notify
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.callables import at_each
+from pricebench.formulations.support.errors import InputError, notify
 
 # The trial amounts come at several scales, since a cost may be flat or undefined at some.
 _SCALES = 10.0 ** np.arange(-6, 13, 3)

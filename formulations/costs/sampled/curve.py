@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
-from pricebench.formulations.callables import at_each
+from pricebench.formulations.costs.boundary import DomainBoundary, find_wall
 from pricebench.formulations.costs.convexity import probes
-from pricebench.formulations.costs.walls import Wall, find_wall
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.callables import at_each
+from pricebench.formulations.support.errors import InputError
 
 #: The ratio of neighbouring samples. No power of it is a round number, so none falls on a kink or keeps
 #: in step with tiers that double.
@@ -43,7 +43,7 @@ class Curve:
             raise InputError(f"the cost {self.name} is not defined at 0")
         return height
 
-    def extent(self, supply: float) -> tuple[Wall | None, float]:
+    def extent(self, supply: float) -> tuple[DomainBoundary | None, float]:
         """The curve's wall, if it has one, and the amount up to which floats can evaluate it."""
         top = min(supply, _LARGEST)
         grid = np.unique(np.r_[ladder(top), probes(top)[1:]])

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats, Ints
 from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.sampled.curve import STEP
 from pricebench.formulations.costs.sampled.indices import UNKNOWN, estimate_index
 from pricebench.formulations.costs.sampled.noise import EPSILON
 from pricebench.formulations.costs.sampled.survey import Survey
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
 
 # A rise of f′ this many times its noise is worth fitting.
 _SEEN = 1e3

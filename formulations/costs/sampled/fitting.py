@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import Flags, Floats
+from pricebench.formulations.costs.boundary import INSIDE
 from pricebench.formulations.costs.sampled.curve import STEP, Curve
 from pricebench.formulations.costs.sampled.ends import End, find_end, last_run
 from pricebench.formulations.costs.sampled.pieces import Pieces, fit_pieces
 from pricebench.formulations.costs.sampled.survey import Survey, survey
 from pricebench.formulations.costs.sampled.tails import Joint, Tail, tail_at_zero, tail_far_out
-from pricebench.formulations.costs.walls import INSIDE
+from pricebench.formulations.support.arrays import Flags, Floats
 
 # A function's own result is used as it is where its noise is below this share of it.
 _CLEAN = 1e-12

@@ -12,14 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.sampled.coupling import require_entrywise
 from pricebench.formulations.costs.sampled.curve import Curve
 from pricebench.formulations.costs.sampled.fitting import Fit, fit_curve
 from pricebench.formulations.costs.tiered import FREE
-from pricebench.formulations.errors import InputError
+from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
+from pricebench.formulations.support.errors import InputError
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.sampled.curve import STEP
 from pricebench.formulations.costs.searching import shortest_decimal
+from pricebench.formulations.support.arrays import Floats
 
 UNKNOWN = Growth(math.nan)
 # An index with a larger error would leave a ratio fewer than two digits.

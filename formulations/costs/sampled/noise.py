@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from pricebench.formulations.arrays import Floats, Ints
 from pricebench.formulations.costs.sampled.curve import STEP, Curve
+from pricebench.formulations.support.arrays import Floats, Ints
 
 EPSILON = float(np.finfo(float).eps)
 #: The roundings that a sound function may have, in its result and in its argument.

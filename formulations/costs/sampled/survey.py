@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats
+from pricebench.formulations.costs.boundary import INSIDE, DomainBoundary
 from pricebench.formulations.costs.convexity import drops, out_of_order, probes, require_rising
 from pricebench.formulations.costs.sampled.curve import EXACT_UP_TO, Curve, ladder
 from pricebench.formulations.costs.sampled.noise import (
@@ -17,7 +17,7 @@ from pricebench.formulations.costs.sampled.noise import (
     measured_noise,
     roundings,
 )
-from pricebench.formulations.costs.walls import INSIDE, Wall
+from pricebench.formulations.support.arrays import Floats
 
 # The samples end at this share of a supply, where a pole at its end does not yet look like noise.
 _SHORT_OF_SUPPLY = 0.9713
@@ -47,7 +47,7 @@ class Survey:
 
     curve: Curve
     supply: float
-    wall: Wall | None
+    wall: DomainBoundary | None
     at_zero: float
     amounts: Floats
     heights: Floats

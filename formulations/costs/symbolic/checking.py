@@ -7,8 +7,8 @@ from functools import partial
 import numpy as np
 import sympy
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.base import Cost
+from pricebench.formulations.costs.boundary import DomainBoundary, find_wall
 from pricebench.formulations.costs.convexity import plainest, probes, require_rising
 from pricebench.formulations.costs.sampled import cost_of_function
 from pricebench.formulations.costs.searching import lowest_points, sign_changes
@@ -16,10 +16,11 @@ from pricebench.formulations.costs.symbolic.copies import UnitCost
 from pricebench.formulations.costs.symbolic.families import recognise
 from pricebench.formulations.costs.symbolic.formula import Formula, limit_at_zero
 from pricebench.formulations.costs.tiered import tiers
-from pricebench.formulations.costs.walls import Wall, find_wall
-from pricebench.formulations.errors import InputError
-from pricebench.formulations.formulas import Y, at_zero, derivative, evaluate, expression_of, has_steps
-from pricebench.formulations.notation import Syntax
+from pricebench.formulations.expressions.evaluation import evaluate
+from pricebench.formulations.expressions.parsing import Y, at_zero, derivative, expression_of, has_steps
+from pricebench.formulations.expressions.syntax import Syntax
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 
 # The lowest dips of f″ between a millionth and a billion are followed down to about 1e-9 of their amount.
 _DIPS = 8
@@ -55,7 +56,7 @@ def cost_by_the_copy(syntax: Syntax, supply: float) -> Cost:
     if wall is not None:
         last = math.ceil(wall.at) - 1 if wall.vertical else math.floor(wall.at)
         if last < supply:
-            Wall(last, infinite=False, vertical=False).announce(name)
+            DomainBoundary(last, infinite=False, vertical=False).announce(name)
             supply = float(last)
     copies = np.unique(np.floor(np.r_[0 : min(supply, _EVERY_COPY_UP_TO), probes(supply)])) + 1
     require_rising(name, copies, evaluate(formula, copies))
@@ -90,7 +91,7 @@ def _checked(formula: Formula) -> Cost:
     )
 
 
-def _wall(rate: sympy.Expr, supply: float, start: float = 0.0) -> Wall | None:
+def _wall(rate: sympy.Expr, supply: float, start: float = 0.0) -> DomainBoundary | None:
     """A weak pole can hide between probes, so the roots of denominators and logarithms are probed too."""
     if supply <= start:
         return None

@@ -8,14 +8,15 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.quadrature import RunningIntegral
 from pricebench.formulations.costs.stepwise import ByTheCopy
 from pricebench.formulations.costs.symbolic.formula import FAR
 from pricebench.formulations.costs.symbolic.growth import index_of_formula
-from pricebench.formulations.formulas import derivative, evaluate, has_steps
+from pricebench.formulations.expressions.evaluation import evaluate
+from pricebench.formulations.expressions.parsing import derivative, has_steps
+from pricebench.formulations.support.arrays import Floats
 
 # So many copies are added up one by one. From there on, Euler–Maclaurin's second term is below rounding.
 _SUMMED = 1 << 13

@@ -7,8 +7,8 @@ import sympy
 from pricebench.formulations.costs.base import Cost, Sum
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
 from pricebench.formulations.costs.tiered import linear
-from pricebench.formulations.formulas import Y, at_zero
-from pricebench.formulations.formulas.rearranging import terms_when_expanded
+from pricebench.formulations.expressions.parsing import Y, at_zero
+from pricebench.formulations.expressions.rearranging import terms_when_expanded
 
 # sympy multiplies out so many terms in about a second.
 _MOST_TERMS = 300

@@ -9,15 +9,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pricebench.formulations.arrays import Floats
 from pricebench.formulations.costs.base import Cost
+from pricebench.formulations.costs.boundary import INSIDE, DomainBoundary
 from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.convexity import probes
 from pricebench.formulations.costs.quadrature import RunningIntegral
 from pricebench.formulations.costs.searching import sign_changes
 from pricebench.formulations.costs.symbolic.growth import index_of_formula
-from pricebench.formulations.costs.walls import INSIDE, Wall
-from pricebench.formulations.formulas import derivative, evaluate
+from pricebench.formulations.expressions.evaluation import evaluate
+from pricebench.formulations.expressions.parsing import derivative
+from pricebench.formulations.support.arrays import Floats
 
 # Stand in for 0 and for infinity, where a formula has only a limit.
 _NEAR_ZERO = 1e-200
@@ -33,7 +34,7 @@ class Formula(Cost):
     text: str
     rate: sympy.Expr
     total: sympy.Expr | None = None
-    wall: Wall | None = None
+    wall: DomainBoundary | None = None
 
     @property
     def symbolic_marginal(self) -> sympy.Expr | None:

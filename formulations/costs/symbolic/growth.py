@@ -7,7 +7,8 @@ from functools import lru_cache
 import mpmath
 import sympy
 
-from pricebench.formulations.formulas import Y, derivative, has_steps, precisely
+from pricebench.formulations.expressions.evaluation import precisely
+from pricebench.formulations.expressions.parsing import Y, derivative, has_steps
 
 # At y = e^(10^24) and beyond, a slowly varying factor adds less than 1e-20 to ln(y·f″) / ln y.
 _FAR_LOGS = (10**24, 10**30)

@@ -9,9 +9,9 @@ the error of the sample is larger.
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, floats
+from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.selling.pricing import Stock
+from pricebench.online.simulation.pricing import SalesState
 
 #: A buyer's demand fades over the last so much of her value. Prices thus stay just below a crowd of equal
 #: bids, and not on it or above it, where all of them might leave.
@@ -28,7 +28,7 @@ _SETTLED = 1e-9
 _PAST = 1e-9
 
 
-def clearing_prices(sample: Sample, scale: float, stock: Stock, last: Floats | None = None) -> Floats:
+def clearing_prices(sample: Sample, scale: float, stock: SalesState, last: Floats | None = None) -> Floats:
     """Prices for one of `stock.copies`, if each buyer of the sample comes `scale` times. 0 means at cost."""
     costs, unit, sold = stock.costs, stock.unit, stock.sold
     supply = stock.paid.supply

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.arrays import Floats, Ints
-from pricebench.formulations.errors import NotApplicableError, notify
 from pricebench.formulations.markets.market import Bids
-from pricebench.online.rules.base import Briefing
+from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.errors import NotApplicableError, notify
+from pricebench.online.rules.base import MarketSetting
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.rules.markup import AtCost
-from pricebench.online.selling.pricing import PostedPricing, Stock, Stretch
-from pricebench.online.selling.shelf import Floors
+from pricebench.online.simulation.price_arrays import Floors
+from pricebench.online.simulation.pricing import PostedPricing, SalesState, Stretch
 
 #: Once more buyers have come than were announced, this share of those so far is taken to be still to come.
 _OVERTIME = 0.25
@@ -22,10 +22,10 @@ _OVERTIME = 0.25
 _KEENEST, _KEENEST_FOR_AN_ITEM = 2000, 30
 
 
-def expected_buyers(briefing: Briefing, rule: str) -> int:
-    if math.isinf(briefing.buyers):
+def expected_buyers(market_setting: MarketSetting, rule: str) -> int:
+    if math.isinf(market_setting.buyers):
         raise NotApplicableError(f"{rule} must be told how many buyers will come: give buyers=N")
-    return int(briefing.buyers)
+    return int(market_setting.buyers)
 
 
 def still_to_come(buyers: int, arrivals: int) -> float:
@@ -37,15 +37,15 @@ def keenest_kept(n_items: int) -> int:
 
 
 class FlatPricing(PostedPricing):
-    """One price for each item, for one of `Stock.copies`, which holds until `until` buyers have come."""
+    """One price for each item, for one of `SalesState.copies`, which holds until `until` buyers have come."""
 
-    def __init__(self, briefing: Briefing, levels: Floats, until: float = math.inf) -> None:
-        super().__init__(AtCost().schedules(briefing))
+    def __init__(self, market_setting: MarketSetting, levels: Floats, until: float = math.inf) -> None:
+        super().__init__(AtCost().schedules(market_setting))
         self.levels = levels
         self.until = until
         self._still = np.zeros(len(levels))
 
-    def stretch(self, stock: Stock) -> Stretch:
+    def stretch(self, stock: SalesState) -> Stretch:
         return Stretch(Floors(self.levels, self._still, self._still), self.until)
 
     def state(self) -> dict[str, Any]:
@@ -54,7 +54,7 @@ class FlatPricing(PostedPricing):
             "until": self.until if math.isfinite(self.until) else None,
         }
 
-    def restore(self, stock: Stock, state: dict[str, Any]) -> None:
+    def restore(self, stock: SalesState, state: dict[str, Any]) -> None:
         self.levels = stock.by_item(state["levels"], missing=math.inf)
         self.until = stretch_end(state["until"], stock)
 
@@ -62,16 +62,16 @@ class FlatPricing(PostedPricing):
 class SamplingPricing(FlatPricing):
     """Keeps the bids that it sees, and learns from them whenever a stretch ends."""
 
-    def __init__(self, briefing: Briefing, levels: Floats, until: float, rule: str) -> None:
-        super().__init__(briefing, levels, until)
+    def __init__(self, market_setting: MarketSetting, levels: Floats, until: float, rule: str) -> None:
+        super().__init__(market_setting, levels, until)
         self.rule = rule
         self.seen: list[Sample] = []
 
     @abstractmethod
-    def learn(self, stock: Stock, sample: Sample | None) -> tuple[Floats, float]:
+    def learn(self, stock: SalesState, sample: Sample | None) -> tuple[Floats, float]:
         """The next levels, and until when they hold. There is no sample if no bids have been seen."""
 
-    def passed(self, stock: Stock, bids: Bids | None, buyers: Ints | range) -> None:
+    def passed(self, stock: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
         if math.isinf(self.until):
             return
         if bids is None:
@@ -93,7 +93,7 @@ class SamplingPricing(FlatPricing):
     def state(self) -> dict[str, Any]:
         return super().state() | {"sample": Sample.joined(self.seen).record() if self.seen else None}
 
-    def restore(self, stock: Stock, state: dict[str, Any]) -> None:
+    def restore(self, stock: SalesState, state: dict[str, Any]) -> None:
         super().restore(stock, state)
         self.seen = [] if state["sample"] is None else [Sample.from_record(state["sample"], len(self.levels))]
 
@@ -103,7 +103,7 @@ class SamplingPricing(FlatPricing):
         return self.levels if known.all() else np.where(known, self.levels, sample.typical_prices)
 
 
-def stretch_end(until: Any, stock: Stock) -> float:
+def stretch_end(until: Any, stock: SalesState) -> float:
     """A saved end of a stretch, which is None for never."""
     if until is not None and not int(until) > stock.arrivals:
         raise ValueError("the prices have run out")

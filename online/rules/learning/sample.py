@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.arrays import Floats, Ints, floats
 from pricebench.formulations.markets.market import Bids
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 
 #: Buyers are ranked to one part in so many. It fits 16 bits, which sort fastest, and hides rounding.
 _RANKS = 30_011
@@ -20,7 +20,7 @@ _TYPES = (np.int32, np.int32, np.int32, float, float, bool, float)
 class Sample:
     """Each buyer stands for her `weight` in buyers. No array of `bids` is left empty to mean a default.
 
-    Amounts are counted as in `Stock.copies`, and prices are for one such.
+    Amounts are counted as in `SalesState.copies`, and prices are for one such.
     """
 
     bids: Bids

@@ -1,0 +1,189 @@
+"""What to tell someone whose table has a column that went unused, or lacks one that is needed.
+
+An unused quantity, time or budget changes the answer, so each gets a notice with the flag that would read it.
+"""
+
+import csv
+import difflib
+import io
+import shlex
+from collections.abc import Sequence
+
+from pricebench.formulations.files.guessing import (
+    LABELS,
+    Kinds,
+    are_numbers,
+    is_table,
+    kinds_of_unused,
+    may_be_per_unit,
+)
+from pricebench.formulations.files.headings import NO_COLUMN, listed, matching, plain
+from pricebench.formulations.files.tables import Header
+from pricebench.formulations.files.text import Text
+from pricebench.formulations.support.errors import InputError, notify
+
+#: How alike two headings must be for one to be a slip for the other: `byuer` for `buyer` scores 0.8.
+_SLIP = 0.75
+_TIMES = ("start", "end", "duration", "date", "time")
+
+
+def no_known_format(text: Text) -> InputError:
+    return InputError(
+        f"{text.name} is in no known format. pricebench reads a table with a header row and a `value` column "
+        "(CSV or xlsx), CATS and `goods bids` auctions, knapsacks of one or several dimensions, and its own JSON"
+    )
+
+
+def missing_column(header: Header) -> InputError | None:
+    """The error for a table of bids that lacks a column, unless its fault is a plain one."""
+    if len(header.headings) == 1 and matching(header.headings[0].split(), "value"):
+        return header.fault("separate the columns by commas, semicolons or tabs, not by spaces")
+    if not is_table(header):
+        return no_known_format(header.text)
+    kinds = kinds_of_unused(header)
+    values = [header.mapped.get(role, role) for role in ("value", "unit_value")]
+    if any(matching(header.headings, name) for name in values):
+        return _missing_times(header, kinds)
+    return None if header.mapped.keys() & {"value", "unit_value"} else _missing_value(header, kinds)
+
+
+def check_unused(header: Header, has_items: bool) -> None:
+    """Refuse a heading that is a slip for `buyer` or `items`, and give notice of the columns that may matter."""
+    absent = [] if "buyer" in header.places or "buyer" in header.mapped else ["buyer"]
+    if not has_items and "size" not in header.places and not header.mapped.keys() & {"item", "items"}:
+        absent.append("items")
+    _refuse_slips(header, absent)
+    kinds = kinds_of_unused(header)
+    source = header.heading("value" if "value" in header.places else "unit_value")
+    _note_amounts(header, kinds, has_items)
+    _note(header, kinds["price"], f"The values are those of {source!r}.")
+    _note(header, kinds["budget"], "Buyers have no budgets here, so one may pay up to her whole value.")
+    if times := [heading for kind in _TIMES for heading in kinds[kind]]:
+        _note(header, times, _time_advice(header, kinds, has_items))
+    _note_sides(header, kinds, "bids")
+    _note_labels(header, kinds, absent, has_items)
+
+
+def note_unused_numbers(header: Header, consequence: str) -> Kinds:
+    """For a table of costs or items: give notice of every unused column that holds numbers or times."""
+    kinds = kinds_of_unused(header)
+    _note(header, [heading for kind in kinds if kind not in LABELS for heading in kinds[kind]], consequence)
+    _note_sides(header, kinds, "offers")
+    return kinds
+
+
+def _note(header: Header, headings: Sequence[str], advice: str) -> None:
+    if headings:
+        notify(f"{header.text.name}: {listed(headings)} went unused. {advice}")
+
+
+def _missing_value(header: Header, kinds: Kinds) -> InputError | None:
+    prices = kinds["price"] or [header.headings[c] for c in matching(header.headings, "bid")]
+    if not prices:
+        return None
+    size = {"size": kinds["size"][0]} if kinds["size"] and "size" not in header.mapped else {}
+    advice = f"name yours with {header.flag(value=prices[0], **size)}"
+    if size or "size" in header.mapped:
+        per_unit = header.flag(unit_value=prices[0], **size)
+        advice += f" if it is for a whole bid, or {per_unit} if it is per unit"
+    return header.fault(f"no column is named 'value' (found {listed(header.headings)}): {advice}")
+
+
+def _missing_times(header: Header, kinds: Kinds) -> InputError | None:
+    window = _window(kinds)
+    if not window or not all(matching(header.headings, name) for name in header.mapped.values()):
+        return None
+    return header.fault(f"--slot needs a start, and an end or a duration: try {header.flag(**window)}")
+
+
+def _window(kinds: Kinds) -> dict[str, str]:
+    """The roles and headings that would give each bid its times; none if the table has too few."""
+    finish = "end" if kinds["end"] else "duration"
+    starts = kinds["start"] or kinds["time"] or kinds["date"]
+    return {"start": starts[0], finish: kinds[finish][0]} if starts and kinds[finish] else {}
+
+
+def _note_amounts(header: Header, kinds: Kinds, has_items: bool) -> None:
+    sizes, numbers = kinds["size"], kinds["number"]
+    if not has_items and len(numbers) > 1:
+        _note(header, numbers, f"If each is the amount of an item, add --item-columns {_joined(numbers)}")
+    elif "size" in header.places or has_items:
+        _note(header, numbers, "These numbers change nothing.")
+    else:
+        sizes = sizes + numbers
+
+    is_rate = "value" in header.places and may_be_per_unit(header.heading("value"))
+    if "size" in header.places:
+        _note(header, sizes, f"The amounts are those of {header.heading('size')!r}.")
+        if is_rate:
+            price = header.heading("value")
+            notify(
+                f"{header.text.name}: {price!r} was read as the value of a whole bid. "
+                f"If it is per unit, use {header.flag(unit_value=price)}"
+            )
+    elif sizes:
+        advice = f"If it is the amount that a bid is for, use {header.flag(size=sizes[0])}"
+        if is_rate:
+            price = header.heading("value")
+            advice += f" or, if {price!r} is per unit, {header.flag(unit_value=price, size=sizes[0])}"
+        _note(header, sizes, advice)
+
+
+def _time_advice(header: Header, kinds: Kinds, has_items: bool) -> str:
+    if "start" in header.places:
+        used = [
+            header.heading(role) for role in ("date", "start", "end", "duration") if role in header.places
+        ]
+        return f"The times are those of {listed(used)}."
+    together = "All bids compete for one period"
+    if window := _window(kinds):
+        starts = header.sample[header.headings.index(window["start"])]
+        flags = f"--slot {'1' if are_numbers(starts) else '1h'}"
+        if any(plain(heading) != role for role, heading in window.items()):
+            flags = f"{header.flag(**window)} {flags}"
+        return f"{together}. For time slots, of any width, use {flags}"
+    if (periods := kinds["time"] + kinds["date"]) and not has_items:
+        return f"{together}. If each period is sold apart, use {header.flag(item=periods[0])}"
+    return f"{together}. Bids for time slots need a `start` and an `end` column, and --slot."
+
+
+def _note_sides(header: Header, kinds: Kinds, read_as: str) -> None:
+    advice = (
+        f"It marks both buyers and sellers, and all rows were read as {read_as}: give each side its own file."
+    )
+    _note(header, kinds["side"], advice)
+
+
+def _note_labels(header: Header, kinds: Kinds, absent: Sequence[str], has_items: bool) -> None:
+    """Columns of names that may be the buyers or the items."""
+    buyers = kinds["buyer"] if "buyer" in absent else []
+    items = [] if has_items or "item" in header.mapped else kinds["item"]
+    if buyers:
+        _note(header, buyers, f"If a buyer's rows are alternatives, use {header.flag(buyer=buyers[0])}")
+    if items:
+        _note(
+            header, items, f"All bids are for one item. To tell them apart, use {header.flag(item=items[0])}"
+        )
+    unnamed = [role for role in absent if not (buyers if role == "buyer" else items)]
+    if unnamed and (others := kinds["name"] + kinds["text"]):
+        role = unnamed[0].removesuffix("s")
+        _note(header, others, f"If the {role}s are named there, use {header.flag(**{role: others[0]})}")
+
+
+def _refuse_slips(header: Header, absent: Sequence[str]) -> None:
+    unused = [header.headings[column] for column in header.unused()]
+    for role in absent:
+        close = [name for name in unused if difflib.SequenceMatcher(None, role, plain(name)).ratio() >= _SLIP]
+        # `item1` and `item2` are no slips: each is an item's own column.
+        if close and not close[0][-1].isdigit():
+            raise header.fault(
+                f"the column {close[0]!r} is not {role!r}: use {header.flag(**{role: close[0]})} "
+                f"if you mean that, or {header.flag(**{role: NO_COLUMN})} if not"
+            )
+
+
+def _joined(headings: Sequence[str]) -> str:
+    """The headings as `--item-columns` takes them, quoted for a shell."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="").writerow(headings)
+    return shlex.quote(line.getvalue())

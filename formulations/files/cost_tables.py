@@ -1,0 +1,144 @@
+"""One item's cost from a table: tiers, a fleet of plants, or points on the total cost."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from pricebench.formulations.costs import Cost, plants, tiers
+from pricebench.formulations.files.advice import note_unused_numbers
+from pricebench.formulations.files.arguments import Columns, Source
+from pricebench.formulations.files.cells import Cells
+from pricebench.formulations.files.headings import column_names, listed, matching, words_of
+from pricebench.formulations.files.numerals import read_numbers
+from pricebench.formulations.files.sources import text_of
+from pricebench.formulations.files.tables import Header, Layout, find_header
+from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError, notify
+
+_TIERS = ("quantity", "marginal_cost")
+_POINTS = ("amount", "total_cost")
+_NEGATIVE_OFFER = (
+    ", and a cost here never falls. Add one constant to every offer, and to every bid's value per unit: "
+    "the best allocation and its welfare stay the same, and prices rise by that constant"
+)
+#: Slopes between points on one line differ by rounding, but by less than this share of the total cost.
+_ROUNDING = 1e-12
+
+
+def read_cost_table(path: Source, *, columns: Columns = None) -> Cost:
+    """Read one item's cost from a table, with its rows in any order.
+
+    With the columns `quantity,marginal_cost` a row is a tier, and the cheapest are used first. With a `slope`
+    too, a row is a plant whose marginal cost rises by that much a unit. With `amount,total_cost` a row is
+    a point on the total cost, which is straight between points. The table's whole quantity is the supply.
+
+    Parameters
+    ----------
+    path : path, open file, data frame or dict of columns
+        A file may be CSV or xlsx.
+    columns : str or dict, optional
+        The table's own headings, such as ``"quantity=MW,marginal_cost=offer"``.
+
+    Returns
+    -------
+    Cost
+
+    Examples
+    --------
+    >>> import pricebench as pb
+    >>> cost = pb.read_cost_table({"quantity": [100, 150], "marginal_cost": [40, 10]})
+    >>> float(cost.value(200)), cost.supply
+    (3500.0, 250.0)
+    """
+    mapped = column_names(columns)
+    text = text_of(path, "the cost table", [mapped.get(role, role) for role in (_TIERS[0], _POINTS[1])])
+    header = find_header(text, _layout(mapped), mapped, _half_of_each)
+    are_tiers = header.places.keys() >= set(_TIERS)
+    for role in _POINTS if are_tiers else (*_TIERS, "slope"):
+        header.places.pop(role, None)
+    _note_doubts(header)
+    table = header.read()
+    if not are_tiers:
+        return _from_points(table["amount"], table["total_cost"])
+    quantities, rates, slopes = read_offers(table["quantity"], table["marginal_cost"], table.get("slope"))
+    if not quantities.any():
+        raise InputError(f"{text.name} has no tier with a positive quantity")
+    return plants(quantities, rates, slopes)
+
+
+def read_offers(quantities: Cells, rates: Cells, slopes: Cells | None) -> tuple[Floats, Floats, Floats]:
+    """Each row's quantity, marginal cost and slope, as `plants` takes them. An empty slope is 0."""
+    rises = np.zeros(len(rates))
+    if slopes is not None:
+        filled = np.flatnonzero(slopes.ends > slopes.starts)
+        rises[filled] = read_numbers(slopes.some(filled), if_negative=": a marginal cost must not fall")
+    return read_numbers(quantities), read_numbers(rates, if_negative=_NEGATIVE_OFFER), rises
+
+
+def _note_doubts(header: Header) -> None:
+    name = header.text.name
+    used = [header.heading(role) for role in header.places]
+    kinds = note_unused_numbers(header, f"The cost comes from {listed(used)} alone.")
+    if kinds["item"]:
+        notify(
+            f"{name}: {listed(kinds['item'])} went unused, so all rows make one cost. "
+            "For a cost of each item, head that column `item` and give the table as --items"
+        )
+    if "quantity" in header.places and words_of(header.heading("quantity")) & {"cum", "cumulative"}:
+        notify(
+            f"{name}: each {header.heading('quantity')!r} was read as one tier's size, not as a sum so far"
+        )
+
+
+def _layout(mapped: Mapping[str, str]) -> Layout:
+    """The user's own headings say which form is meant. `quantity` and `amount` may be meant for the bids."""
+    if "total_cost" in mapped:
+        return Layout([_POINTS])
+    if mapped.keys() & {"marginal_cost", "slope"}:
+        return Layout([_TIERS], ["slope"])
+    return Layout([_TIERS, _POINTS], ["slope"])
+
+
+def _half_of_each(header: Header) -> InputError | None:
+    """A total cost beside a quantity might be one tier's or the sum so far, so nothing is guessed."""
+    has = {role for role in (*_TIERS, *_POINTS) if matching(header.headings, role)}
+    if has == {"quantity", "total_cost"} and "amount" not in header.mapped:
+        advice = header.flag(amount="quantity", total_cost="total_cost")
+        return header.fault(f"if a row is a point on the total cost, counted from nothing, use {advice}")
+    if has == {"amount", "marginal_cost"} and "quantity" not in header.mapped:
+        return header.fault(f"if each amount is the size of one tier, use {header.flag(quantity='amount')}")
+    return None
+
+
+def _from_points(amount_cells: Cells, total_cells: Cells) -> Cost:
+    name = amount_cells.text.name
+    amounts, totals = read_numbers(amount_cells), read_numbers(total_cells)
+    if not amounts.any():
+        raise InputError(f"{name} has no point with a positive amount")
+    _, rows = np.unique(np.c_[amounts, totals], axis=0, return_index=True)
+    amounts, totals, cells = amounts[rows], totals[rows], amount_cells.some(rows)
+    cells.refuse(np.r_[False, np.diff(amounts) == 0], "the amount {} has two different total costs")
+    cells.refuse(np.r_[False, np.diff(totals) < 0], "the total cost falls on the way to the amount {}")
+    from_zero = amounts[0] == 0
+    if from_zero:
+        cells = cells.some(np.arange(1, len(cells)))
+        if totals[0]:
+            notify(f"the fixed cost f(0) = {totals[0]:.7g} was taken off {name}: it is paid whatever is sold")
+    else:
+        amounts, totals = np.r_[0, amounts], np.r_[0, totals]
+    widths = np.diff(amounts)
+    rates = np.diff(totals) / widths
+    rounding = _ROUNDING * totals[1:] / widths
+    if (falls := np.flatnonzero(np.diff(rates) < -(rounding[1:] + rounding[:-1]))).size:
+        at = int(falls[0])
+        cause = (
+            f"at the amount {cells[at]} the cost of a unit falls from {rates[at]:.7g} to {rates[at + 1]:.7g}"
+        )
+        if at == 0 and not from_zero:
+            cause += ". If the first total includes a fixed cost, add a row that has it at the amount 0"
+        raise cells.fault(at, f"the cost is not convex: {cause}")
+    if not from_zero:
+        notify(
+            f"{name} has no point at 0, so the cost was taken to rise evenly from nothing to its first point"
+        )
+    return tiers(widths, rates).with_supply(amounts[-1])

@@ -1,0 +1,165 @@
+"""OR-Library's multidimensional knapsacks. Each dimension is an item with a supply, and each object a bid.
+
+Beasley's `mknap1` and `mknapcb` files start with the number of problems. Each problem has `n m optimum`,
+n values, m rows of n sizes, and m capacities. In `mknap2`, a line `problem NAME` starts each one, which has
+`m n`, the values, the capacities, the sizes and the optimum. Lines break anywhere after a problem's header.
+"""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pricebench.formulations.costs import FREE
+from pricebench.formulations.files.bids import grouped_market
+from pricebench.formulations.files.knapsacks import note_optimum
+from pricebench.formulations.files.limits import MOST_BIDS
+from pricebench.formulations.files.numbered import Lines
+from pricebench.formulations.files.numerals import read_numbers
+from pricebench.formulations.files.text import Text
+from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Ints
+
+_NAMED = re.compile(rb"^[ \t]*problem[ \t]+\S+\s*\++\s*(?=\d)", re.IGNORECASE | re.MULTILINE)
+#: `mknap2` opens with some pages of prose, and its first problem starts within so many bytes.
+_PREFACE = 50_000
+
+
+class Problem(NamedTuple):
+    """Where a problem's parts start among the words of its file. `end` is past its last word."""
+
+    bids: int
+    items: int
+    values: int
+    sizes: int
+    capacities: int
+    optimum: int | None
+    end: int
+
+
+def named_problems(text: Text) -> tuple[Lines, list[Problem]] | None:
+    """The problems of a file like `mknap2`, if it is one."""
+    if not _NAMED.search(text.content, 0, _PREFACE):
+        return None
+    marks = list(_NAMED.finditer(text.content))
+    lines = Lines.of(text, marks[0].start())
+    words = lines.words
+    firsts = np.searchsorted(words.starts, [mark.end() for mark in marks]).tolist()
+    ends = np.searchsorted(words.starts, [mark.start() for mark in marks[1:]]).tolist()
+    problems = []
+    for first, end in zip(firsts, [*ends, len(words)], strict=True):
+        # A rule of plus signs may close a problem too.
+        while words[end - 1].startswith("+"):
+            end -= 1
+        problem = _items_first(lines, first, end)
+        if problem is None:
+            raise words.fault(
+                first, "the numbers of this problem do not fit its header: is the file cut off?"
+            )
+        problems.append(problem)
+    return lines, problems
+
+
+def unnamed_problems(lines: Lines) -> list[Problem] | None:
+    """The problems of a file like `mknap1`, or one problem on its own in either layout; if it is that."""
+    words = lines.words
+    if lines.widths[:2].tolist() != [1, 3]:
+        alone = _lone_problem(lines)
+        return [alone] if alone else None
+    # Three numbers on every line are some table, such as a list of points.
+    is_table = len(lines.widths) > 2 and bool((lines.widths[1:-1] == 3).all())
+    problems: list[Problem] = []
+    at = 1
+    while at < len(words) and (problem := _bids_first(lines, at)):
+        if problem.end > len(words) and is_table:
+            return None
+        if problem.end > len(words):
+            cause = f"problem {len(problems) + 1} needs {problem.end - at:,} numbers, and {len(words) - at:,} follow"
+            raise words.fault(at, f"as an OR-Library knapsack, {cause}: is the file cut off?")
+        problems.append(problem)
+        at = problem.end
+    if is_table and (at < len(words) or len(problems) != lines.wholes[0]):
+        return None
+    if problems and at < len(words):
+        raise words.fault(
+            at, f"after problem {len(problems)}, {words[at][:40]!r} does not start `n m optimum`"
+        )
+    if problems and len(problems) != lines.wholes[0]:
+        cause = f"the file declares {words[0]} problems, and {len(problems):,} follow: is it cut off?"
+        raise words.fault(0, cause)
+    return problems or None
+
+
+def read_problem(lines: Lines, problem: Problem) -> Market:
+    def run(first: int, count: int) -> Ints:
+        return np.arange(first, first + count)
+
+    values = read_numbers(lines.cells("value", run(problem.values, problem.bids)))
+    amounts = np.r_[run(problem.capacities, problem.items), run(problem.sizes, problem.items * problem.bids)]
+    capacities, sizes = np.split(read_numbers(lines.cells("size", amounts)), [problem.items])
+    if problem.optimum is not None:
+        note_optimum(lines.words.text, lines.words[problem.optimum])
+    items = [str(item) for item in range(1, problem.items + 1)]
+    market = grouped_market(items, csr_array(sizes.reshape(problem.items, problem.bids).T), values)
+    return market.with_costs(map(FREE.with_supply, capacities))
+
+
+def _lone_problem(lines: Lines) -> Problem | None:
+    """Under a header of two counts, both layouts take as many numbers, so the line breaks must decide."""
+    size = len(lines.words)
+    if lines.widths[0] == 3:
+        problem = _bids_first(lines, 0)
+        return problem if problem and problem.end == size else None
+    if lines.widths[0] != 2:
+        return None
+    readings = _items_first(lines, 0, size), _bids_first(lines, 0, has_optimum=False)
+    fitting = [
+        problem
+        for problem in readings
+        if problem and problem.end == size and np.isin(_part_starts(problem), lines.pointers).all()
+    ]
+    if len(fitting) > 1:
+        raise lines.words.fault(
+            0,
+            "the capacities of this knapsack may stand before its sizes or after them. "
+            "If after, write the header as `n m 0`; if before, end the file with a line of 0",
+        )
+    return fitting[0] if fitting else None
+
+
+def _part_starts(problem: Problem) -> Ints:
+    """The first of the capacities, and the first size of each dimension."""
+    return np.r_[problem.capacities, problem.sizes + problem.bids * np.arange(problem.items)]
+
+
+def _counts(lines: Lines, at: int) -> list[int] | None:
+    """The two counts that start at this word."""
+    counts = lines.wholes[at : at + 2]
+    fit = len(counts) == 2 and ((counts >= 1) & (counts <= MOST_BIDS)).all()
+    return counts.astype(int).tolist() if fit else None
+
+
+def _bids_first(lines: Lines, at: int, has_optimum: bool = True) -> Problem | None:
+    if not (counts := _counts(lines, at)):
+        return None
+    bids, items = counts
+    optimum = at + 2 if has_optimum else None
+    values = at + (3 if has_optimum else 2)
+    sizes = values + bids
+    capacities = sizes + items * bids
+    return Problem(bids, items, values, sizes, capacities, optimum, end=capacities + items)
+
+
+def _items_first(lines: Lines, at: int, end: int) -> Problem | None:
+    """The problem that fills the words up to `end`, with or without its optimum."""
+    if not (counts := _counts(lines, at)):
+        return None
+    items, bids = counts
+    values = at + 2
+    capacities = values + bids
+    sizes = capacities + items
+    optimum = sizes + items * bids
+    if end not in (optimum, optimum + 1):
+        return None
+    return Problem(bids, items, values, sizes, capacities, optimum if end > optimum else None, end)

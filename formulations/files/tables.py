@@ -1,0 +1,214 @@
+"""Find a table's header and its columns, in CSV with any delimiter."""
+
+import csv
+import re
+import shlex
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from pricebench.formulations.files import scanning
+from pricebench.formulations.files.cells import Cells
+from pricebench.formulations.files.headings import NO_COLUMN, is_word, likeliest, listed, matching
+from pricebench.formulations.files.text import Text
+from pricebench.formulations.support.errors import InputError, notify
+
+#: Titles and notes above a header take a few lines, never this many.
+_LINES_SEARCHED = 100
+#: So many bytes at a table's end are sampled too, since a sorted table's last rows differ from its first.
+_TAIL = 2000
+#: Python's CSV reader refuses a longer cell.
+_LONGEST_LINE = 100_000
+#: A lone column may hold decimal commas, so it is read with a delimiter that no text has.
+_LONE = "\x1f"
+_TOTAL = re.compile(rb'[\s",;]*(grand )?(totals?|sum)\s*:?"?\s*[,;\t]', re.IGNORECASE)
+_FAULTS = {
+    scanning.OPEN_QUOTE: "a quote is never closed: is the file cut off?",
+    scanning.AFTER_QUOTE: "text follows a closing quote",
+    scanning.TOO_MANY: "the row has more cells than the header: quote a cell that holds the delimiter",
+    scanning.TOO_FEW: "the row has fewer cells than the header: is the file cut off?",
+}
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of table. It has all the roles of one of its `forms`, and any of the `optional` ones.
+
+    A role's column is headed by the role, or by one of its `headings` if it has any, the first that is found.
+    """
+
+    forms: Sequence[Sequence[str]]
+    optional: Sequence[str] = ()
+    headings: Mapping[str, Sequence[str]] = field(default_factory=dict)
+
+    @property
+    def roles(self) -> list[str]:
+        return list(dict.fromkeys([*(role for form in self.forms for role in form), *self.optional]))
+
+    def names(self, role: str, mapped: Mapping[str, str]) -> Sequence[str]:
+        if role in mapped:
+            return [] if mapped[role] == NO_COLUMN else [mapped[role]]
+        return self.headings.get(role, [role])
+
+
+class Line(NamedTuple):
+    """A line of a text, split at a delimiter."""
+
+    start: int
+    end: int
+    delimiter: str
+    cells: list[str]
+
+
+@dataclass
+class Header:
+    """A table whose rows are still unread. `places` has the column of each role that was found."""
+
+    text: Text
+    line: Line
+    mapped: dict[str, str]
+    places: dict[str, int] = field(default_factory=dict)
+
+    @property
+    def headings(self) -> list[str]:
+        return self.line.cells
+
+    def heading(self, role: str) -> str:
+        return self.headings[self.places[role]]
+
+    def unused(self) -> list[int]:
+        """The columns that have a heading and no role."""
+        used = set(self.places.values())
+        return [column for column, heading in enumerate(self.headings) if heading and column not in used]
+
+    def fault(self, cause: str) -> InputError:
+        return self.text.fault(self.line.start, cause)
+
+    def flag(self, **roles: str) -> str:
+        """The `--columns` flag to type, with these roles in addition to those that were given."""
+        kept = {role: name for role, name in self.mapped.items() if name not in roles.values()}
+        return "--columns " + shlex.quote(",".join(f"{role}={name}" for role, name in (kept | roles).items()))
+
+    @cached_property
+    def sample(self) -> dict[int, list[str]]:
+        """The filled cells of each column in the first and the last rows, which show what it holds."""
+        content = self.text.content
+        first = list(_lines(self.text, self.line.end))
+        rest = content[max(first[-1].end(), len(content) - _TAIL) :] if first else b""
+        found: dict[int, list[str]] = {column: [] for column in range(len(self.headings))}
+        for line in [*(line[0] for line in first), *rest.split(b"\n")[1:]]:
+            for cells, cell in zip(found.values(), _split(line, self.line.delimiter), strict=False):
+                if cell:
+                    cells.append(cell)
+        return found
+
+    def read(self) -> dict[str, Cells]:
+        """The cells of each role."""
+        text = self.text
+        slots = np.full(len(self.headings), -1, np.int32)
+        slots[list(self.places.values())] = range(len(self.places))
+        self._refuse_flaws()
+        spans = np.zeros((len(self.places), 2, text.content.count(b"\n") + 1), np.int32)
+        needed = max(self.places.values()) + 1
+        data = np.frombuffer(text.content, np.uint8)
+        split = scanning.split_rows.sized(len(data))
+        rows, fault, at = split(data, self.line.end, ord(self.line.delimiter), slots, needed, spans)
+        if fault:
+            raise text.fault(at, _FAULTS[fault])
+        if not rows:
+            raise self.fault("no rows follow the header")
+        last = text.content.rfind(b"\n", 0, int(spans[:, 0, rows - 1].min())) + 1
+        if _TOTAL.match(text.content, last):
+            raise text.fault(last, "the last row looks like a total: delete it, or rename it if it is data")
+        return {
+            role: Cells(text, role.replace("_", " "), starts[:rows], ends[:rows], self.line.delimiter)
+            for role, (starts, ends) in zip(self.places, spans, strict=True)
+        }
+
+    def _refuse_flaws(self) -> None:
+        used = set(self.places.values())
+        header = self.text.line(self.line.start)
+        for flaw in self.text.flaws:
+            if flaw.line > header and flaw.column in used:
+                raise InputError(f"{self.text.name}, {flaw.cause}")
+
+
+def find_header(
+    text: Text,
+    layout: Layout,
+    mapped: Mapping[str, str],
+    explain: Callable[[Header], InputError | None] = lambda header: None,
+) -> Header:
+    """The header, with each role in its place. `explain` may give a better error for a missing column."""
+    fitting = list(islice((line for line in _candidates(text) if not _missing(line, layout, mapped)), 2))
+    if not fitting:
+        wordiest = max(_candidates(text), key=lambda line: sum(map(is_word, line.cells)))
+        header = Header(text, wordiest, dict(mapped))
+        raise explain(header) or _no_column(header, layout)
+    # A title may be the very word that heads a column, so a line of several cells goes before it.
+    line = max(fitting, key=lambda line: sum(map(bool, line.cells)) > 1)
+    if above := text.content[: line.start].strip(b' \t\n,;"'):
+        opening = above[:200].decode(errors="ignore").partition("\n")[0][:40]
+        notify(
+            f"{text.name}: what stands above the header on {text.place(line.start)} was skipped ({opening!r})"
+        )
+    header = Header(text, line, dict(mapped))
+    # The user's own names come first, so that `value=amount` leaves no `amount` to be a size.
+    for role in sorted(layout.roles, key=lambda role: role not in mapped):
+        _place(header, role, layout.names(role, mapped))
+    if not any(header.places.keys() >= set(form) for form in layout.forms):
+        raise header.fault(f"--columns leaves no column for {' and '.join(layout.forms[0])}")
+    return header
+
+
+def _place(header: Header, role: str, names: Sequence[str]) -> None:
+    for name in names:
+        found = matching(header.headings, name)
+        if len(found) > 1:
+            raise header.fault(f"two columns are named {name!r}")
+        if found and found[0] not in header.places.values():
+            header.places[role] = found[0]
+            return
+        if found and role in header.mapped:
+            raise InputError(f"--columns gives the column {name!r} two roles")
+
+
+def _lines(text: Text, start: int = 0) -> Iterator[re.Match[bytes]]:
+    return islice(re.compile(rb"[^\n]+").finditer(text.content, start), _LINES_SEARCHED)
+
+
+def _split(line: bytes, delimiter: str) -> list[str]:
+    string = line[:_LONGEST_LINE].decode(errors="ignore")
+    return [cell.strip() for cell in next(csv.reader([string], delimiter=delimiter, skipinitialspace=True))]
+
+
+def _candidates(text: Text) -> Iterator[Line]:
+    """The first lines as headers, under each delimiter that they hold, the most frequent first."""
+    for line in _lines(text):
+        counts = {delimiter: line[0].count(delimiter.encode(), 0, _LONGEST_LINE) for delimiter in ",;\t|"}
+        for delimiter in sorted(filter(counts.get, counts), key=counts.__getitem__, reverse=True) or _LONE:
+            yield Line(line.start(), line.end(), delimiter, _split(line[0], delimiter))
+
+
+def _missing(line: Line, layout: Layout, mapped: Mapping[str, str]) -> list[str]:
+    """The roles that this line lacks as a header: those that the user named, then those of its nearest form."""
+
+    def lacking(roles: Sequence[str]) -> list[str]:
+        return [r for r in roles if not any(matching(line.cells, name) for name in layout.names(r, mapped))]
+
+    named = [role for role in layout.roles if mapped.get(role, NO_COLUMN) != NO_COLUMN]
+    return lacking(named) or min(map(lacking, layout.forms), key=len)
+
+
+def _no_column(header: Header, layout: Layout) -> InputError:
+    missing = _missing(header.line, layout, header.mapped)
+    names = {role: header.mapped.get(role, role) for role in missing}
+    guesses = {role: likeliest(role, name, header.headings) for role, name in names.items()}
+    return header.fault(
+        f"no column is named {' or '.join(map(repr, names.values()))} (found {listed(header.headings)}): "
+        f"name yours with {header.flag(**guesses)}"
+    )

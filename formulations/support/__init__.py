@@ -1,0 +1,1 @@
+"""What every room needs, and no model: errors, results, printing, tolerances, compiling and output."""

@@ -1,0 +1,106 @@
+"""A claim, checked on one run; and the papers' own claims for a whole market."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.online.guarantees.bidders import Bidders, Kind
+from pricebench.online.guarantees.structural import Lemma
+from pricebench.online.rules.base import Claim, MarketSetting, Rule
+
+#: A run may miss its bound by this share, which is the rounding of sums and of the states' profits.
+_ROUNDING = 1e-8
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """Welfare ≥ OPT/α − β, and whether a run meets it.
+
+    Attributes
+    ----------
+    source
+        The theorem or lemma, followed by the `caveat` if there is one.
+    alpha, beta
+        The ratio and the additive loss.
+    holds
+        Whether the run meets it. None where nothing is claimed, for a `reason`, or no run was checked.
+    vacuous
+        True where the bound OPT/α − β is not above 0 on this market, so that it says nothing.
+    caveat
+        What it assumes beyond the range of values.
+    note
+        What weakens it.
+    """
+
+    source: str
+    alpha: float | None = None
+    beta: float | None = None
+    holds: bool | None = None
+    reason: str | None = None
+    vacuous: bool = False
+    caveat: str | None = None
+    note: str | None = None
+
+
+def checked(claim: Claim, welfare: float | None = None, optimum: float = math.inf) -> Guarantee:
+    """The claim on a run with this welfare, or on none."""
+    if claim.unmet is not None:
+        return Guarantee(claim.theorem, reason=claim.unmet)
+    if optimum < claim.least_optimum:
+        return Guarantee(claim.theorem, reason=f"it needs an optimum of at least {claim.least_optimum:.7g}")
+    source = claim.theorem if claim.caveat is None else f"{claim.theorem}, {claim.caveat}"
+    if math.isinf(claim.alpha):
+        return Guarantee(source, claim.alpha, claim.beta, None, "its α is infinite", True, None, claim.note)
+    bound = claim.bound(optimum)
+    slack = _ROUNDING * abs(optimum / claim.alpha)
+    holds = None if welfare is None else bool(welfare >= bound - slack)
+    return Guarantee(source, claim.alpha, claim.beta, holds, None, bool(bound <= 0), claim.caveat, claim.note)
+
+
+def live_guarantee(
+    rule: Rule, market_setting: MarketSetting, largest: float = 0.0, ties: str = "buy"
+) -> Guarantee:
+    """What a rule promises to any buyers in the range who ask for at most the `largest` amount of an item."""
+    count = len(market_setting.items)
+    ahead = max(largest - (market_setting.lot or 0), 0.0)
+    separate = count == 1 and not ahead and ties == "buy"
+    kind: Kind = "separate" if separate else "bundles"
+    values = market_setting.values or ValueRange(0.0, math.inf)
+    bidders = Bidders(values, kind, np.full(count, ahead), np.full(count, math.inf))
+    return checked(rule.promise(Lemma(market_setting, bidders)))
+
+
+def published(rule: Rule, market: Market, market_setting: MarketSetting, in_range: bool) -> list[Claim]:
+    """The theorems that cover every item."""
+    by_theorem: dict[str, list[tuple[Claim, int]]] = defaultdict(list)
+    for setting, (_, items) in zip(market_setting.settings, market.costs.groups, strict=True):
+        try:
+            for claim in rule.claims(setting):
+                by_theorem[claim.theorem].append((claim, len(items)))
+        except NotApplicableError:
+            return []
+    unmet = _unmet(market, in_range or not rule.uses_values)
+    return [
+        Claim(
+            theorem,
+            max(claim.alpha for claim, _ in parts),
+            sum(claim.beta * count for claim, count in parts),
+            max(claim.least_optimum for claim, _ in parts),
+            next((claim.unmet for claim, _ in parts if claim.unmet), unmet),
+        )
+        for theorem, parts in by_theorem.items()
+        if len(parts) == len(market_setting.settings)
+    ]
+
+
+def _unmet(market: Market, in_range: bool) -> str | None:
+    if not in_range:
+        return "a bid lies outside the range of values"
+    if not market.whole_copies:
+        return "it is for bids that are infinitely small"
+    return None if market.single_copies else "it is for buyers of one copy of each item"

@@ -1,0 +1,175 @@
+"""The guarantee of fixed prices in a market of many items: the largest of the items' αs, and the sum of their βs.
+
+This is the Structural Lemma of Blum, Gupta, Mansour and Sharma (2011), with the accounts that the buyers allow.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from pricebench.formulations.markets.ranges import ItemRanges, ValueRange
+from pricebench.formulations.support.arrays import Ints
+from pricebench.online.guarantees.bidders import Bidders
+from pricebench.online.guarantees.dual_charging import BUNDLES, MATCHING, ONE_ITEM, Account, greedy
+from pricebench.online.guarantees.limits import explodes_at_start, far_limit, supremum
+from pricebench.online.guarantees.states import FallingPriceError, Walk
+from pricebench.online.rules.base import Claim, ItemSetting, MarketSetting, PriceRule
+
+LIMITED = "for no more demand than this market has"
+#: Where z(L) is this many times the market's demand, the β that covers f*(L) would leave nothing to check.
+_DWARFED = 1e3
+#: Large bids are said to weaken a guarantee when they raise its α or its β by this factor.
+_WEAKENED = 1.1
+
+
+@dataclass(frozen=True, eq=False)
+class Lemma:
+    """The `Prover` for these bidders. Of several true claims, it gives the one that says most at the `optimum`."""
+
+    market_setting: MarketSetting
+    bidders: Bidders
+    optimum: float = math.inf
+
+    def values_of(self, setting: ItemSetting) -> ValueRange:
+        return self._values[setting]
+
+    @cached_property
+    def _values(self) -> dict[ItemSetting, ValueRange]:
+        names = self.market_setting.items
+        return {
+            setting: self.bidders.values.of_items(names[j] for j in items)
+            for setting, items in self._groups()
+        }
+
+    @property
+    def one_item_buyers(self) -> bool:
+        return self.bidders.kind == "separate"
+
+    def groups(self) -> Iterator[tuple[ItemSetting, int, float]]:
+        for setting, items in self._groups():
+            yield setting, len(items), float(self.bidders.ahead[items].max())
+
+    def of_prices(self, rule: PriceRule, lottery: bool = False, further: float = 0.0) -> Claim:
+        accounts = [BUNDLES] if lottery else self._accounts()
+        small_bids = replace(self.bidders, ahead=np.full_like(self.bidders.ahead, further))
+        bidders = replace(self.bidders, ahead=self.bidders.ahead + further)
+        if self.bidders.stop_short:
+            bidders = small_bids
+        try:
+            best = self.strongest([self._claim(rule, bidders, account) for account in accounts])
+            if (bidders.ahead > further).any():
+                best = self.weighed(best, self._claim(rule, small_bids, BUNDLES))
+        except FallingPriceError as error:
+            best = Claim("Structural Lemma", unmet=str(error))
+        if lottery:
+            return replace(
+                best,
+                theorem=f"{best.theorem}, in expectation",
+                alpha=max(best.alpha, 2.0),
+            )
+        return best
+
+    def strongest(self, claims: Sequence[Claim]) -> Claim:
+        if math.isinf(self.optimum):
+            return min(claims, key=lambda claim: (claim.alpha, claim.beta))
+        # A claim for every market is preferred, as long as it says anything.
+        telling = [claim for claim in claims if claim.bound(self.optimum) > 0]
+        general = [claim for claim in telling if claim.caveat is None]
+        return max(general or telling or claims[:1], key=lambda claim: claim.bound(self.optimum))
+
+    def weighed(self, claim: Claim, for_small_bids: Claim) -> Claim:
+        worse_alpha = claim.alpha > _WEAKENED * for_small_bids.alpha
+        if not (worse_alpha or claim.beta > _WEAKENED * for_small_bids.beta):
+            return claim
+        largest = float(self.bidders.ahead.max()) + (self.market_setting.lot or 0)
+        return replace(
+            claim,
+            note=f"bids of up to {largest:.7g} units of an item weaken it: with small bids, "
+            f"α would be {for_small_bids.alpha:.5g} at β = {for_small_bids.beta:.5g}",
+        )
+
+    def _groups(self) -> Iterator[tuple[ItemSetting, Ints]]:
+        return zip(
+            self.market_setting.settings,
+            (items for _, items in self.market_setting.costs.groups),
+            strict=True,
+        )
+
+    def _accounts(self) -> list[Account]:
+        kind = self.bidders.kind
+        if kind == "separate":
+            return [ONE_ITEM]
+        if kind == "bundles":
+            return [BUNDLES]
+        # The greedy argument needs one lowest value for all items.
+        if kind == "additive" or not self.bidders.eager or isinstance(self.bidders.values, ItemRanges):
+            return [BUNDLES, MATCHING]
+        cheapest = min(float(setting.rate(0)) for setting in self.market_setting.settings)
+        return [BUNDLES, MATCHING, greedy(max(self.bidders.values.low - cheapest, 0.0))]
+
+    def _claim(self, rule: PriceRule, bidders: Bidders, account: Account) -> Claim:
+        """With large bids, a β on their scale is tried beside the usual one."""
+        claims = [self._summed(rule, bidders, account, in_bids=False)]
+        if bidders.ahead.any() and self.market_setting.beta is None:
+            claims.append(self._summed(rule, bidders, account, in_bids=True))
+        return self.strongest(claims)
+
+    def _summed(self, rule: PriceRule, bidders: Bidders, account: Account, in_bids: bool) -> Claim:
+        alpha, beta, caveat = 1.0, 0.0, None
+        for setting, items in self._groups():
+            ahead = float(bidders.ahead[items].max())
+            demand = float(bidders.demand[items].max())
+            betas = (setting.beta_for_bids(ahead),) if in_bids else setting.betas()
+            values = self.values_of(setting)
+            terms = rule, setting, values, account, ahead, betas
+            wanted = float(setting.paid.amount(values.low, least=True))
+            dwarfed = account != ONE_ITEM and _DWARFED * demand < wanted < math.inf
+            own_alpha, own_beta = (math.inf, 0.0) if dwarfed else _of_item(*terms)
+            if math.isinf(own_alpha) and math.isfinite(demand):
+                # No optimum uses more than all bids together ask for (Blum et al., Corollary A.1).
+                own_alpha, own_beta = _of_item(*terms, demand)
+                caveat = LIMITED
+            alpha = max(alpha, own_alpha)
+            beta += len(items) * own_beta
+        source = "matching inequality" if account.credits_utility else "Structural Lemma"
+        return Claim(source, alpha, beta, caveat=caveat if math.isfinite(alpha) else None)
+
+
+def matching_ratio(rule: PriceRule, setting: ItemSetting) -> float:
+    """What the matching inequality proves at the setting's β, for any number of such items."""
+    values = setting.required_values("matching")
+    accounts = MATCHING, greedy(max(values.low - float(setting.rate(0)), 0.0))
+    betas = (setting.beta or 0.0,)
+    return min(_of_item(rule, setting, values, account, 0.0, betas)[0] for account in accounts)
+
+
+@lru_cache(maxsize=4096)
+def _of_item(
+    rule: PriceRule,
+    setting: ItemSetting,
+    values: ValueRange,
+    account: Account,
+    ahead: float,
+    betas: tuple[float, ...],
+    most: float = math.inf,
+) -> tuple[float, float]:
+    """α and β for one item of which at `most` so much is asked, at the first of the `betas` that leaves α finite."""
+    cost = setting.paid.with_supply(most)
+    walk = Walk(rule.posted(setting), cost, setting.lot, values, account, ahead, setting.endowment)
+    for beta in betas:
+        states = walk.states(beta)
+        found = supremum(states, beta, far_limit(rule, setting.cost, values, states))
+        unproven = not found.known or (states.open_end and account.credits_utility)
+        explodes = beta == 0 and setting.lot is None and explodes_at_start(states)
+        if unproven or explodes or math.isinf(found.alpha):
+            continue
+        alpha = found.alpha * (1 + (found.error or 0))
+        if account == BUNDLES:
+            # Another item can turn a buyer away, so the states in which this one has not must be covered too.
+            beta = float(np.max(states.optima / alpha - states.profits, where=states.served, initial=beta))
+        if math.isfinite(beta):
+            return alpha, beta
+    return math.inf, betas[-1]

@@ -1,1 +1,0 @@
-"""What a rule can promise: states, limits, guarantees, worst cases and adversaries."""

@@ -1,1 +1,0 @@
-"""Meet buyers: the compiled loop, a run and its history, and the live seller."""

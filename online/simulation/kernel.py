@@ -1,0 +1,296 @@
+"""Huang and Kim's Algorithm 1, compiled: each buyer in turn takes her best bundle at the posted prices.
+
+Both loops serve the arrivals of a `Queue` until it ends or the shelf has no more room, and return how many
+of them have been served and how many sales there are. Amounts are counted as on the shelf.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pricebench.formulations.markets.market import Bids
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.compiling import compiled
+from pricebench.online.simulation.price_arrays import (
+    HALVINGS,
+    Floors,
+    PriceArrays,
+    charge,
+    floor_at,
+    price_at,
+)
+
+#: Utilities this close, as a share of the bid, are a tie: 0.3 must be able to buy at 3 × 0.1.
+TIE = 1e-12
+#: A share of a bid below this is rounding, and no sale.
+LEAST_SHARE = 1e-14
+# An unsigned index saves numba the test for a negative one.
+U = np.uint64
+
+
+class Queue(NamedTuple):
+    """The places `start:stop` of a line of buyers, of whom the one at `start` is arrival number `arrival`.
+
+    `order` has the buyer at each place, and `surcharges` what each from `start` on pays on top of every
+    price. Either is empty if there is nothing to it.
+    """
+
+    order: Ints
+    surcharges: Floats
+    start: int
+    stop: int
+    arrival: int
+
+
+class Ledger(NamedTuple):
+    """A row for each sale, with the share of its bid that was bought.
+
+    `parts` has the share that was bought of each entry of a clause, whose own share is 1.
+    """
+
+    arrivals: Ints
+    bids: Ints
+    worths: Floats
+    payments: Floats
+    shares: Floats
+    parts: Floats
+
+    @property
+    def taken(self) -> Flags:
+        """Marks the entries of clauses that were bought."""
+        return self.parts > 0
+
+
+@compiled(inline="always")
+def gains(utility: float, value: float, buy_ties: bool) -> bool:
+    return utility >= -TIE * value if buy_ties else utility > TIE * value
+
+
+@compiled
+def serve_singles(
+    bids: Bids,
+    queue: Queue,
+    shelf: PriceArrays,
+    floors: Floors,
+    sold: Floats,
+    ledger: Ledger,
+    sales: int,
+    buy_ties: bool,
+) -> tuple[int, int]:
+    """The quick loop, for bundles of single copies at the prices of a table, with no surcharge."""
+    starts, pointers, items, values = bids.starts, bids.pointers, bids.items, bids.values
+    table, firsts, room, order = shelf.table, shelf.firsts, shelf.room, queue.order
+    arrivals, won, worths, payments, shares, _ = ledger
+    levels, rises, drifts = floors
+    floored = len(levels) > 0
+    ahead = queue.arrival - queue.start
+    posted, heights = np.empty(len(sold)), np.empty(len(sold))
+    for each in range(len(sold)):
+        posted[each] = table[firsts[each] + int(sold[each])]
+        if floored:
+            heights[each] = levels[each] + rises[each] * sold[each]
+    # Most bids lose even at the lowest price, and their items need not be looked at.
+    lowest, stale = 0.0, len(sold)
+    for place in range(queue.start, queue.stop):
+        if stale >= len(sold):
+            lowest, stale = math.inf, 0
+            for each in range(len(sold)):
+                last_floor = heights[each] - drifts[each] * (ahead + queue.stop) if floored else 0.0
+                lowest = min(lowest, max(posted[each], last_floor))
+        buyer = U(order[place] if len(order) else place)
+        best, best_price, best_utility = np.int64(-1), 0.0, -math.inf
+        for bid in range(U(starts[buyer]), U(starts[buyer + U(1)])):
+            worth, first, last = values[bid], U(pointers[bid]), U(pointers[bid + U(1)])
+            if worth * (1 + 2 * TIE) < lowest * (last - first):
+                continue
+            price = 0.0
+            if floored:
+                for entry in range(first, last):
+                    item = U(items[entry])
+                    price += max(posted[item], heights[item] - drifts[item] * (ahead + place))
+            else:
+                for entry in range(first, last):
+                    price += posted[U(items[entry])]
+            if gains(worth - price, worth, buy_ties) & (worth - price > best_utility + TIE * worth):
+                best, best_price, best_utility = np.int64(bid), price, worth - price
+        if best < 0:
+            continue
+        arrivals[sales] = ahead + place
+        won[sales] = best
+        worths[sales] = values[best]
+        payments[sales] = best_price
+        shares[sales] = 1.0
+        sales += 1
+        stale += 1
+        short = False
+        for entry in range(U(pointers[best]), U(pointers[best + 1])):
+            item = U(items[entry])
+            sold[item] += 1
+            if sold[item] >= room[item]:
+                short = True
+                continue
+            posted[item] = table[U(firsts[item] + int(sold[item]))]
+            if floored:
+                heights[item] = levels[item] + rises[item] * sold[item]
+            else:
+                lowest = min(lowest, posted[item])
+        if short:
+            return place + 1, sales
+    return queue.stop, sales
+
+
+class _Terms(NamedTuple):
+    """What one arrival faces besides the shelf."""
+
+    arrival: int
+    surcharge: float
+    buy_ties: bool
+    divisible: bool
+
+
+@compiled
+def _price(
+    bids: Bids,
+    shelf: PriceArrays,
+    floors: Floors,
+    sold: Floats,
+    terms: _Terms,
+    first: int,
+    last: int,
+    share: float,
+) -> float:
+    """The price of a share of the entries `first:last`."""
+    total = 0.0
+    for entry in range(first, last):
+        item = bids.items[entry]
+        amount = share * bids.copies[entry] if len(bids.copies) else share
+        floor = floor_at(floors, item, sold[item], terms.arrival)
+        total += charge(shelf, item, sold[item], amount, floor) + terms.surcharge * amount
+    return total
+
+
+@compiled
+def _marginal(
+    bids: Bids,
+    shelf: PriceArrays,
+    floors: Floors,
+    sold: Floats,
+    terms: _Terms,
+    first: int,
+    last: int,
+    share: float,
+) -> float:
+    """How fast the price of the entries `first:last` rises with their share."""
+    total = 0.0
+    for entry in range(first, last):
+        item = bids.items[entry]
+        amount = bids.copies[entry] if len(bids.copies) else 1.0
+        floor = floor_at(floors, item, sold[item], terms.arrival)
+        total += amount * (max(price_at(shelf, item, sold[item] + share * amount), floor) + terms.surcharge)
+    return total
+
+
+@compiled
+def _choice(
+    bids: Bids,
+    shelf: PriceArrays,
+    floors: Floors,
+    sold: Floats,
+    terms: _Terms,
+    first: int,
+    last: int,
+    value: float,
+) -> tuple[float, float]:
+    """The share that she takes of the entries `first:last`, which are worth `value`, and its price.
+
+    A divisible bid is filled until more would cost more than it is worth. As a price may fall again
+    further on, the whole bid is tried too.
+    """
+    share, price = 0.0, 0.0
+    whole = _price(bids, shelf, floors, sold, terms, first, last, 1.0)
+    if gains(value - whole, value, terms.buy_ties):
+        share, price = 1.0, whole
+    if not terms.divisible:
+        return share, price
+    low, high, middle = 0.0, 1.0, 0.0
+    for halving in range(HALVINGS):
+        rate = _marginal(bids, shelf, floors, sold, terms, first, last, middle)
+        if gains(value - rate, value, terms.buy_ties):
+            low = middle
+        else:
+            high = middle
+        if low == high:
+            break
+        # Most bids are settled by their two ends.
+        middle = 1.0 if halving == 0 else (low + high) / 2
+    if low < LEAST_SHARE or low == 1:
+        return share, price
+    part = _price(bids, shelf, floors, sold, terms, first, last, low)
+    utility, utility_of_whole = low * value - part, value - whole
+    if share == 1 and gains(utility_of_whole - utility, value, terms.buy_ties):
+        return share, price
+    return (low, part) if gains(utility, low * value, True) else (share, price)
+
+
+@compiled
+def serve_any(
+    bids: Bids,
+    queue: Queue,
+    shelf: PriceArrays,
+    floors: Floors,
+    sold: Floats,
+    ledger: Ledger,
+    sales: int,
+    buy_ties: bool,
+    divisible: bool,
+    purchases: Floats,
+) -> tuple[int, int]:
+    """The loop for any amounts, clauses, surcharges and divisible bids. It counts `purchases` too."""
+    for place in range(queue.start, queue.stop):
+        buyer = queue.order[place] if len(queue.order) else place
+        surcharge = queue.surcharges[place - queue.start] if len(queue.surcharges) else 0.0
+        terms = _Terms(queue.arrival + place - queue.start, surcharge, buy_ties, divisible)
+        best, best_share, best_worth, best_price, best_utility = -1, 0.0, 0.0, 0.0, -math.inf
+        for bid in range(bids.starts[buyer], bids.starts[buyer + 1]):
+            first, last = np.int64(bids.pointers[bid]), np.int64(bids.pointers[bid + 1])
+            if len(bids.clauses) and bids.clauses[bid]:
+                share, worth, price = 0.0, 0.0, 0.0
+                for entry in range(first, last):
+                    value = bids.entry_values[entry]
+                    part, paid = _choice(bids, shelf, floors, sold, terms, entry, entry + 1, value)
+                    ledger.parts[entry] = part
+                    if part > 0:
+                        share, worth, price = 1.0, worth + part * value, price + paid
+            else:
+                share, price = _choice(
+                    bids, shelf, floors, sold, terms, int(first), int(last), bids.values[bid]
+                )
+                worth = share * bids.values[bid]
+            utility = worth - price
+            if share > 0 and utility > best_utility + TIE * worth:
+                best, best_share, best_worth, best_price, best_utility = bid, share, worth, price, utility
+        if len(bids.clauses):
+            for bid in range(bids.starts[buyer], bids.starts[buyer + 1]):
+                if bid != best:
+                    for entry in range(bids.pointers[bid], bids.pointers[bid + 1]):
+                        ledger.parts[entry] = 0.0
+        if best < 0:
+            continue
+        ledger.arrivals[sales] = terms.arrival
+        ledger.bids[sales] = best
+        ledger.worths[sales] = best_worth
+        ledger.payments[sales] = best_price
+        ledger.shares[sales] = best_share
+        sales += 1
+        short = False
+        for entry in range(bids.pointers[best], bids.pointers[best + 1]):
+            item = bids.items[entry]
+            share = ledger.parts[entry] if len(bids.clauses) and bids.clauses[best] else best_share
+            sold[item] += share * bids.copies[entry] if len(bids.copies) else share
+            if share > 0:
+                purchases[item] += 1
+            short |= sold[item] >= shelf.room[item]
+        if short:
+            return place + 1, sales
+    return queue.stop, sales

@@ -1,0 +1,159 @@
+"""What any amount costs under a schedule, in time and memory that do not depend on the unit.
+
+A schedule is cut into cells, on each of which a quadratic stands for it. A cell is halved until its
+quadratic is within `TOLERANCE` of the schedule at seven points, and is then raised by the largest error
+found. Steps and polynomials up to degree 2 are thus kept to rounding. The cells depend on the schedule
+alone, so that a live seller charges what a simulation does.
+
+Positions count copies where there is a lot, and units where there is none.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pricebench.formulations.support.arrays import Floats
+
+#: Maps amounts sold to the price per unit of what is sold next; infinite where nothing more is sold.
+Schedule = Callable[[Floats], Floats]
+
+#: The relative error allowed in a price. The costs of far copies have rounding errors of a tenth of it.
+TOLERANCE = 1e-9
+#: Each of the first so many copies is a cell of its own, and so has exactly its price.
+EXACT_COPIES = 4096
+#: Prices are worked out a block at a time, each reaching this many times as far as the one before.
+GROWTH = 4
+_FIRST_COPIES = 256
+#: Without a lot the first block is [0, 1], halved this often towards 0, where y^1.5 fits no quadratic.
+_OCTAVES_BELOW_ONE = 64
+#: A cell that is this small a part of its position is not halved: floating point ends soon after.
+_NARROWEST = 2.0**-44
+#: With more open cells than this in a block, the schedule is noise or has more steps than are worth keeping.
+_MOST_OPEN_CELLS = 1 << 15
+#: The quadratic passes through the first three. The others are uneven, so that no regular staircase hides.
+_SAMPLES = np.array([0.0, 0.5, 1.0, 0.146, 0.382, 0.691, 0.854])
+
+
+class PiecewisePrice(NamedTuple):
+    """From `knots[i]` on, the price t further on is `terms[i] @ (1, t, t²)`.
+
+    `totals[i]` is the price of all before `knots[i]`. Both have one entry more than there are cells.
+    Where the tariff is `closed`, nothing is sold past the last knot.
+    """
+
+    knots: Floats
+    terms: Floats
+    totals: Floats
+    closed: bool
+
+
+def blocks_for(position: float, lot: float | None) -> int:
+    """How many blocks it takes to reach past this position."""
+    blocks = 1
+    while _block_end(blocks, lot) <= position:
+        blocks += 1
+    return blocks
+
+
+@lru_cache(maxsize=64)
+def price_table(schedule: Schedule, lot: float, copies: int) -> Floats:
+    """The price of each of the first copies. Kept, because a lottery runs the same schedules many times."""
+    return lot * schedule(lot * np.arange(copies, dtype=float))
+
+
+def extended(
+    tariff: PiecewisePrice | None, schedule: Schedule, lot: float | None, position: float
+) -> PiecewisePrice:
+    """The tariff with as many more blocks as it takes to reach past this position."""
+    if tariff is None:
+        tariff = PiecewisePrice(np.zeros(1), np.empty((0, 3)), np.zeros(1), False)
+    while not tariff.closed and tariff.knots[-1] <= position:
+        start = float(tariff.knots[-1])
+        block = _block(schedule, lot, start, _block_end(blocks_for(start, lot), lot))
+        tariff = PiecewisePrice(
+            np.concatenate([tariff.knots, block.knots[1:]]),
+            np.concatenate([tariff.terms, block.terms]),
+            np.concatenate([tariff.totals, tariff.totals[-1] + block.totals[1:]]),
+            block.closed,
+        )
+    return tariff
+
+
+def _block_end(blocks: int, lot: float | None) -> float:
+    first = 1.0 if lot is None else float(_FIRST_COPIES)
+    return first * float(GROWTH) ** (blocks - 1)
+
+
+@lru_cache(maxsize=256)
+@np.errstate(all="ignore")
+def _block(schedule: Schedule, lot: float | None, start: float, end: float) -> PiecewisePrice:
+    if lot is not None and end <= EXACT_COPIES:
+        starts = np.arange(start, end)
+        terms = np.zeros((len(starts), 3))
+        terms[:, 0] = lot * schedule(lot * starts)
+    else:
+        starts, terms = _cells(schedule, lot, start, end)
+    knots = np.append(starts, end)
+    # Nobody gets past an infinite price, so whatever follows it is of no account.
+    open_cells = int(np.append(np.isfinite(terms[:, 0]), False).argmin())
+    closed = open_cells < len(terms) or math.isinf(GROWTH * end)
+    knots, terms = knots[: open_cells + 1], terms[:open_cells]
+    widths = np.diff(knots)
+    step = 0.0 if lot is None else 1.0
+    middles = (widths - step) / 2
+    spreads = (widths - step) * (widths + step) / 12
+    means = terms[:, 0] + terms[:, 1] * middles + terms[:, 2] * (middles**2 + spreads)
+    return PiecewisePrice(knots, terms, np.append(0.0, np.cumsum(means * widths)), closed)
+
+
+def _cells(schedule: Schedule, lot: float | None, start: float, end: float) -> tuple[Floats, Floats]:
+    """The start and the terms of each cell, in order."""
+    octaves = _OCTAVES_BELOW_ONE if start == 0 else round(math.log2(GROWTH))
+    edges = np.unique(np.append(start, end * 0.5 ** np.arange(octaves + 1)))
+    starts, widths = edges[:-1], np.diff(edges)
+    kept_starts, kept_terms = [], []
+    while len(starts):
+        terms, fits = _fit(schedule, lot, starts, widths)
+        narrowest = np.maximum(_NARROWEST * starts, 0.5**_OCTAVES_BELOW_ONE if lot is None else 1.0)
+        done = fits | (widths <= narrowest)
+        if len(starts) > _MOST_OPEN_CELLS:
+            done |= np.isfinite(terms[:, 0])
+        kept_starts.append(starts[done])
+        kept_terms.append(terms[done])
+        halves = widths[~done] / 2
+        starts = np.concatenate([starts[~done], starts[~done] + halves])
+        widths = np.tile(halves, 2)
+    starts = np.concatenate(kept_starts)
+    order = np.argsort(starts)
+    return starts[order], np.concatenate(kept_terms)[order]
+
+
+def _fit(schedule: Schedule, lot: float | None, starts: Floats, widths: Floats) -> tuple[Floats, np.ndarray]:
+    """A quadratic for each cell, and whether it is close enough."""
+    if lot is None:
+        # The price at the end of a cell belongs to the next one.
+        last = np.nextafter(starts + widths, 0) - starts
+        positions = starts[:, None] + last[:, None] * _SAMPLES
+    else:
+        positions = starts[:, None] + np.floor((widths[:, None] - 1) * _SAMPLES)
+    unit = lot or 1.0
+    prices = unit * schedule(unit * positions.ravel()).reshape(positions.shape)
+    offsets = positions - starts[:, None]
+    middle, last = offsets[:, 1], offsets[:, 2]
+    to_middle = (prices[:, 1] - prices[:, 0]) / middle
+    to_last = (prices[:, 2] - prices[:, 0]) / last
+    bend = np.where(middle > 0, (to_last - to_middle) / (last - middle), 0.0)
+    slope = np.where(last > 0, to_last - bend * last, 0.0)
+    fitted = prices[:, :1] + offsets * (slope[:, None] + offsets * bend[:, None])
+    error = np.abs(fitted - prices).max(axis=1)
+    highest = prices.max(axis=1)
+    close = error <= TOLERANCE * highest
+    terms = np.column_stack([prices[:, 0] + error, slope, bend])
+    # A cell that ends up with no close fit is charged at its highest price.
+    flat = ~close | np.isinf(highest)
+    terms[flat] = 0.0
+    terms[flat, 0] = highest[flat]
+    return terms, ~flat | np.isinf(prices[:, 0])

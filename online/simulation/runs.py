@@ -1,0 +1,95 @@
+"""Sell a market to its buyers, one at a time, at the prices of a rule that sees only the past."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from pricebench.formulations.markets import Allocation, Market
+from pricebench.formulations.support.arrays import Floats, Ints, floats
+from pricebench.formulations.support.errors import unknown
+from pricebench.online.simulation.kernel import Ledger
+from pricebench.online.simulation.offers import bids_in, selling_lot
+from pricebench.online.simulation.pricing import Pricing
+from pricebench.online.simulation.simulator import TIES, Simulator
+
+__all__ = ["ORDERS", "TIES", "Run", "arrival_order", "in_copies", "selling_lot", "simulate"]
+
+ORDERS = ("file", "ascending", "descending", "random")
+#: An income this close to the cost, as a share of it, is the cost: a long sum is no more exact.
+_ROUNDING = 1e-13
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Sale s gave `ledger.bids[s]` to the `ledger.arrivals[s]`-th arrival.
+
+    `prices` are the last, per unit. `counts` is what the rule reports, such as a guard's interventions.
+    """
+
+    market: Market
+    ledger: Ledger
+    sold: Floats
+    prices: Floats
+    counts: Mapping[str, int] = field(default_factory=dict)
+
+    @cached_property
+    def _cost(self) -> float:
+        return float(self.market.costs.value(self.sold).sum())
+
+    @property
+    def welfare(self) -> float:
+        return net(float(self.ledger.worths.sum()), self._cost)
+
+    @property
+    def profit(self) -> float:
+        return net(float(self.ledger.payments.sum()), self._cost)
+
+    @property
+    def allocation(self) -> Allocation:
+        market = self.market
+        shares = np.zeros(market.n_bids)
+        shares[self.ledger.bids] = self.ledger.shares
+        if market.clauses is None:
+            return Allocation(shares)
+        in_clause = market.clauses[market.entry_bids]
+        return Allocation(shares, np.where(in_clause, self.ledger.parts, shares[market.entry_bids]))
+
+    def amounts(self, sale: int) -> Floats:
+        """The units that one sale took of each item."""
+        market, bid = self.market, self.ledger.bids[sale]
+        entries = slice(*market.bundles.indptr[bid : bid + 2])
+        clause = market.clauses is not None and market.clauses[bid]
+        shares = self.ledger.parts[entries] if clause else self.ledger.shares[sale]
+        copies = shares * market.bundles.data[entries]
+        return market.lot * floats(np.bincount(market.bundles.indices[entries], copies, market.n_items))
+
+
+def in_copies(market: Market) -> Market:
+    """The market as a seller has it: sizes that are all whole are so many copies."""
+    return replace(market, sized=False) if market.sized and market.whole_copies else market
+
+
+def arrival_order(market: Market, order: str, seed: int = 0) -> Ints | None:
+    """The buyers by their highest bids, or at random; None for the file's own order."""
+    if order not in ORDERS:
+        raise unknown("order", order, ORDERS)
+    if order == "file":
+        return None
+    if order == "random":
+        return np.random.default_rng(seed).permutation(market.n_buyers)
+    highest = market.utilities(np.zeros(market.n_items))
+    return np.argsort(highest if order == "ascending" else -highest, kind="stable")
+
+
+def simulate(market: Market, pricing: Pricing, order: Ints | None = None, ties: str = "buy") -> Run:
+    """The pricing must have been started for the market's `selling_lot`."""
+    till = Simulator(pricing, market.costs, selling_lot(market), ties)
+    ledger = till.serve_all(bids_in(market), order, market.divisible)
+    return Run(market, ledger, till.stock.sold, till.prices(), pricing.counts())
+
+
+def net(income: float, cost: float) -> float:
+    """Selling at cost leaves nothing, not rounding."""
+    return 0.0 if abs(income - cost) <= _ROUNDING * cost else income - cost
