@@ -16,7 +16,7 @@ from pricebench.formulations.markets.buyers import BuyerError, Item
 from pricebench.formulations.markets.ranges import market_values
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError, notify
-from pricebench.formulations.support.replacing import replacing
+from pricebench.formulations.support.output import replacing
 from pricebench.formulations.support.version import __version__
 from pricebench.online.guarantees.guarantee import Guarantee
 from pricebench.online.live.configuration import SellerConfiguration, saved_values
