@@ -5,6 +5,7 @@ rearranged forms of the formula, and last with mpmath. So `sqrt(1+y^2) - 1` is a
 `ln(1+exp(y))` far out.
 """
 
+import threading
 from collections.abc import Callable
 from functools import lru_cache, reduce
 from typing import Any
@@ -17,6 +18,10 @@ from numpy.polynomial.chebyshev import Chebyshev, chebpts2
 from pricebench.formulations.expressions.rearranging import rearranged
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 
+# mpmath's own context belongs to the user's program. This one's precision is changed only under the lock.
+_mp = mpmath.MPContext()
+_precision = threading.RLock()
+
 # A sum that is at least this share of its largest term has eleven good digits.
 _KEPT_IN_FLOATS = 1e-5
 # Below this a float starts to lose digits.
@@ -26,7 +31,9 @@ _NODES = 22
 # The working precisions, in turn. The last outlasts the cancellation of squares at either end of the floats.
 _DIGITS = (40, 400, 1300)
 _DIGITS_KEPT = 20
-_LARGEST_EXPONENT = mpmath.mpf("1e400")
+# 30 digits for the size of ln y, and 30 for what follows its point.
+_DIGITS_FAR_OUT = 60
+_LARGEST_EXPONENT = _mp.mpf("1e400")
 # A few roundings. 49·(1/49) falls this far short of 1, and must not be rounded down to 0.
 _WHOLE = 1e-15
 
@@ -91,13 +98,25 @@ def precisely(expression: sympy.Expr, at: Any, *, strict: bool = False) -> mpmat
     A sum that cancels even in 1,300 digits is taken as it comes out, or as NaN if `strict`.
     """
     for digits in _DIGITS:
-        kept = 0 if digits == _DIGITS[-1] and not strict else mpmath.mpf(10) ** (_DIGITS_KEPT - digits)
-        with mpmath.workdps(digits):
+        kept = 0 if digits == _DIGITS[-1] and not strict else _mp.mpf(10) ** (_DIGITS_KEPT - digits)
+        with _precision, _mp.workdps(digits):
             try:
-                return _walk(expression, mpmath.mpf(at), kept)
+                return _walk(expression, _mp.mpf(at), kept)
             except _CancellationError:
                 continue
-    return mpmath.nan
+    return _mp.nan
+
+
+def far_out(expression: sympy.Expr, log: int, *, strict: bool = False) -> mpmath.mpf:
+    """`precisely`, at the point whose logarithm is given."""
+    with _precision, _mp.workdps(_DIGITS_FAR_OUT):
+        return precisely(expression, _mp.exp(log), strict=strict)
+
+
+def log_far_out(expression: sympy.Expr, log: int, *, strict: bool = False) -> mpmath.mpf:
+    """The logarithm of the size of `far_out`."""
+    with _precision, _mp.workdps(_DIGITS_FAR_OUT):
+        return _mp.log(abs(far_out(expression, log, strict=strict)))
 
 
 def _in_digits(expression: sympy.Expr, points: Floats) -> Floats:
@@ -179,16 +198,16 @@ def _walk(node: sympy.Expr, y: mpmath.mpf, kept: mpmath.mpf) -> mpmath.mpf:
     if node.is_Symbol:
         return y
     if node.is_Rational:
-        return mpmath.mpf(node.p) / node.q
+        return _mp.mpf(node.p) / node.q
     if node.is_Atom:
-        return mpmath.mpf(node.evalf(mpmath.mp.dps)) if node.is_extended_real else mpmath.nan
+        return _mp.mpf(node.evalf(_mp.dps)) if node.is_extended_real else _mp.nan
     if any(_walk(switch, y, kept) == 0 for switch in _switches(node)):
-        return mpmath.mpf(0)
+        return _mp.mpf(0)
     parts = [_walk(argument, y, kept) for argument in node.args]
-    if any(map(mpmath.isnan, parts)):
-        return mpmath.nan
+    if any(map(_mp.isnan, parts)):
+        return _mp.nan
     if node.is_Add:
-        total = mpmath.fsum(parts)
+        total = _mp.fsum(parts)
         if abs(total) < kept * max(map(abs, parts)):
             raise _CancellationError
         return total
@@ -199,45 +218,45 @@ def _walk(node: sympy.Expr, y: mpmath.mpf, kept: mpmath.mpf) -> mpmath.mpf:
 
 def _capped(x: mpmath.mpf) -> mpmath.mpf:
     """A tower such as exp(exp(1e300)) has an exponent too long for memory."""
-    return x if abs(x) < _LARGEST_EXPONENT else x * mpmath.inf
+    return x if abs(x) < _LARGEST_EXPONENT else x * _mp.inf
 
 
 def _exp(x: mpmath.mpf) -> mpmath.mpf:
-    return mpmath.exp(_capped(x))
+    return _mp.exp(_capped(x))
 
 
 def _whole_in_digits(x: mpmath.mpf) -> mpmath.mpf:
-    return mpmath.nint(x) if abs(x - mpmath.nint(x)) <= _WHOLE * abs(x) else x
+    return _mp.nint(x) if abs(x - _mp.nint(x)) <= _WHOLE * abs(x) else x
 
 
 def _power(base: mpmath.mpf, exponent: mpmath.mpf) -> mpmath.mpf:
     if base == 0:
-        return mpmath.inf if exponent < 0 else base**exponent
-    if base < 0 and not mpmath.isint(exponent):
-        return mpmath.nan
+        return _mp.inf if exponent < 0 else base**exponent
+    if base < 0 and not _mp.isint(exponent):
+        return _mp.nan
     # mpmath takes a whole power by repeated squaring, which is slow for a vast one.
     return base**exponent if abs(exponent) < 1e6 else _exp(exponent * _log(base))
 
 
 def _log(x: mpmath.mpf) -> mpmath.mpf:
-    return mpmath.log(x) if x >= 0 else mpmath.nan
+    return _mp.log(x) if x >= 0 else _mp.nan
 
 
 _IN_DIGITS: dict[type, Callable[..., Any]] = {
-    sympy.Mul: lambda *factors: mpmath.fprod(factors),
+    sympy.Mul: lambda *factors: _mp.fprod(factors),
     sympy.Pow: _power,
     sympy.exp: _exp,
     sympy.log: _log,
     sympy.Abs: abs,
-    sympy.sign: mpmath.sign,
+    sympy.sign: _mp.sign,
     sympy.Max: max,
     sympy.Min: min,
     sympy.Heaviside: lambda x, at_zero: mpmath.mpf(x > 0) if x else at_zero,
-    sympy.floor: lambda x: mpmath.floor(_whole_in_digits(x)),
-    sympy.ceiling: lambda x: mpmath.ceil(_whole_in_digits(x)),
-    sympy.sinh: lambda x: mpmath.sinh(_capped(x)),
-    sympy.cosh: lambda x: mpmath.cosh(_capped(x)),
-    sympy.tanh: lambda x: mpmath.tanh(_capped(x)),
-    sympy.asinh: mpmath.asinh,
-    sympy.atan: mpmath.atan,
+    sympy.floor: lambda x: _mp.floor(_whole_in_digits(x)),
+    sympy.ceiling: lambda x: _mp.ceil(_whole_in_digits(x)),
+    sympy.sinh: lambda x: _mp.sinh(_capped(x)),
+    sympy.cosh: lambda x: _mp.cosh(_capped(x)),
+    sympy.tanh: lambda x: _mp.tanh(_capped(x)),
+    sympy.asinh: _mp.asinh,
+    sympy.atan: _mp.atan,
 }

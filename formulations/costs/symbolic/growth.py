@@ -7,7 +7,7 @@ from functools import lru_cache
 import mpmath
 import sympy
 
-from pricebench.formulations.expressions.evaluation import precisely
+from pricebench.formulations.expressions.evaluation import log_far_out
 from pricebench.formulations.expressions.parsing import Y, derivative, has_steps
 
 # At y = e^(10^24) and beyond, a slowly varying factor adds less than 1e-20 to ln(y·f″) / ln y.
@@ -31,7 +31,7 @@ def index_of_formula(marginal: sympy.Expr, at_zero: bool) -> float:
     if has_steps(marginal):
         return _with_steps(marginal)
     bend = Y * derivative(marginal)
-    near, far = (_log_at(bend, side * log, strict=True) / (side * log) for log in _FAR_LOGS)
+    near, far = (log_far_out(bend, side * log, strict=True) / (side * log) for log in _FAR_LOGS)
     if mpmath.isinf(far) or abs(far - near) < _AGREED:
         return _tidy(float(far), 1e-12)
     if abs(far) > 1.01 * abs(near) > 1:  # Still growing out there, so faster than every power.
@@ -42,10 +42,10 @@ def index_of_formula(marginal: sympy.Expr, at_zero: bool) -> float:
 def _from_local_slopes(bend: sympy.Expr, side: int) -> float:
     """Nearer in, the slope of ln(y·f″) in ln y is γ + c / ln y + ..., which Richardson's method removes."""
     logs = [side * log for log in _NEAR_LOGS]
-    heights = [_log_at(bend, log) for log in logs]
+    heights = [log_far_out(bend, log) for log in logs]
     if not heights[-1] > _VANISHED:
         return -side * math.inf
-    a, b, c = (float(_log_at(bend, log + 1) - height) for log, height in zip(logs, heights, strict=True))
+    a, b, c = (float(log_far_out(bend, log + 1) - height) for log, height in zip(logs, heights, strict=True))
     if abs(c) > 1.5 * abs(b) > 100:  # Steep, and steeper each time.
         return math.copysign(math.inf, c)
     if abs(2 * c - 3 * b + a) < _SETTLED:
@@ -63,7 +63,7 @@ def _with_steps(marginal: sympy.Expr) -> float:
     if math.isinf(index):
         return index
     log = _NEAR_LOGS[-1]
-    step_share = _log_at(shifted - smooth, log) - _log_at(Y * derivative(smooth), log)
+    step_share = log_far_out(shifted - smooth, log) - log_far_out(Y * derivative(smooth), log)
     return index if step_share < math.log(_AGREED) else math.nan
 
 
@@ -72,11 +72,6 @@ def _unrounded(marginal: sympy.Expr, shift: int) -> sympy.Expr:
         lambda node: isinstance(node, sympy.floor | sympy.ceiling) and node.has(Y),
         lambda node: node.args[0] + shift,
     )
-
-
-def _log_at(bend: sympy.Expr, log: int, strict: bool = False) -> mpmath.mpf:
-    with mpmath.workdps(60):  # 30 digits for the size of ln y, and 30 for what follows the point.
-        return mpmath.log(abs(precisely(bend, mpmath.exp(log), strict=strict)))
 
 
 def _tidy(index: float, tolerance: float) -> float:
