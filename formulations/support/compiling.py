@@ -6,11 +6,15 @@ the machine code is kept on disk where that is possible.
 
 import contextlib
 import functools
+import hashlib
+import inspect
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
+from types import CodeType, ModuleType
 from typing import Any, Generic, ParamSpec, TypeVar, overload
 
 import numpy as np
@@ -107,17 +111,14 @@ class Kernel(Generic[P, R]):
     @_off_the_clock()
     def dispatcher(self) -> Any:
         """numba's own form of the function."""
-        import numba
-
-        dispatcher = numba.njit(**self.targetoptions)(self.py_func)
+        dispatcher = _numba().njit(**self.targetoptions)(self.py_func)
         if dispatcher is not self.py_func:  # NUMBA_DISABLE_JIT hands the function back.
-            dispatcher._cache = _OptionalCache(self.py_func)
             dispatcher.compile = _off_the_clock()(dispatcher.compile)
+            # numba has no public way to key its cache. Where it has changed these private names,
+            # kernels run without one.
+            with contextlib.suppress(Exception):
+                dispatcher._cache = _SourceKeyedCache(self)
         return dispatcher
-
-    @property
-    def _numba_type_(self) -> Any:
-        return self.dispatcher._numba_type_
 
     def __reduce__(self) -> str:
         return self.py_func.__qualname__
@@ -144,20 +145,66 @@ def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> A
     return Kernel(function, options)
 
 
-class _OptionalCache:
-    """numba's cache on disk, where a missing, full or damaged one costs time and nothing else."""
+@functools.cache
+def _numba() -> ModuleType:
+    """numba, told that a kernel which another one calls stands for its compiled form."""
+    import numba.extending
 
-    def __init__(self, function: Callable[..., Any]) -> None:
+    numba.extending.typeof_impl.register(Kernel)(lambda kernel, _: numba.typeof(kernel.dispatcher))
+    return numba
+
+
+def _ingredients(kernel: Kernel[..., Any]) -> Iterator[bytes]:
+    """All that a kernel's machine code holds: its source, that of the kernels it reaches, and their constants."""
+    reached = [kernel]
+    for each in reached:
+        yield _source(inspect.getfile(each.py_func))
+        for used in _globals_used(each.py_func.__code__, each.py_func.__globals__):
+            if isinstance(used, Kernel):
+                reached += [] if used in reached else [used]
+            elif isinstance(used, np.ndarray):
+                yield used.tobytes()
+            elif isinstance(used, int | float | str | tuple | np.generic):
+                yield repr(used).encode()
+            elif isinstance(used, type):
+                yield repr(getattr(used, "_fields", used)).encode()
+
+
+def _globals_used(code: CodeType, namespace: dict[str, Any]) -> Iterator[object]:
+    for name in code.co_names:
+        used = namespace.get(name)
+        if isinstance(used, ModuleType):
+            yield from (vars(used).get(attribute) for attribute in code.co_names)
+        yield used
+    for inner in code.co_consts:
+        if isinstance(inner, CodeType):
+            yield from _globals_used(inner, namespace)
+
+
+@functools.cache
+def _source(file: str) -> bytes:
+    return Path(file).read_bytes()
+
+
+class _SourceKeyedCache:
+    """numba's cache on disk, where a full or damaged one costs time and nothing else.
+
+    numba looks only at the kernel's own file, and so would run old code after a callee's file changed.
+    Here a digest of all the kernel's ingredients is a part of each key.
+    """
+
+    def __init__(self, kernel: Kernel[..., Any]) -> None:
         from numba.core.caching import FunctionCache, NullCache
 
+        self._digest = hashlib.sha256(b"".join(_ingredients(kernel))).hexdigest()
         try:
-            self._disk = FunctionCache(function)
+            self._disk = FunctionCache(kernel.py_func)
         except (RuntimeError, OSError):  # No folder can be written.
             self._disk = NullCache()
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            found = self._disk.load_overload(signature, context)
+            found = self._disk.load_overload((signature, self._digest), context)
         except Exception:  # Unpickling a damaged file can raise anything.
             found = None
             with contextlib.suppress(OSError):
@@ -168,7 +215,7 @@ class _OptionalCache:
 
     def save_overload(self, signature: Any, result: Any) -> None:
         with contextlib.suppress(Exception):
-            self._disk.save_overload(signature, result)
+            self._disk.save_overload((signature, self._digest), result)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._disk, name)
