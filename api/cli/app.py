@@ -61,5 +61,5 @@ for _name in COMMANDS:
 
 
 def main() -> None:
-    streams.spell_what_is_missing()
+    streams.make_safe()
     app(prog_name="pricebench")

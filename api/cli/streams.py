@@ -50,8 +50,11 @@ def _spell(error: UnicodeError) -> tuple[str, int]:
 codecs.register_error(_SPELLING, _spell)
 
 
-def spell_what_is_missing() -> None:
-    """From here on, printing never fails for want of a character."""
+def make_safe() -> None:
+    """From here on, printing never fails for want of a character, or because a stream was closed."""
+    for name in "stdout", "stderr":
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, "w"))  # noqa: SIM115 (It lasts as long as the process.)
     for stream in sys.stdout, sys.stderr:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=_SPELLING)
