@@ -40,6 +40,7 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_use_rtype = False
 
 sphinx_gallery_conf = {
+    "image_srcset": ["2x"],
     "examples_dirs": "examples",
     "gallery_dirs": "lessons",
     "filename_pattern": r"\d\d_",
