@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pricebench.formulations.support.results import verdict
+from pricebench.formulations.support.tolerances import is_vacuous
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Guarantee:
 
     @property
     def vacuous(self) -> bool:
-        """Whether the main promise is not above 0 on this market."""
-        return bool(self.bounds) and self.bounds[0].vacuous
+        """Whether the main promise is nothing on this market, or next to nothing beside the benchmark."""
+        return any(main.vacuous or is_vacuous(main.required, self.benchmark) for main in self.bounds[:1])
 
     @property
     def says_nothing(self) -> bool:

@@ -6,7 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from pricebench.formulations.support.arrays import Floats
-from pricebench.formulations.support.results import SHOWN_ROWS, VACUOUS, VACUOUS_NOTE, Result, Summary, Table
+from pricebench.formulations.support.results import (
+    SHOWN_ROWS,
+    VACUOUS,
+    VACUOUS_NOTE,
+    LowerBound,
+    Result,
+    Summary,
+    Table,
+)
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.guarantee import Bound as Bound
 from pricebench.revenue.guarantee import Guarantee as Guarantee
@@ -127,7 +135,7 @@ class Outcome(Result):
             (
                 bound.claim,
                 bound.achieved,
-                bound.required,
+                LowerBound(bound.required),
                 VACUOUS if bound.vacuous and bound.holds else bound.holds,
             )
             for bound in guarantee.bounds

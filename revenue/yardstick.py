@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.results import LowerBound, UpperBound
 
 ITEM_PRICES = "envy-free item prices"
 #: Bounds this close, as a share of the upper one, count as exact. It is the default gap of `solve`.
@@ -26,18 +27,19 @@ class BestProfit:
         return bool(self.lower >= self.upper * (1 - EXACT))
 
     def including(self, profit: float, prices: Floats) -> "BestProfit":
-        """The bounds, given that these prices of the same kind earn so much."""
+        """The bounds, given that these prices of the same kind earn so much. They may refute `upper`."""
         if profit <= self.lower:
             return self
-        return replace(self, lower=profit, upper=max(self.upper, profit), prices=prices)
+        return replace(self, lower=profit, upper=checked_bound(self.upper, profit), prices=prices)
 
     def shares(self, profit: float) -> tuple[float, float]:
         """The least and the most that a profit's share of the best can be."""
         return _share(profit, self.upper), _share(profit, self.lower)
 
     def share_in_words(self, profit: float) -> str:
-        least, most = (f"{share:.1%}".replace("inf%", "∞") for share in self.shares(profit))
-        return most if self.exact or least == most else f"{least} to {most}"
+        least, most = self.shares(profit)
+        words = f"{most:.1%}" if self.exact else f"{LowerBound(least):.1%} to {UpperBound(most):.1%}"
+        return words.replace("inf%", "∞")
 
     def record(self) -> dict[str, object]:
         return {
@@ -49,8 +51,14 @@ class BestProfit:
         }
 
     def __str__(self) -> str:
-        amount = f"{self.lower:.7g}" if self.exact else f"{self.lower:.7g} found, at most {self.upper:.7g}"
-        return f"{amount} ({self.kind})"
+        if self.exact:
+            return f"{self.lower:.7g} ({self.kind})"
+        return f"{LowerBound(self.lower):.7g} found, at most {UpperBound(self.upper):.7g} ({self.kind})"
+
+
+def checked_bound(upper: float, profit: float) -> float:
+    """An upper bound, given prices that earn this profit. One that they pass by more than rounding is false."""
+    return max(upper, profit) if profit * (1 - EXACT) <= upper else math.inf
 
 
 def _share(profit: float, best: float) -> float:

@@ -19,7 +19,7 @@ from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.mechanisms import MECHANISMS
 from pricebench.revenue.separating import separate_parts
 from pricebench.revenue.static.packing import Packing
-from pricebench.revenue.yardstick import EXACT
+from pricebench.revenue.yardstick import EXACT, checked_bound
 from pricebench.solvers.offline import solve_market
 
 #: Up to so many columns the integer program usually ends at once, so it goes first.
@@ -51,7 +51,7 @@ def listed_best(market: Market, deadline: Deadline) -> Found:
         shares[np.isin(packing.owners, buyers)] = found.sale.shares
         upper += found.upper
     sale = sale_of(packing, prices, shares)
-    return Found(sale, max(upper, sale.profit))
+    return Found(sale, checked_bound(upper, sale.profit))
 
 
 def _wanted(packing: Packing) -> tuple[Ints, Ints]:
@@ -78,7 +78,7 @@ def _connected(packing: Packing, deadline: Deadline) -> Found:
     size = len(packing.values)
     found = Found(no_sale(packing), market.dual_bound(np.zeros(market.n_items)))
     if size <= _TINY:
-        found = integer_search(packing, found, deadline.part(1 / 2))
+        found = _checked_search(packing, found, deadline.part(1 / 2))
     if found.sale.profit >= found.upper * (1 - EXACT):
         return found
     welfare = solve_market(market.in_lots(), time_limit=deadline.part(1 / 4).grace().left)
@@ -89,8 +89,15 @@ def _connected(packing: Packing, deadline: Deadline) -> Found:
         best = richer(packing, best, sale)
     if best is not before or not quick.passed:
         best = local_search(packing, best, None, quick)
-    found = Found(best, max(min(found.upper, welfare.dual), best.profit))
-    return found if size > _TOO_LARGE else integer_search(packing, found, deadline)
+    found = Found(best, min(checked_bound(upper, best.profit) for upper in (found.upper, welfare.dual)))
+    return found if size > _TOO_LARGE else _checked_search(packing, found, deadline)
+
+
+def _checked_search(packing: Packing, found: Found, deadline: Deadline) -> Found:
+    """HiGHS's bound is dropped if its own sale passes it, or one that moving single prices leads to."""
+    best, upper = integer_search(packing, found, deadline)
+    best = local_search(packing, best, None, deadline)
+    return Found(best, min(checked_bound(upper, best.profit), checked_bound(found.upper, best.profit)))
 
 
 def _from_mechanisms(packing: Packing, deadline: Deadline) -> Iterator[Sale]:

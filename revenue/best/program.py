@@ -40,7 +40,7 @@ def integer_search(packing: Packing, found: Found, deadline: Deadline) -> Found:
         upper = min(upper, search.bound * packing.money)
         if not model.add_tangents(packing.items @ shares):
             break
-    return Found(best, max(upper, best.profit))
+    return Found(best, upper)
 
 
 def repriced(packing: Packing, shares: Floats, deadline: Deadline) -> Sale | None:

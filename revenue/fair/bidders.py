@@ -11,6 +11,7 @@ from pricebench.formulations.costs import Cost, ItemCosts
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import Flags, Floats, Ints, floats
 from pricebench.formulations.support.errors import NotApplicableError, notify
+from pricebench.formulations.support.results import UpperBound
 from pricebench.revenue.best.sales import ROUNDING
 from pricebench.revenue.best.sweep import sweep
 from pricebench.revenue.deadline import Deadline
@@ -40,7 +41,7 @@ class Omniscient(NamedTuple):
     def name(self) -> str:
         if self.proven:
             return "omniscient optimum"
-        return f"best omniscient profit found (the optimum is at most {self.upper:.7g})"
+        return f"best omniscient profit found (the optimum is at most {UpperBound(self.upper):.7g})"
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from typing import Any
 
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.errors import InputError, unknown
+from pricebench.formulations.support.results import UpperBound
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Bound, Guarantee
 from pricebench.revenue.large.assumptions import unmet_assumptions
@@ -64,5 +65,9 @@ def ascending(
     guarantee = Guarantee(
         "Anshelevich, Kar and Sekar, Theorem 3.7", "optimal welfare", optimum, bounds, unmet
     )
-    details: dict[str, Any] = {"k": k, "best_profit_found": best.lower, "profit_ceiling": best.upper}
+    details: dict[str, Any] = {
+        "k": k,
+        "best_profit_found": best.lower,
+        "profit_ceiling": UpperBound(best.upper),
+    }
     return large_outcome(market, name, sale, guarantee, known_best=best, **details)

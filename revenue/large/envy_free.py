@@ -7,6 +7,7 @@ best envy-free prices, where all types have the same peak value (Theorem 3.6).
 import math
 
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.support.results import UpperBound
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Bound, Guarantee
 from pricebench.revenue.large.assumptions import unmet_assumptions
@@ -39,6 +40,6 @@ def envy_free(
         guarantee,
         known_best=best,
         k=k,
-        profit_ceiling=best.upper,
+        profit_ceiling=UpperBound(best.upper),
         optimal_welfare=optimal_welfare(market),
     )

@@ -3,14 +3,14 @@
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import SolveError
-from pricebench.formulations.support.results import Rows, Summary, shortened
+from pricebench.formulations.support.results import LowerBound, Rows, Summary, UpperBound, shortened
 from pricebench.revenue.checker.large import flow_faults
 from pricebench.revenue.deadline import Deadline
 from pricebench.revenue.large.assumptions import unmet_assumptions
@@ -89,9 +89,13 @@ class LargeOutcome(Outcome):
 
     def _own_summary(self) -> Summary:
         market = self.market
-        columns = {"item": market.items, "price": self.prices, "produced": market.produced(self.flow)}
+        columns: dict[str, Any] = {
+            "item": market.items,
+            "price": self.prices,
+            "produced": market.produced(self.flow),
+        }
         if self.price_floors is not None:
-            columns["best price is at least"] = self.price_floors
+            columns["best price is at least"] = list(map(LowerBound, self.price_floors))
         types = list(
             zip(
                 range(1, market.n_types + 1),
@@ -120,9 +124,8 @@ def optimal_welfare(market: LargeMarket) -> float:
     primal = market.welfare(best.flow)
     dual = market.dual_bound(np.minimum(best.prices, market.costs.marginal(market.populations.sum())))
     if not abs(dual - primal) <= 1e-6 * dual + 1e-12 * float(market.peaks @ market.populations):
-        raise SolveError(
-            f"the optimal welfare was not certified: it lies between {primal:.10g} and {dual:.10g}"
-        )
+        between = f"{LowerBound(primal):.10g} and {UpperBound(dual):.10g}"
+        raise SolveError(f"the optimal welfare was not certified: it lies between {between}")
     return primal
 
 

@@ -12,7 +12,7 @@ from pricebench.revenue.large.ceiling import narrowed_ceiling, profit_ceiling
 from pricebench.revenue.large.clearing import Cleared, welfare_optimum
 from pricebench.revenue.large.climbing import Climber
 from pricebench.revenue.separating import separate_parts
-from pricebench.revenue.yardstick import EXACT, ITEM_PRICES, SEARCH_SECONDS, BestProfit
+from pricebench.revenue.yardstick import EXACT, ITEM_PRICES, SEARCH_SECONDS, BestProfit, checked_bound
 
 #: The ascending procedure's ends that the search starts from. The first and the third are Algorithm 2's.
 _STOPS = (np.e, 2.0, np.e**0.5, 1.25)
@@ -40,7 +40,7 @@ def search_prices(market: LargeMarket, deadline: Deadline) -> Found:
         upper += ceiling
     profit = market.profit(prices, flow)
     kind = SPLITTING if market.of_single_buyers else ITEM_PRICES
-    return Found(Cleared(prices, flow), BestProfit(profit, max(upper, profit), kind, prices))
+    return Found(Cleared(prices, flow), BestProfit(profit, checked_bound(upper, profit), kind, prices))
 
 
 def _search_part(market: LargeMarket, starts: list[Cleared], deadline: Deadline) -> tuple[Cleared, float]:

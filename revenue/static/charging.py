@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.results import UpperBound
 from pricebench.revenue.guarantee import Bound
 from pricebench.revenue.ties import TIE, first_best
 
@@ -69,7 +70,7 @@ def promises(
     """The bounds on the outcome, where `loss` is all that the benchmark loses besides the selection."""
 
     def bound(name: str, achieved: float, share: float) -> Bound:
-        factor = f"{loss / share:.4g}" if share else "∞"
+        factor = f"{UpperBound(round(loss / share, 9)):.4g}" if share else "∞"
         return Bound(f"{name} ≥ benchmark / {factor}", achieved, share * benchmark / loss)
 
     bounds = [bound("revenue", revenue, selection.revenue_share)]

@@ -7,6 +7,7 @@ import numpy as np
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import ArrayLike, floats
 from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.results import UpperBound
 from pricebench.revenue.guarantee import Guarantee
 from pricebench.revenue.static.result import StaticOutcome, item_outcome
 from pricebench.revenue.static.shop import Shop
@@ -24,6 +25,6 @@ def own_prices(market: Market, *, function: Callable[[Market], ArrayLike], name:
         ) from error
     if not (prices >= 0).all():
         raise InputError(f"{name} returned the price {prices[~(prices >= 0)][0]:g}")
-    guarantee = Guarantee("", "fractional optimum", solve_market(shop.market.in_lots()).dual)
+    guarantee = Guarantee("", "fractional optimum", UpperBound(solve_market(shop.market.in_lots()).dual))
     sold = shop.sequential(prices, shop.stock, order)
     return item_outcome(shop, name, prices, sold, guarantee, order=order, limits=shop.stock)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import InputError, NotApplicableError, unknown
+from pricebench.formulations.support.results import UpperBound
 from pricebench.revenue.deadline import NEVER, Deadline
 from pricebench.revenue.guarantee import Bound
 from pricebench.revenue.static.packing import Packing
@@ -71,7 +72,7 @@ def starting_allocation(
     found = Start(allocation, shop.welfare(allocation), "optimal welfare")
     if found.welfare >= ceiling * (1 - _EXACT):
         return found
-    return replace(found, name=f"best welfare found (the optimum is at most {ceiling:.7g})")
+    return replace(found, name=f"best welfare found (the optimum is at most {UpperBound(ceiling):.7g})")
 
 
 def _filled(shop: Shop, packing: Packing, shares: Floats, prices: Floats) -> list[Bundle]:

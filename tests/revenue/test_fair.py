@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import pricebench as pb
-from pricebench.revenue.checker.fair import auction_faults
 from pricebench.revenue.fair.bidders import Bidders
 from pricebench.revenue.fair.general import general_coins
 from pricebench.revenue.fair.knapsack import knapsack_coins
@@ -101,17 +100,6 @@ def test_a_draw_is_seeded():
     ]
     assert draws[0] == draws[1]
     assert len(set(draws)) > 1
-
-
-def test_the_checker_finds_each_fault():
-    values, sizes, cost = np.array([5.0, 3.0]), np.array([1.0, 2.0]), pb.make_cost(supply=2)
-    for prices, winners, fault in (
-        ([1, 2], [0, 1], "supply"),
-        ([6, 6], [0], "more than"),
-        ([2, 2], [0], "loser"),
-        ([4, 3], [0], "size"),
-    ):
-        assert fault in auction_faults(values, sizes, cost, [(1, np.array(prices), winners)], 0, 0)[0]
 
 
 def test_the_public_files(data):

@@ -137,16 +137,6 @@ def test_welfare_rises_with_k_and_profit_peaks_between():
     assert 0 < np.argmax(curve.profit) < len(curve.k) - 1
 
 
-def test_the_checker_finds_each_fault():
-    prices = np.array([0.75, 0.6])
-    for flow, fault in (
-        ([0.25, 0.4, 0], "cheapest"),
-        ([0.5, 0, 0.4], "above their value"),
-        ([0.1, 0, 0.4], "not served"),
-    ):
-        assert fault in flow_faults(TWO, prices, np.array(flow), 0, 0)[0]
-
-
 def test_a_thousand_types_on_96_slots():
     outcome = pb.revenue(
         pb.generate("charging-types", buyers=1000, items=96), mechanism="envy-free", time_limit=1

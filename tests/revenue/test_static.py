@@ -7,7 +7,6 @@ from support.markets import best_whole_welfare, choices, random_buyer
 import pricebench as pb
 from pricebench import Buyer
 from pricebench.formulations.support.errors import NotApplicableError
-from pricebench.revenue.checker.static import bundle_price_faults, item_price_faults
 from pricebench.revenue.static.doubling import walrasian
 
 
@@ -242,13 +241,3 @@ def test_prices_of_your_own_pay_the_production_cost():
     market = pb.make_market({"a": "y^2"}, [Buyer.unit_demand({"a": v}) for v in (9, 2, 5)])
     outcome = pb.revenue(market, mechanism=lambda market: 4)
     assert (outcome.profit, outcome.welfare, outcome.guarantee.holds) == (4, 10, None)
-
-
-def test_the_checker_finds_each_fault():
-    market, prices = stocked([1, 1], [Buyer.unit_demand({0: 5, 1: 4})] * 2), np.array([2.0, 1.0])
-    assert item_price_faults(market, prices, [{0: 1}, {1: 1}], 3, 9) == []
-    assert "supply" in item_price_faults(market, prices, [{0: 1}, {0: 1}], 4, 10)[0]
-    assert "could have 3" in item_price_faults(market, prices, [{0: 1}, {}], 2, 5)[0]
-    assert "profit is 3" in item_price_faults(market, prices, [{0: 1}, {1: 1}], 4, 9)[0]
-    assert "utility -1" in item_price_faults(market, 3 * prices, [{0: 1}, {}], 6, 5, envy_free=False)[0]
-    assert "could have 3" in bundle_price_faults(market, [{0: 1, 1: 1}], prices[:1], [0], 2, 5)[0]

@@ -4,10 +4,10 @@ import itertools
 import json
 import math
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
-from scipy.optimize import linprog
 
 import pricebench as pb
 from pricebench import Buyer
@@ -32,19 +32,51 @@ def small_market(seed, money=1.0):
 
 
 def brute_force(market):
-    """For every allocation, the most that prices which support it can earn."""
-    bundles = np.vstack([market.bundles.toarray(), np.zeros(market.n_items)])
-    values = np.r_[market.values, 0]
-    options = [[*range(first, last), -1] for first, last in itertools.pairwise(market.starts)]
+    """In exact fractions. The best prices lie where as many ties meet as there are items, counting a price of 0."""
+    size = market.n_items
+    bids = np.vectorize(Fraction)(np.column_stack([market.bundles.toarray(), market.values]))
+    menus = [[*bids[first:last], 0 * bids[0]] for first, last in itertools.pairwise(market.starts)]
+    ties = [one - other for menu in menus for one, other in itertools.combinations(menu, 2)]
     best = 0
-    for won in itertools.product(*options):
-        sold = bundles[list(won)].sum(axis=0)
-        if (sold <= market.costs.supply).all():
-            pairs = [(own, other) for own, bids in zip(won, options, strict=True) for other in bids]
-            rows = [bundles[own] - bundles[other] for own, other in pairs]
-            found = linprog(-sold, rows, [values[own] - values[other] for own, other in pairs])
-            best = max(best, -found.fun) if found.success else best
+    for rows in itertools.combinations([*ties, *np.vectorize(Fraction)(np.eye(size, size + 1))], size):
+        prices = meeting_point(np.array(rows))
+        if prices is None or min(prices) < 0:
+            continue
+        gains = [[bid[-1] - bid[:-1] @ prices for bid in menu] for menu in menus]
+        liked = [np.array(menu)[np.equal(own, max(own))] for menu, own in zip(menus, gains, strict=True)]
+        for won in itertools.product(*liked):
+            sold = sum(won)[:-1].astype(float)
+            if (sold <= market.costs.supply).all():
+                best = max(best, sold @ prices.astype(float) - market.costs.value(sold).sum())
     return best
+
+
+def meeting_point(rows):
+    for column in range(len(rows)):
+        if not (candidates := np.flatnonzero(rows[column:, column])).size:
+            return None
+        pivot = rows[column + candidates[0]] / rows[column + candidates[0], column]
+        rows[column + candidates[0]] = rows[column]
+        rows = rows - np.outer(rows[:, column], pivot)
+        rows[column] = pivot
+    return rows[:, -1]
+
+
+@pytest.mark.parametrize("unit", [1, 2**-20, 10**9])
+@pytest.mark.parametrize("seed", range(8))
+def test_the_best_profit_of_several_copies_near_their_cost_in_any_unit(seed, unit):
+    rng = np.random.default_rng(seed)
+    items = 1 + seed % 2
+
+    def bid():
+        copies = rng.integers(0, 8, items) + np.eye(items)[rng.integers(items)]
+        return dict(enumerate((unit * copies).tolist())), copies @ copies * rng.uniform(0.9, 2)
+
+    cost = pb.make_cost(f"(y/{unit})^2", supply=unit * [9, 99][seed % 3 > 0])
+    people = [Buyer.bundles(*(bid() for _ in range(rng.integers(1, 3)))) for _ in range(3)]
+    market = pb.make_market(dict.fromkeys(map(str, range(items)), cost), people)
+    best = pb.revenue(market, mechanism="best-prices").best_profit
+    assert (best.lower, best.exact) == (pytest.approx(brute_force(market), rel=1e-6), True)
 
 
 @pytest.mark.parametrize("seed", range(25))
@@ -102,7 +134,7 @@ def test_a_repeated_mechanism_is_compared_and_one_alone_keeps_its_keys(cli_json,
 
 def test_a_search_that_is_cut_short_gives_bounds():
     market = pb.generate("random-bundles", pb.make_cost(supply=3), buyers=300, items=30)
-    found = pb.revenue(market, mechanism="best-prices", time_limit=0.3)
+    found = pb.revenue(market, mechanism="best-prices", time_limit=1e-9)
     assert 0 < found.profit == found.best_profit.lower < found.best_profit.upper
     assert "only within bounds" in repr(found)
 
