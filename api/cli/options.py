@@ -1,9 +1,13 @@
 """The flags that commands share."""
 
+import inspect
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeVar, get_args
 
 import typer
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
 
 _COST = "Cost (give one)"
 _READING = "Reading the bids"
@@ -98,3 +102,42 @@ Plot = Annotated[
         "--plot", metavar="FILE", help="Draw the result (.png, .svg, .pdf).", rich_help_panel=_OUTPUT
     ),
 ]
+
+#: The flags of `CostOptions` and of `ReadingOptions`, by their keywords.
+COST = {
+    "cost": TotalCost,
+    "marginal": Marginal,
+    "unit_cost": UnitCost,
+    "cost_table": CostTable,
+    "supply": Supply,
+    "columns": Columns,
+}
+READING = {
+    "columns": Columns,
+    "item_columns": ItemColumns,
+    "items": ItemsTable,
+    "slot": Slot,
+    "problem": Problem,
+    "divisible": Divisible,
+}
+
+
+def shared(*groups: Mapping[str, Any]) -> Callable[[_Command], _Command]:
+    """Give a command these groups of flags, ahead of its own. It takes them as `**shared`."""
+    flags = {name: flag for group in groups for name, flag in group.items()}
+
+    def add(command: _Command) -> _Command:
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        added = [
+            inspect.Parameter(
+                name, keyword, default=False if bool in get_args(flag) else None, annotation=flag
+            )
+            for name, flag in flags.items()
+        ]
+        *own, _ = inspect.signature(command).parameters.values()
+        parameters = [*added, *(parameter.replace(kind=keyword) for parameter in own)]
+        command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return command
+
+    return add

@@ -3,12 +3,22 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, TypedDict, Union, Unpack
+from collections.abc import Collection, Mapping
+from typing import TYPE_CHECKING, Any, Union
 
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.files.arguments import Columns, CostLike, CostsLike, ItemColumns, Slot, Source
+from pricebench.formulations.files.options import (
+    Columns,
+    CostLike,
+    CostOptions,
+    CostsLike,
+    ItemColumns,
+    ReadingOptions,
+    Slot,
+    Source,
+    UnitCosts,
+)
 from pricebench.formulations.markets.ranges import (
     ValueRange,
     ValuesLike,
@@ -22,29 +32,10 @@ from pricebench.formulations.support.errors import InputError
 if TYPE_CHECKING:
     from pricebench.formulations.markets import LargeMarket, Market
 
+__all__ = ["Columns", "CostLike", "CostsLike", "Curve", "ItemColumns", "Slot", "Source", "UnitCosts"]
+
 FilePath = str | os.PathLike[str]
 MarketLike = Union["Market", Source]
-UnitCosts = Curve | Sequence[float]
-
-
-class CostOptions(TypedDict, total=False):
-    """The other ways to give a cost, a capacity for it, and a table's own column names."""
-
-    marginal: Curve | None
-    unit_cost: UnitCosts | None
-    cost_table: Source | None
-    supply: float | None
-    columns: Columns
-
-
-class MarketOptions(CostOptions, total=False):
-    """Those, and the keywords of `read_market`."""
-
-    item_columns: ItemColumns
-    items: Source | None
-    slot: Slot
-    problem: int | None
-    divisible: bool
 
 
 def promise(
@@ -63,65 +54,64 @@ def additive_loss(beta: float | None) -> float | None:
     return None if beta is None else non_negative(beta, "β")
 
 
-def required_cost(cost: CostLike | None, **options: Unpack[CostOptions]) -> Cost:
-    """The cost for a command that has no market."""
-    if isinstance(cost, Mapping):
-        raise InputError("this needs one cost, not a cost for each item")
-    given = _one_cost(cost, options)
-    if given is None and options.get("supply") is None:
+def given_cost(arguments: Mapping[str, Any]) -> Cost:
+    """The cost among the `locals()` of a command that has no market."""
+    costs = CostOptions.of(arguments)
+    if not costs.ways and costs.supply is None:
         raise InputError("no cost was given: use --cost, --marginal, --unit-cost, --cost-table or --supply")
-    return given or make_cost(supply=options.get("supply"))
+    return costs.one_cost() or make_cost(supply=costs.supply)
 
 
-def any_market(
-    market: MarketLike | LargeMarket,
-    cost: CostsLike | None,
-    for_profit: bool = False,
-    **options: Unpack[MarketOptions],
+def given_market(
+    market: MarketLike | LargeMarket, arguments: Mapping[str, Any], for_profit: bool = False
 ) -> Market | LargeMarket:
-    """The market, read unless it is one. A given cost replaces its own; the smaller capacity holds."""
-    from pricebench.formulations.files.markets import load_market
+    """The market under the options of reading and of cost among a command's `locals()`."""
+    from pricebench.formulations.files.reading import market_from
 
-    _require_one_way(cost, options)
-    return load_market(
-        market,
-        cost if isinstance(cost, Mapping) else _one_cost(cost, options),
-        supply=options.get("supply"),
-        columns=options.get("columns"),
-        item_columns=options.get("item_columns"),
-        items=options.get("items"),
-        slot=options.get("slot"),
-        problem=options.get("problem"),
-        divisible=options.get("divisible", False),
-        for_profit=for_profit,
-    )
+    return market_from(market, ReadingOptions.of(arguments), CostOptions.of(arguments), for_profit=for_profit)
 
 
-def bid_market(market: MarketLike, cost: CostsLike | None, **options: Unpack[MarketOptions]) -> Market:
-    """As `any_market`, for a command that needs single buyers."""
+def given_bids(market: MarketLike, arguments: Mapping[str, Any]) -> Market:
+    """As `given_market`, for a command that needs single buyers."""
     from pricebench.formulations.markets import Market
 
-    found = any_market(market, cost, **options)
+    found = given_market(market, arguments)
     if not isinstance(found, Market):
         raise InputError("this market has buyer types, not bids: price it with `pricebench revenue`")
     return found
 
 
-def _require_one_way(cost: CostsLike | None, options: CostOptions) -> None:
-    ways = cost, options.get("marginal"), options.get("unit_cost"), options.get("cost_table")
-    if sum(way is not None for way in ways) > 1:
-        raise InputError("give only one of --cost, --marginal, --unit-cost and --cost-table")
+MarketOptions = type(
+    "MarketOptions",
+    (),
+    {
+        "__annotations__": dict.fromkeys(
+            [
+                "marginal",
+                "unit_cost",
+                "cost_table",
+                "supply",
+                "columns",
+                "item_columns",
+                "items",
+                "slot",
+                "problem",
+                "divisible",
+            ]
+        )
+    },
+)
 
 
-def _one_cost(cost: CostLike | None, options: CostOptions) -> Cost | None:
-    """None if no more than a supply was given."""
-    _require_one_way(cost, options)
-    marginal = options.get("marginal")
-    unit_cost = options.get("unit_cost")
-    if (table := options.get("cost_table")) is not None:
-        from pricebench.formulations.files.markets import read_cost_table
+def required_cost(cost: CostLike | None, **options: Any) -> Cost:
+    return given_cost(options | {"cost": cost})
 
-        cost = read_cost_table(table, columns=options.get("columns"))
-    if cost is None and marginal is None and unit_cost is None:
-        return None
-    return make_cost(cost, marginal=marginal, unit_cost=unit_cost, supply=options.get("supply"))
+
+def any_market(
+    market: Any, cost: CostsLike | None, for_profit: bool = False, **options: Any
+) -> Market | LargeMarket:
+    return given_market(market, options | {"cost": cost}, for_profit)
+
+
+def bid_market(market: MarketLike, cost: CostsLike | None, **options: Any) -> Market:
+    return given_bids(market, options | {"cost": cost})

@@ -8,12 +8,12 @@ from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import FREE, ItemCosts
 from pricebench.formulations.files import advice
-from pricebench.formulations.files.arguments import ItemColumns, Slot
 from pricebench.formulations.files.bundles import has_item_columns, place_item_columns, read_bundles
 from pricebench.formulations.files.cells import Cells
 from pricebench.formulations.files.headings import NO_COLUMN, listed, words_of
 from pricebench.formulations.files.names import note_lookalikes
 from pricebench.formulations.files.numerals import read_numbers
+from pricebench.formulations.files.options import ItemColumns, Slot
 from pricebench.formulations.files.slots import in_slots
 from pricebench.formulations.files.tables import Header, Layout, find_header
 from pricebench.formulations.files.text import Text

@@ -9,11 +9,11 @@ from fnmatch import fnmatchcase
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from pricebench.formulations.files.arguments import ItemColumns
 from pricebench.formulations.files.cells import Cells
 from pricebench.formulations.files.headings import listed, matching
 from pricebench.formulations.files.names import note_lookalikes, note_misread_lists
 from pricebench.formulations.files.numerals import read_amounts
+from pricebench.formulations.files.options import ItemColumns
 from pricebench.formulations.files.slots import AT
 from pricebench.formulations.files.tables import Header
 from pricebench.formulations.support.arrays import Ints

@@ -6,10 +6,10 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost, plants, tiers
 from pricebench.formulations.files.advice import note_unused_numbers
-from pricebench.formulations.files.arguments import Columns, Source
 from pricebench.formulations.files.cells import Cells
 from pricebench.formulations.files.headings import column_names, listed, matching, words_of
 from pricebench.formulations.files.numerals import read_numbers
+from pricebench.formulations.files.options import Columns, Source
 from pricebench.formulations.files.sources import text_of
 from pricebench.formulations.files.tables import Header, Layout, find_header
 from pricebench.formulations.support.arrays import Floats

@@ -4,7 +4,7 @@ import difflib
 import re
 from collections.abc import Mapping, Sequence
 
-from pricebench.formulations.files.arguments import Columns
+from pricebench.formulations.files.options import Columns
 from pricebench.formulations.support.errors import InputError, unknown
 
 #: What a column can stand for. One `--columns` serves all the files of a command.

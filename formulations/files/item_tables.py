@@ -7,11 +7,11 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost, make_cost, plants
 from pricebench.formulations.files.advice import note_unused_numbers
-from pricebench.formulations.files.arguments import Source
 from pricebench.formulations.files.cells import Cells
 from pricebench.formulations.files.cost_tables import read_offers
 from pricebench.formulations.files.headings import NO_COLUMN, likeliest, listed, matching
 from pricebench.formulations.files.numerals import is_number, read_numbers
+from pricebench.formulations.files.options import Source
 from pricebench.formulations.files.sources import text_of
 from pricebench.formulations.files.tables import Header, Layout, find_header
 from pricebench.formulations.support.errors import InputError

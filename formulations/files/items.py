@@ -8,7 +8,7 @@ from typing import TypeVar
 from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import FREE, Cost, ItemCosts, make_cost
-from pricebench.formulations.files.arguments import CostLike
+from pricebench.formulations.files.options import CostLike
 from pricebench.formulations.files.slots import AT
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.support.errors import InputError, unknown

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.files.arguments import Source
+from pricebench.formulations.files.options import Source
 from pricebench.formulations.files.text import Text, decode, read_bytes, read_open_file
 from pricebench.formulations.files.workbooks import cell_text, is_workbook, sheet_text
 from pricebench.formulations.markets import Buyer, BuyerType

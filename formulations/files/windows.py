@@ -11,11 +11,11 @@ from numbers import Real
 import numpy as np
 
 from pricebench.formulations.files import spellings
-from pricebench.formulations.files.arguments import Slot
 from pricebench.formulations.files.cells import Cells
 from pricebench.formulations.files.dates import read_moments
 from pricebench.formulations.files.headings import words_of
 from pricebench.formulations.files.numerals import is_number, read_numbers
+from pricebench.formulations.files.options import Slot
 from pricebench.formulations.files.slots import Windows
 from pricebench.formulations.files.spellings import DAY, EPOCH, HOUR, MICROSECOND, MINUTE, WEEK
 from pricebench.formulations.files.tables import Header
