@@ -9,7 +9,7 @@ the most welfare that a seller could make if she knew all the buyers in advance.
 
 The k-th copy costs k. First come m buyers of values 1, 2, ..., m, and then m buyers of value m (Blum,
 Gupta, Mansour and Sharma, appendix A.2). At cost, each early buyer takes a copy that is worth just what
-it cost, and the cheap copies are gone when the keen buyers come. The rule ``twice-the-index`` asks for
+it cost, and the cheap copies are gone when the buyers of value m come. The rule ``twice-the-index`` asks for
 each copy what the copy twice as far along would cost, and so keeps some in reserve.
 """
 
@@ -24,7 +24,7 @@ scores = [pb.score(market, rules=["at-cost", "twice-the-index"]) for market in m
 print(scores[-1])
 
 # %%
-figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 axes.plot(sizes, [score.optimum.primal for score in scores], "k--", label="offline optimum")
 axes.plot(sizes, [score.rules[1].welfare for score in scores], "o-", label="twice-the-index")
 axes.plot(sizes, [score.rules[0].welfare for score in scores], "o-", label="at-cost")
@@ -32,7 +32,7 @@ axes.set(
     xlabel="$m$, the buyers in each half", ylabel="welfare", title="At cost, the early buyers leave nothing"
 )
 axes.legend()
-figure.savefig("01_selling_at_cost.png")
+figure.savefig("01_selling_at_cost.png", dpi=300)
 plt.show()
 
 # %%

@@ -25,7 +25,7 @@ y = np.linspace(0, 3, 3001)
 slack = cost.value(y) + profit - price * y
 
 # %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(8, 4.5), layout="constrained")
 left.plot(y, cost.value(y), "k", label="cost $f(y)$")
 left.plot(y, price * y, label="revenue $py$")
 left.vlines(best, cost.value(best), price * best, "C1", linewidth=4, label="$f^*(p)$")
@@ -36,7 +36,7 @@ right.fill_between(y, cost.marginal(y), price, y <= best, color="C1", alpha=0.4,
 right.set(xlabel="amount $y$", ylabel="money per unit", title="$f^*$ as an area")
 left.legend()
 right.legend()
-figure.savefig("02_conjugates.png")
+figure.savefig("02_conjugates.png", dpi=240)
 plt.show()
 
 # %%

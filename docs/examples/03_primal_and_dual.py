@@ -33,14 +33,14 @@ capped = cp.Problem(primal.problem.objective, [*primal.problem.constraints, prim
 capped.solve(solver="CLARABEL")
 
 # %%
-figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 y = np.linspace(0, 1.1 * made.max())
 axes.plot(y, 2 * y, "k", label="marginal cost $f'(y)$")
 axes.plot(made, multipliers, "o", label="multiplier of each item")
 axes.plot(primal.amounts.value[0], primal.balance.dual_value[0], "s", label="the first item, capped")
 axes.set(xlabel="amount made", ylabel="price", title="Dual variables are prices")
 axes.legend()
-figure.savefig("03_primal_and_dual.png")
+figure.savefig("03_primal_and_dual.png", dpi=300)
 plt.show()
 
 # %%

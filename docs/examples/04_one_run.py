@@ -21,13 +21,13 @@ run = scores.rules[0]
 arrived, primal, dual = run.history
 
 # %%
-figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 axes.step(arrived, dual, "C1", where="post", label="dual: a ceiling on the optimum so far")
 axes.step(arrived, primal, "C0", where="post", label="primal: welfare")
 axes.plot(market.n_buyers, scores.optimum.primal, "k*", markersize=11, label="offline optimum")
 axes.set(xlabel="buyers so far", ylabel="welfare", title="Both objectives climb")
 axes.legend()
-figure.savefig("04_one_run.png")
+figure.savefig("04_one_run.png", dpi=300)
 plt.show()
 
 # %%

@@ -23,7 +23,7 @@ profit = np.trapezoid(prices - cost.marginal(y), y)
 optimum = cost.conjugate(prices[-1])
 
 # %%
-figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 z = np.linspace(0, cost.amount(prices[-1]))
 axes.fill_between(z, cost.marginal(z), prices[-1], color="C1", alpha=0.3, label=f"$f^*(p(y))$ = {optimum:g}")
 axes.fill_between(y, cost.marginal(y), prices, color="C0", alpha=0.6, label=f"profit = {profit:g}")
@@ -31,7 +31,7 @@ axes.plot(y, prices, "C0", label="price $f'(2y)$")
 axes.plot(z, cost.marginal(z), "k", label="marginal cost")
 axes.set(xlabel="amount", ylabel="price", title="The optimum's area is four times the seller's")
 axes.legend(loc="lower right")
-figure.savefig("05_two_areas.png")
+figure.savefig("05_two_areas.png", dpi=300)
 plt.show()
 
 # %%

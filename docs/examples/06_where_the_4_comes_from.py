@@ -27,7 +27,7 @@ decades = np.arange(1, 25)
 ratios = [pb.alpha("y^2", values=(1, 10.0**decade)).alpha for decade in decades]
 
 # %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(8, 4.5), layout="constrained")
 for name, alpha in aims.items():
     amounts, prices = best.trial(alpha)
     left.plot(amounts, prices, label=f"α = {alpha:.3g}, {name}")
@@ -43,7 +43,7 @@ right.set(
     ylabel="optimal ratio",
     title="A wider range needs more",
 )
-figure.savefig("06_where_the_4_comes_from.png")
+figure.savefig("06_where_the_4_comes_from.png", dpi=240)
 plt.show()
 
 # %%

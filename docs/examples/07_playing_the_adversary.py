@@ -4,8 +4,8 @@
 
 **Which buyers hurt a rule most?**
 
-Buy every unit from the seller at exactly her price, so that the buyers gain nothing. Then send a crowd just below
-her next price. ``certify`` finds the best place to stop and builds that market.
+Buy every unit from the seller at exactly her price, so that the buyers gain nothing. Then send many buyers
+whose value is just below her next price. ``certify`` finds the best place to stop and builds that market.
 """
 
 # %%
@@ -19,27 +19,27 @@ worst = ratio.worst_case
 worst_run = pb.score(worst, rules="markup:3").rules[0]
 
 # %%
-# Against all rules at once, the adversary sends a staircase of values and stops at a random step. Whatever
-# the seller does, she loses on average.
+# Against all rules at once, the adversary sends buyers of rising values, a *staircase*, and stops at
+# a random step. Whatever the seller does, she loses on average.
 
 best = pb.alpha("y^2", values=(1, 30))
 staircase = best.adversary
 
 # %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(8, 4.5), layout="constrained")
 values = worst.values / worst.lot
 asked = worst.lot * np.arange(1, len(values) + 1)
 served = worst_run.run.sold[0]
 early = asked <= served
 left.plot(asked[early], values[early], linewidth=3, label="served, at just their value")
-left.plot(asked[~early], values[~early], linewidth=3, label="the crowd, turned away")
+left.plot(asked[~early], values[~early], linewidth=3, label="turned away")
 left.plot(asked, 2 * asked, "k", label="marginal cost")
 left.set(xlabel="amount asked for so far", ylabel="value per unit", title="Against markup:3")
 left.set(ylim=(0, 1.3 * values.max()))
 left.legend(loc="lower right")
 right.loglog(staircase.values, np.cumsum(staircase.weights[::-1])[::-1], "C2")
 right.set(xlabel="value per unit", ylabel="chance that this step comes", title="Against every rule")
-figure.savefig("07_playing_the_adversary.png")
+figure.savefig("07_playing_the_adversary.png", dpi=240)
 plt.show()
 
 # %%

@@ -19,7 +19,7 @@ print(table)
 linear, square, _, logarithm = table.rows
 
 # %%
-figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 places = np.arange(len(table.rows))
 series = [
     ("blum_printed", "Blum et al.'s bound", "navajowhite"),
@@ -39,7 +39,7 @@ axes.set(
     title="Only one published bound is the optimum",
 )
 axes.legend(loc="upper left")
-figure.savefig("08_table_1.png")
+figure.savefig("08_table_1.png", dpi=300)
 plt.show()
 
 # %%

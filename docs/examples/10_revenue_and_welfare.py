@@ -25,7 +25,7 @@ halving = pb.revenue(market, mechanism="item-halving")
 best = doubling.guarantee.benchmark
 
 # %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(8, 4.5), layout="constrained")
 for axes, outcome in (left, doubling), (right, halving):
     rounds = np.arange(1, len(outcome.rounds) + 1)
     axes.bar(rounds, [each.revenue for each in outcome.rounds], label="revenue")
@@ -34,7 +34,7 @@ for axes, outcome in (left, doubling), (right, halving):
     axes.set(xlabel="round", ylabel="money", title=outcome.mechanism)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
 figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-figure.savefig("10_revenue_and_welfare.png")
+figure.savefig("10_revenue_and_welfare.png", dpi=240)
 plt.show()
 
 # %%

@@ -22,7 +22,7 @@ margins = market.costs.marginal(market.produced(outcome.flow))
 curve = outcome.trade_off
 
 # %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(8, 4.5), layout="constrained")
 left.stairs(outcome.prices, fill=True, alpha=0.4, label="price")
 left.stairs(margins, fill=True, color="C0", label="marginal cost")
 left.set(xlabel="hour", ylabel="per unit", title="Prices at k = e", ylim=(0, 0.85))
@@ -31,7 +31,7 @@ right.plot(curve.welfare, curve.profit, label="each k")
 right.plot(outcome.welfare, outcome.profit, "o", label="k = e")
 right.set(xlabel="welfare", ylabel="profit", title="What welfare costs")
 right.legend()
-figure.savefig("11_charging_slots.png")
+figure.savefig("11_charging_slots.png", dpi=240)
 plt.show()
 
 # %%

@@ -26,7 +26,7 @@ best = np.array([outcome.benchmarks["omniscient"] for outcome in outcomes])
 gap = pb.revenue(pb.generate("constant-price-gap", buyers=101), mechanism="proportional-knapsack").benchmarks
 
 # %%
-figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 for kind in "proportional", "constant":
     axes.plot(
         sizes, [outcome.benchmarks[kind] for outcome in outcomes] / best, "o-", label=f"best {kind} price"
@@ -43,7 +43,7 @@ axes.set(
     title="The price of fairness and of truth",
 )
 axes.legend(loc="center right", bbox_to_anchor=(1, 0.42))
-figure.savefig("12_the_cost_of_fairness.png")
+figure.savefig("12_the_cost_of_fairness.png", dpi=300)
 plt.show()
 
 # %%

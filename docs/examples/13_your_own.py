@@ -36,14 +36,14 @@ scores = pb.score(market, rules=[straight, "optimal"], values=values)
 print(scores)
 
 # %%
-figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 y = np.linspace(0, 99.9, 1000)
 axes.plot(y, best.rule(y), label=f"optimal, α = {best.alpha:.3f}")
 axes.plot(y, straight(y, plant, values), label=f"mine, α = {mine.alpha:.3f}")
 axes.plot(y, plant.marginal(y), "k", label="marginal cost")
 axes.set(xlabel="amount sold", ylabel="price", title="My rule beside the best one")
 axes.legend()
-figure.savefig("13_your_own.png")
+figure.savefig("13_your_own.png", dpi=300)
 plt.show()
 
 # %%

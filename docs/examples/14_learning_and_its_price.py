@@ -18,14 +18,15 @@ values = np.random.default_rng(0).uniform(1, 100, 600)
 market = pb.make_market({"seat": pb.make_cost(supply=60)}, values.tolist())
 slacks = [1, 1.5, 2, 3, 6]
 guards = [f"guard:{slack}:resolve" for slack in slacks]
-told = {"rules": ["optimal", "resolve", *guards], "values": (1, 100), "beta": 60, "buyers": 600}
-ordinary = pb.score(market, order="random", **told)
-misleading = pb.score(market, order="ascending", **told)
+options = {"rules": ["optimal", "resolve", *guards], "values": (1, 100), "beta": 60, "buyers": 600}
+ordinary = pb.score(market, order="random", **options)
+misleading = pb.score(market, order="ascending", **options)
 
 # %%
-# Each rule is a point: further right is better on a normal day, and higher is safer.
+# Each rule is a point. Further right is better in random order, and higher is better when the low values
+# come first.
 
-figure, axes = plt.subplots(figsize=(6.4, 4), layout="constrained")
+figure, axes = plt.subplots(figsize=(6.4, 3.6), layout="constrained")
 
 
 def place(rule):
@@ -38,10 +39,10 @@ for slack, rule in zip(slacks, guards, strict=True):
 axes.plot(*place("optimal"), "s", label="optimal")
 axes.plot(*place("resolve"), "D", label="resolve")
 axes.set(xlabel="% of the optimum in random order", ylabel="% with the low values first", ylim=(0, 34))
-axes.set_title("A normal day against a bad one")
+axes.set_title("Random order against rising values")
 axes.margins(x=0.12)
 axes.legend(loc="lower left")
-figure.savefig("14_learning_and_its_price.png")
+figure.savefig("14_learning_and_its_price.png", dpi=300)
 plt.show()
 
 # %%
@@ -52,8 +53,13 @@ promised = misleading.optimum.primal / guarantee.alpha - guarantee.beta
 best = pb.alpha(supply=60, values=(0, 100), beta=guarantee.beta, integral=True)
 pairs = [
     ("the guard's ratio, against twice the best", guarantee.alpha, "=", 2 * best.alpha),
-    ("its promise, against its welfare on the bad day", promised, "≤", misleading["guard:2:resolve"].welfare),
-    ("resolve on the bad day, against that promise", misleading["resolve"].welfare, "≤", promised),
+    (
+        "its promise, against its welfare on rising values",
+        promised,
+        "≤",
+        misleading["guard:2:resolve"].welfare,
+    ),
+    ("resolve on rising values, against that promise", misleading["resolve"].welfare, "≤", promised),
 ]
 for what, computed, relation, theory in pairs:
     print(f"{what}: {computed:.6g} {relation} {theory:.6g}")

@@ -4,8 +4,8 @@
 
 **Why does one random number more than halve the ratio for three seats?**
 
-A seller of whole copies with fixed prices must leap from one price to the next, and an adversary aims just below
-each leap. With random prices he cannot aim, and she sells on average as if her copies were divisible.
+A seller of whole copies with fixed prices must jump from one price to the next, and an adversary sends values
+just below each new price. He cannot know where random prices jump, and she sells on average as if her copies were divisible.
 """
 
 # %%
@@ -19,7 +19,7 @@ fixed = pb.alpha(**seats)
 random = pb.alpha(**seats, randomised=True)
 
 # %%
-# The stream is a staircase that stops at some highest value, with three buyers on each step. Here are both rules
+# In each stream the values rise to some highest one, with three buyers of each value. Here are both rules
 # on every such stream. The random one is run on many draws.
 
 tops = np.geomspace(1, 100, 25)
@@ -33,7 +33,7 @@ def ratios(rule):
 of_fixed, of_random = ratios(fixed.rule), ratios(random.rule)
 
 # %%
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(8, 4.5), layout="constrained")
 divisible = pb.alpha(supply=3, values=(1, 100))
 sold = np.linspace(0, 3, 300, endpoint=False)
 left.step(sold, fixed.rule(sold), where="post", label="the best fixed list")
@@ -46,7 +46,7 @@ right.semilogx(tops, of_fixed, label="fixed")
 right.semilogx(tops, of_random, label="random, in expectation")
 right.set(xlabel="highest value that comes", ylabel="optimum over welfare", title="Ratios", ylim=(0, 14))
 right.legend(loc="upper left", ncols=2)
-figure.savefig("15_random_prices.png")
+figure.savefig("15_random_prices.png", dpi=240)
 plt.show()
 
 # %%
@@ -67,4 +67,4 @@ for what, computed, relation, theory in pairs:
     print(f"{what}: {computed:.6g} {relation} {theory:.6g}")
 
 # %%
-# **Exercise.** Raise the supply. From how many seats on does the coin gain less than 5%?
+# **Exercise.** Raise the supply. From how many seats on do random prices gain less than 5%?

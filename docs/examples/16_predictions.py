@@ -4,8 +4,8 @@
 
 **Someone tells you the highest value that will come. What is that worth, if it may be wrong?**
 
-The seller chooses her robustness, the ratio that she keeps whatever comes. Any room between that and the optimal
-ratio can be spent at the predicted value, which improves her consistency: the ratio when the prediction is right.
+The seller chooses her robustness, the ratio that she keeps whatever comes. The more it exceeds the optimal
+ratio, the more she can sell at the predicted value, which improves her consistency: the ratio when the prediction is right.
 """
 
 # %%
@@ -22,7 +22,7 @@ frontier = trusting[7].frontier
 # %%
 # The price rests at the prediction, and then jumps: the profit made there pays for turning the next values away.
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(9, 3.8), layout="constrained")
+figure, (left, right) = plt.subplots(1, 2, figsize=(8, 4.5), layout="constrained")
 sold = np.linspace(0, 1, 1000, endpoint=False)
 left.plot(sold, plain.rule(sold), "k", label="no prediction")
 right.plot(*frontier, "k")
@@ -32,7 +32,7 @@ for robustness, ratio in trusting.items():
 left.set(xlabel="share of the stock sold", ylabel="price", yscale="log", title="Prices, with 10 predicted")
 left.legend()
 right.set(xlabel="robustness", ylabel="consistency", title="The best that can be had of both")
-figure.savefig("16_predictions.png")
+figure.savefig("16_predictions.png", dpi=240)
 plt.show()
 
 # %%
