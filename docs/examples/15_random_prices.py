@@ -5,7 +5,8 @@
 **Why does one random number more than halve the ratio for three seats?**
 
 A seller of whole copies with fixed prices must jump from one price to the next, and an adversary sends values
-just below each new price. He cannot know where random prices jump, and she sells on average as if her copies were divisible.
+just below each new price. He cannot know where random prices jump, and she sells on average as if her
+copies were divisible.
 """
 
 # %%

@@ -5,7 +5,8 @@
 **Someone tells you the highest value that will come. What is that worth, if it may be wrong?**
 
 The seller chooses her robustness, the ratio that she keeps whatever comes. The more it exceeds the optimal
-ratio, the more she can sell at the predicted value, which improves her consistency: the ratio when the prediction is right.
+ratio, the more she can sell at the predicted value, which improves her consistency: the ratio when
+the prediction is right.
 """
 
 # %%
