@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pricebench.benchmarks.reports import Report, write_report
-from pricebench.benchmarks.suites.bench import run_suite
+from pricebench.benchmarks.suites.running import run_suite
 from pricebench.benchmarks.suites.suite import read_suite
 from pricebench.commands.inputs import FilePath
 

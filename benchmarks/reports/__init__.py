@@ -23,8 +23,7 @@ from pricebench.benchmarks.reports.sections import Section, faults, ratios, solv
 from pricebench.benchmarks.reports.statistics import grouped
 from pricebench.benchmarks.reports.tables import ReportTable
 from pricebench.benchmarks.suites.jobs import Row
-from pricebench.benchmarks.suites.locking import locked
-from pricebench.benchmarks.suites.store import open_store
+from pricebench.benchmarks.suites.store import locked, open_store
 from pricebench.formulations.support.output import write_table, write_text
 from pricebench.formulations.support.results import Result, Rows, Summary
 

@@ -162,6 +162,29 @@ def open_store(folder: Path, create: bool = False) -> Iterator[Store]:
         raise InputError(f"cannot use the store {path}: {error}") from None
 
 
+@contextmanager
+def locked(folder: Path, task: str, patience: float = 0.0) -> Iterator[None]:
+    """Be the only one to do this task in the folder, waiting up to `patience` seconds for another.
+
+    The lock ends with its holder, even after kill -9.
+    """
+    # SQLite has the file locks of every system, and keeps two threads of one process apart too.
+    try:
+        lock = sqlite3.connect(folder / f".{task}.lock", timeout=patience, isolation_level=None)
+    except sqlite3.Error as error:
+        raise InputError(f"cannot write in {folder}: {error}") from None
+    with closing(lock):
+        try:
+            lock.executescript("PRAGMA journal_mode = OFF; BEGIN EXCLUSIVE")
+        except sqlite3.Error as error:
+            if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                raise InputError(f"cannot write in {folder}: {error}") from None
+            raise InputError(
+                f"another {task} is using {folder}: wait for it to end, or choose another folder"
+            ) from None
+        yield
+
+
 def _require_known_format(database: sqlite3.Connection, path: Path) -> None:
     if database.execute("PRAGMA application_id").fetchone() != (_APPLICATION,):
         raise InputError(f"{path} is not a pricebench store")

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from pricebench.benchmarks.reports import Report, write_report
-from pricebench.benchmarks.suites.bench import run_suite
+from pricebench.benchmarks.suites.running import run_suite
 from pricebench.benchmarks.suites.suite import read_suite
 
 SUITE = """

@@ -5,7 +5,7 @@ from support.suites import blank_figures, read_csv, write  # noqa: F401
 
 from pricebench.benchmarks.suites.cells import alpha, optimum, revenue, solve
 from pricebench.benchmarks.suites.execution import worker
-from pricebench.benchmarks.suites.execution.base import Executor
+from pricebench.benchmarks.suites.execution.local import Executor
 
 MARKET = 'instances = ["bids.csv"]\ncosts = ["y^2"]\n'
 AUCTION = 'instances = ["bids.csv"]\ncosts = [{supply = 2}]\nmechanisms = ["price-doubling"]'
@@ -15,8 +15,7 @@ class InThisProcess(Executor):
     capacity = 64
 
     def submit(self, job):
-        module = worker.importlib.import_module(f"pricebench.benchmarks.suites.cells.{job.kind}")
-        self._finished.put((job, worker._answer(job, module)))
+        self._finished.put((job, worker._answer(job)))
 
     def close(self):
         pass
@@ -25,7 +24,7 @@ class InThisProcess(Executor):
 @pytest.fixture
 def run(blank_figures, cli, tmp_path, monkeypatch):  # noqa: F811
     """The exit status of `bench`, and the suite's only row."""
-    monkeypatch.setattr("pricebench.benchmarks.suites.bench._executor", lambda *_: InThisProcess())
+    monkeypatch.setattr("pricebench.benchmarks.suites.running._executor", lambda *_: InThisProcess())
     monkeypatch.chdir(tmp_path)
 
     def bench(text, folder="out"):

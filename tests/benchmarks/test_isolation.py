@@ -11,9 +11,10 @@ import pytest
 from support.suites import bench, blank_figures, worker, write  # noqa: F401
 
 import pricebench as pb
-from pricebench.benchmarks.suites.execution import process
+from pricebench.benchmarks.suites.execution.local import JobProcess
 from pricebench.benchmarks.suites.planning import plan
 from pricebench.benchmarks.suites.suite import read_suite
+from pricebench.formulations.support import processes
 
 # ruff: noqa: F811
 
@@ -105,7 +106,7 @@ def test_a_rule_that_runs_out_of_memory_fails_its_cell_alone(bench):
 
 def test_a_worker_as_on_windows_prints_any_letter_forgets_and_ends_with_its_parent(tmp_path, monkeypatch):
     """Windows has no fork, no process groups, and an encoding without α."""
-    monkeypatch.setattr(process, "_HAS_GROUPS", False)
+    monkeypatch.setattr(processes, "HAS_GROUPS", False)
     monkeypatch.setenv("PYTHONIOENCODING", "cp1252")
     rule = (
         f"{STATE['the environment']}\ndef flat(market):\n    print('α')\n    return P\n"
@@ -116,11 +117,11 @@ def test_a_worker_as_on_windows_prints_any_letter_forgets_and_ends_with_its_pare
     flat, hangs = (
         replace(cell.job, optimum={"optimum": 100}) for cell in plan(read_suite(tmp_path / "suite.toml"))
     )
-    with closing(process.WorkerProcess()) as alone, ThreadPoolExecutor(1) as thread:
+    with closing(JobProcess()) as alone, ThreadPoolExecutor(1) as thread:
         assert [alone.run(flat).numbers["profit"] for _ in range(2)] == [1, 1]
         ended = thread.submit(alone._attempt, hangs)
         while not (ended.done() or os.path.exists(tmp_path / "started")):
             time.sleep(0.01)
-        # This is all that the guard sees when the parent is killed.
-        alone._guard.stdin.close()
+        # This is all that the watchdog sees when the parent is killed.
+        alone._watchdog.stdin.close()
         assert ended.result().status == "crashed"

@@ -177,7 +177,7 @@ def test_names_stay_text(bench, tmp_path, open_page):
 
 
 def test_the_quick_report_works_offline_sorts_and_fits_a_phone(tmp_path, open_page, worker, monkeypatch):
-    monkeypatch.setattr("pricebench.benchmarks.suites.bench._executor", lambda *_: Borrowed(worker))
+    monkeypatch.setattr("pricebench.benchmarks.suites.running._executor", lambda *_: Borrowed(worker))
     report = pb.bench("quick", tmp_path)
     assert (set(report.counts), report.certified) == ({"ok"}, True)
     assert (tmp_path / "figures" / "profiles.pdf").read_bytes().startswith(b"%PDF")

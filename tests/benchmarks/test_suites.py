@@ -16,8 +16,8 @@ import pytest
 from support.suites import bench, blank_figures, read_csv, results, worker, write  # noqa: F401
 
 import pricebench as pb
-from pricebench.benchmarks.suites.locking import locked
 from pricebench.benchmarks.suites.planning import plan
+from pricebench.benchmarks.suites.store import locked
 from pricebench.benchmarks.suites.suite import builtin_suites, read_suite
 
 # ruff: noqa: F811

@@ -7,10 +7,9 @@ import pytest
 
 import pricebench as pb
 from pricebench.benchmarks.reports.figures import ReportFigure
-from pricebench.benchmarks.suites.execution.base import Executor
-from pricebench.benchmarks.suites.execution.process import WorkerProcess
+from pricebench.benchmarks.suites.execution.local import Executor, JobProcess
 
-_WORKER = WorkerProcess()
+_WORKER = JobProcess()
 _BLANK = b'<svg xmlns="http://www.w3.org/2000/svg"/>'
 
 
@@ -46,7 +45,7 @@ def blank_figures(monkeypatch):
 @pytest.fixture
 def bench(worker, blank_figures, tmp_path, monkeypatch):
     """Write the given files and a suite's text in the test's folder, and run the suite into `out`."""
-    monkeypatch.setattr("pricebench.benchmarks.suites.bench._executor", lambda *_: Borrowed(worker))
+    monkeypatch.setattr("pricebench.benchmarks.suites.running._executor", lambda *_: Borrowed(worker))
 
     def run(text, files=(), **options):
         write(tmp_path, {"suite.toml": text, **dict(files)})

@@ -10,7 +10,7 @@ from pathlib import Path
 from distributed import Client, Future, KilledWorker
 
 from pricebench.benchmarks.suites.execution import remote
-from pricebench.benchmarks.suites.execution.base import Executor
+from pricebench.benchmarks.suites.execution.local import Executor
 from pricebench.benchmarks.suites.jobs import Answer, Job
 from pricebench.benchmarks.suites.sources import Source
 from pricebench.formulations.support.errors import InputError, PricebenchError, SolveError, notify

@@ -8,7 +8,7 @@ from pathlib import Path, PureWindowsPath
 
 from distributed import Worker, get_worker
 
-from pricebench.benchmarks.suites.execution.process import WorkerProcess
+from pricebench.benchmarks.suites.execution.local import JobProcess
 from pricebench.benchmarks.suites.jobs import Answer, Job
 from pricebench.benchmarks.suites.sources import Source
 from pricebench.formulations.support.errors import SolveError
@@ -16,9 +16,9 @@ from pricebench.formulations.support.output import replacing
 from pricebench.formulations.support.version import __version__
 
 _lock = threading.Lock()
-_idle: list[WorkerProcess] = []
+_idle: list[JobProcess] = []
 #: The run that each busy process works for; several runs may share a cluster.
-_busy: dict[WorkerProcess, str] = {}
+_busy: dict[JobProcess, str] = {}
 
 
 def run_job(run: str, release: str, job: Job, contents: Mapping[str, bytes]) -> Answer:
@@ -30,7 +30,7 @@ def run_job(run: str, release: str, job: Job, contents: Mapping[str, bytes]) -> 
     files = {name: _unpacked(source, contents[source.digest], copy) for name, source in job.files.items()}
     spare = {name: _unpacked(source, contents[source.digest], copy) for name, source in job.spare.items()}
     with _lock:
-        worker = _idle.pop() if _idle else WorkerProcess()
+        worker = _idle.pop() if _idle else JobProcess()
         _busy[worker] = run
     try:
         return worker.run(replace(job, files=files, spare=spare, folder=str(folder)))

@@ -1,13 +1,9 @@
-"""The process that runs jobs. It reads each on standard input, and replies twice on standard output:
-with its machine when the job's clock should start, and with the answer.
-"""
+"""What a worker process does with a job."""
 
 import importlib
 import os
-import pickle
 import platform
 import random
-import sys
 import time
 import traceback
 import warnings
@@ -31,48 +27,38 @@ _PACKAGES = "numpy scipy sympy numba cvxpy clarabel ecos scs highspy"
 _LONGEST_REASON = 500
 
 
-def serve(may_fork: bool) -> None:
-    requests = open(os.dup(0), "rb")  # noqa: SIM115
-    replies = open(os.dup(1), "wb")  # noqa: SIM115
-    # Users' code may read or print, in any alphabet, and must not reach the two pipes.
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    sys.stdout = sys.stderr
-
-    def reply(message: object) -> None:
-        sys.stdout.flush()
-        pickle.dump(message, replies)
-        replies.flush()
-
-    with suppress(EOFError, BrokenPipeError):
-        while True:
-            job = pickle.load(requests)
-            module = importlib.import_module(f"pricebench.benchmarks.suites.cells.{job.kind}")
-            # A fault in warming up comes again in the job, where it is reported.
-            with suppress(Exception), warnings.catch_warnings(action="ignore"):
-                module.warm_up(job)
-            reply(_machine())
-            if not job.has_users_code:
-                reply(_answer(job, module))
-            elif may_fork:
-                _load_market(job)
-                reply(in_a_fork(partial(_watched_answer, job, module)))
-            else:
-                with tidied_up():
-                    reply(_watched_answer(job, module))
-                forget_markets()
-
-
-def _load_market(job: Job) -> None:
-    """What is read before the fork is still there for the next cell."""
+def warm_up(job: Job) -> dict[str, str]:
+    """Import and compile what the job needs, before its clock starts. Return the facts of this machine."""
+    module = _module(job)
+    # A fault in warming up comes again in the job, where it is reported.
     with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        market_of(job)
+        module.warm_up(job)
+    return _machine()
 
 
-def _watched_answer(job: Job, module: ModuleType) -> Answer:
+def isolated_answer(job: Job, may_fork: bool) -> Answer:
+    """The job's answer. Nothing that a user's code does in it is left for the next job."""
+    if not job.has_users_code:
+        return _answer(job)
+    if may_fork:
+        # What is read before the fork is still there for the next cell.
+        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+            market_of(job)
+        return in_a_fork(partial(_watched_answer, job))
+    with tidied_up():
+        answer = _watched_answer(job)
+    forget_markets()
+    return answer
+
+
+def _module(job: Job) -> ModuleType:
+    return importlib.import_module(f"pricebench.benchmarks.suites.cells.{job.kind}")
+
+
+def _watched_answer(job: Job) -> Answer:
     """The answer of a user's code, with the files that it read beside those that the suite names."""
     with files_read() as paths:
-        answer = _answer(job, module)
+        answer = _answer(job)
     for name, source in job.files.items():
         # On a cluster, a whole path leads past the copy that was sent.
         local = os.path.abspath(os.path.expanduser(name))
@@ -90,7 +76,7 @@ def _from_folder(path: str, job: Job) -> str:
         return path
 
 
-def _answer(job: Job, module: ModuleType) -> Answer:
+def _answer(job: Job) -> Answer:
     # Users' code that draws from the global generators then gives the same numbers wherever it runs.
     random.seed(job.key)
     np.random.seed(int(job.key[:8], 16))
@@ -99,7 +85,7 @@ def _answer(job: Job, module: ModuleType) -> Answer:
         warnings.simplefilter("always", Notice)
         try:
             os.chdir(job.folder)
-            answer = Answer("ok", numbers=module.compute(job))
+            answer = Answer("ok", numbers=_module(job).compute(job))
         except NotApplicableError as error:
             answer = Answer("skipped", _reason(error, job))
         except MemoryError:
