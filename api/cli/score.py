@@ -42,6 +42,10 @@ def command(
     buyers: Annotated[
         int | None, typer.Option(metavar="N", help="How many buyers a rule that learns should expect.")
     ] = None,
+    amounts: Annotated[
+        str | None,
+        typer.Option(metavar="whole|any", help="Whether the seller makes whole copies or any amount."),
+    ] = None,
     order: Annotated[
         str, typer.Option(metavar="NAME", help="Arrival: file, ascending, descending or random.")
     ] = "file",
@@ -61,6 +65,7 @@ def command(
             beta=beta,
             salvage=salvage,
             buyers=buyers,
+            amounts=amounts,
             order=order,
             seed=seed,
             ties=ties,

@@ -21,7 +21,7 @@ from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.online.rules import ALL_RULES, USUAL_RULES, Rule
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.scoring.scores import Scores
-from pricebench.online.simulation.runs import in_copies
+from pricebench.online.simulation.runs import in_copies, notify_of_guessed_amounts
 from pricebench.solvers.offline import solve_market
 from pricebench.solvers.ratio.problem import highest_marginal
 
@@ -49,6 +49,7 @@ def score(
     slot: Slot = None,
     problem: int | None = None,
     divisible: bool = False,
+    amounts: str | None = None,
 ) -> Scores:
     """Sell to the buyers one at a time under each rule, and check each rule's guarantee on its run.
 
@@ -81,6 +82,8 @@ def score(
         Other ways to give the cost; see `make_cost`.
     columns, item_columns, items, slot, problem, divisible
         How to read the market; see `read_market`.
+    amounts : {"whole", "any"}
+        Whether the seller makes whole copies, or any amount. By default it is taken from the bids.
 
     Returns
     -------
@@ -114,8 +117,10 @@ def score(
         notify("every item is free and unlimited: give a cost, such as --cost 'y^2', or --supply K")
     told = market_promise(values, beta)
     experiment = Experiment(
-        in_copies(given), *told, order, whole_seed(seed), ties, buyer_count(buyers), salvage
+        in_copies(given, amounts), *told, order, whole_seed(seed), ties, buyer_count(buyers), salvage
     )
+    if amounts is None:
+        notify_of_guessed_amounts(given)
     optimum = solve_market(experiment.paid, solver=solver)
     scores, skipped = [], {}
     for label, rule, optional in entrants:

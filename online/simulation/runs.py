@@ -8,7 +8,7 @@ import numpy as np
 
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.support.arrays import Floats, Ints, floats
-from pricebench.formulations.support.errors import unknown
+from pricebench.formulations.support.errors import InputError, notify, unknown
 from pricebench.online.simulation.kernel import Ledger
 from pricebench.online.simulation.offers import bids_in, selling_lot
 from pricebench.online.simulation.pricing import Pricing
@@ -16,6 +16,7 @@ from pricebench.online.simulation.simulator import TIES, Simulator
 
 __all__ = ["ORDERS", "TIES", "Run", "arrival_order", "in_copies", "selling_lot", "simulate"]
 
+AMOUNTS = ("whole", "any")
 ORDERS = ("file", "ascending", "descending", "random")
 #: An income this close to the cost, as a share of it, is the cost: a long sum is no more exact.
 _ROUNDING = 1e-13
@@ -66,9 +67,34 @@ class Run:
         return market.lot * floats(np.bincount(market.bundles.indices[entries], copies, market.n_items))
 
 
-def in_copies(market: Market) -> Market:
-    """The market as a seller has it: sizes that are all whole are so many copies."""
+def in_copies(market: Market, amounts: str | None = None) -> Market:
+    """The market as a seller has it, who makes "whole" copies or "any" amount. By default the bids decide."""
+    if amounts not in (None, *AMOUNTS):
+        raise unknown("kind of amounts", amounts, AMOUNTS)
+    if amounts == "any":
+        return replace(market, continuous=True)
+    if amounts == "whole" and not market.whole_copies:
+        raise InputError(f"{_not_whole(market)}, so copies are not whole: give --amounts any")
     return replace(market, sized=False) if market.sized and market.whole_copies else market
+
+
+def notify_of_guessed_amounts(market: Market) -> None:
+    """Where bids state amounts, the last buyer's can decide how the first buyer is charged."""
+    if market.divisible or market.continuous or (market.single_copies and not market.sized):
+        return
+    if market.whole_copies:
+        guess = "copies are taken to be whole because all bids' amounts are"
+    else:
+        guess = f"any amount is taken to be for sale because {_not_whole(market)}"
+    notify(f"{guess}, which a real seller would not know beforehand: give --amounts whole or any to fix it")
+
+
+def _not_whole(market: Market) -> str:
+    fractions = np.flatnonzero(market.bundles.data % 1)
+    if market.divisible or not len(fractions):
+        return "bids are divisible"
+    buyer = market.owners[market.entry_bids[fractions[0]]]
+    return f"buyer {buyer + 1:,} asks for {market.bundles.data[fractions[0]]:.10g} copies"
 
 
 def arrival_order(market: Market, order: str, seed: int = 0) -> Ints | None:
