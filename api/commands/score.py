@@ -131,7 +131,7 @@ def score(
                 raise
             skipped[rule.name] = str(error).rstrip(".")
     return Scores(
-        optimum, tuple(scores), experiment.values, order, seed, skipped, experiment.market_setting.endowment
+        optimum, tuple(scores), experiment.values, order, seed, skipped, experiment.setting.endowment
     )
 
 

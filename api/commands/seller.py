@@ -15,11 +15,12 @@ from pricebench.formulations.files.bundles import ONLY_ITEM
 from pricebench.formulations.files.items import costs_by_item
 from pricebench.formulations.files.text import read_text
 from pricebench.formulations.markets.ranges import ValuesLike, non_negative, whole_seed
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.version import __version__
 from pricebench.online.live.configuration import SellerConfiguration
 from pricebench.online.live.seller import FORMAT, Seller
-from pricebench.online.rules.base import MarketSetting, Rule
+from pricebench.online.rules.base import Rule
 from pricebench.online.rules.saving import OwnCodeError, rule_from_record
 
 Items = Mapping[str, CostLike] | CostLike
@@ -94,7 +95,7 @@ def seller(
     told, loss = market_promise(values, beta)
     if told is None and loss is None and made.made_for is not None:
         told, loss = made.made_for.values, made.made_for.beta
-    market_setting = MarketSetting(
+    setting = MarketSetting(
         items=tuple(costs),
         costs=ItemCosts(tuple(costs.values())),
         lot=whole,
@@ -104,7 +105,7 @@ def seller(
         seed=whole_seed(seed),
     ).salvaged(salvage)
     most = max(non_negative(largest or 0.0, "the largest bid"), whole or 0.0)
-    return Seller(SellerConfiguration(made, market_setting, ties, copy, divisible, most))
+    return Seller(SellerConfiguration(made, setting, ties, copy, divisible, most))
 
 
 def load_seller(
@@ -141,10 +142,10 @@ def load_seller(
     given_rule = None if rule is None else rule_from(rule)
     given_costs = {} if items is None else _costs(items)
     try:
-        terms = SellerConfiguration.from_record(saved, _rule(saved, given_rule), given_costs)
+        configuration = SellerConfiguration.from_record(saved, _rule(saved, given_rule), given_costs)
         if items is not None:
-            _require_same_items(given_costs, terms.market_setting)
-        loaded = Seller.resumed(terms, saved)
+            _require_same_items(given_costs, configuration.setting)
+        loaded = Seller.resumed(configuration, saved)
         _check_prices(loaded, saved)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
@@ -199,10 +200,10 @@ def _rule(saved: Mapping[str, Any], given: Rule | None) -> Rule:
         ) from None
 
 
-def _require_same_items(given: Mapping[str, Cost], market_setting: MarketSetting) -> None:
-    if given.keys() != set(market_setting.items):
+def _require_same_items(given: Mapping[str, Cost], setting: MarketSetting) -> None:
+    if given.keys() != set(setting.items):
         raise InputError(f"it was saved with other items than {', '.join(map(repr, given))}")
-    for item, cost in zip(market_setting.items, market_setting.own_costs, strict=True):
+    for item, cost in zip(setting.items, setting.own_costs, strict=True):
         if given[item] != cost:
             raise InputError(f"it was saved with the cost {cost} for {item!r}, not with {given[item]}")
 

@@ -34,7 +34,7 @@ class MarketSetting:
     production: ItemCosts | None = None
 
     def salvaged(self, salvage: float) -> "MarketSetting":
-        """The briefing in which each unsold unit of every item is worth so much."""
+        """The setting in which each unsold unit of every item is worth so much."""
         if salvage == 0:
             return self
         costs = self.costs.map(lambda cost: ItemSetting(cost, values=self.values).salvaged(salvage).cost)

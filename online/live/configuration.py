@@ -13,46 +13,46 @@ from pricebench.formulations.markets.ranges import (
     non_negative,
     whole_seed,
 )
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.errors import InputError
-from pricebench.online.rules.base import MarketSetting, Rule
+from pricebench.online.rules.base import Rule
 
 
 @dataclass(frozen=True)
 class SellerConfiguration:
-    """Bundles count copies of `copy` units, which is the briefing's lot if that has one.
+    """Bundles count copies of `copy` units, which is the setting's lot if that has one.
 
     Bids are expected to ask for at most the `largest` amount of an item, in units.
     """
 
     rule: Rule
-    market_setting: MarketSetting
+    setting: MarketSetting
     ties: str = "buy"
     copy: float = 1.0
     divisible: bool = False
     largest: float = 0.0
 
     def __post_init__(self) -> None:
-        if not 0 < self.copy < math.inf or self.market_setting.lot not in (None, self.copy):
-            raise InputError(f"a lot must be a positive amount, not {self.market_setting.lot or self.copy:g}")
+        if not 0 < self.copy < math.inf or self.setting.lot not in (None, self.copy):
+            raise InputError(f"a lot must be a positive amount, not {self.setting.lot or self.copy:g}")
 
     def record(self) -> dict[str, Any]:
         """Each distinct cost stands once. One that is a Python function is None."""
-        market_setting = self.market_setting
+        setting = self.setting
         return {
             "rule": self.rule.record(),
             "rule_name": self.rule.name,
-            "items": list(market_setting.items),
+            "items": list(setting.items),
             "costs": [
-                {"cost": _spec(cost), "items": items.tolist()}
-                for cost, items in market_setting.own_costs.groups
+                {"cost": _spec(cost), "items": items.tolist()} for cost, items in setting.own_costs.groups
             ],
-            "lot": market_setting.lot,
-            "values": saved_values(market_setting.values),
-            "salvage": market_setting.salvage,
-            "guessed": market_setting.guessed,
-            "beta": market_setting.beta,
-            "buyers": market_setting.buyers if math.isfinite(market_setting.buyers) else None,
-            "seed": market_setting.seed,
+            "lot": setting.lot,
+            "values": saved_values(setting.values),
+            "salvage": setting.salvage,
+            "guessed": setting.guessed,
+            "beta": setting.beta,
+            "buyers": setting.buyers if math.isfinite(setting.buyers) else None,
+            "seed": setting.seed,
             "ties": self.ties,
             "copy": self.copy,
             "divisible": self.divisible,
@@ -65,7 +65,7 @@ class SellerConfiguration:
     ) -> "SellerConfiguration":
         """`functions` has the costs that no file can hold, by item name."""
         items = tuple(map(str, saved["items"]))
-        market_setting = MarketSetting(
+        setting = MarketSetting(
             items=items,
             costs=_costs(saved["costs"], items, functions),
             lot=None if saved["lot"] is None else float(saved["lot"]),
@@ -76,9 +76,7 @@ class SellerConfiguration:
             guessed=bool(saved["guessed"]),
         ).salvaged(saved.get("salvage", 0.0))
         largest = non_negative(saved["largest"], "the largest bid")
-        return cls(
-            rule, market_setting, saved["ties"], float(saved["copy"]), bool(saved["divisible"]), largest
-        )
+        return cls(rule, setting, saved["ties"], float(saved["copy"]), bool(saved["divisible"]), largest)
 
 
 def saved_values(values: ValueRange | None) -> list[float] | str | dict[str, list[float]] | None:

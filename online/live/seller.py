@@ -13,13 +13,12 @@ import numpy as np
 
 from pricebench.formulations.markets import Buyer, Market, make_market
 from pricebench.formulations.markets.buyers import BuyerError, Item
-from pricebench.formulations.markets.ranges import market_values
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import replacing
 from pricebench.formulations.support.version import __version__
 from pricebench.online.guarantees.guarantee import Guarantee
-from pricebench.online.live.configuration import SellerConfiguration, saved_values
+from pricebench.online.live.configuration import SellerConfiguration
 from pricebench.online.live.observed_bids import ObservedBids
 from pricebench.online.simulation.offers import bids_in
 from pricebench.online.simulation.runs import net
@@ -53,43 +52,39 @@ class Seller:
     Threads may share a seller: each call is served whole before the next.
     """
 
-    def __init__(self, terms: SellerConfiguration) -> None:
-        market_setting = terms.market_setting
-        self._terms = terms
-        self._till = Simulator(
-            terms.rule.start(market_setting, market_setting.coins()),
-            market_setting.costs,
-            market_setting.lot,
-            terms.ties,
-        )
-        self._seen = ObservedBids(market_setting.values, terms.largest)
+    def __init__(self, configuration: SellerConfiguration) -> None:
+        self._configuration = configuration
+        self._setting = setting = configuration.setting
+        pricing = configuration.rule.start(setting, setting.coins())
+        self._simulator = Simulator(pricing, setting.costs, setting.lot, configuration.ties)
+        self._observed = ObservedBids(setting.values, configuration.largest)
         self._revenue = 0.0
         self._worth: float | None = 0.0
         self._lock = threading.RLock()
         # A rule that cannot price its first copy fails now, and not in front of a buyer.
-        self._till.prices()
+        self._simulator.prices()
 
     @property
     def rule(self) -> str:
         """The rule's name."""
-        return self._terms.rule.name
+        return self._configuration.rule.name
 
     @property
     def prices(self) -> dict[str, float]:
         """The price per unit of what is sold next, by item name. It is infinite where nothing is for sale."""
         with self._lock:
-            return self._by_name(self._till.prices())
+            return self._by_name(self._simulator.prices())
 
     @property
     def sold(self) -> dict[str, float]:
         """The units sold so far, by item name."""
         with self._lock:
-            return self._by_name(self._till.stock.sold)
+            return self._by_name(self._simulator.sales.sold)
 
     @property
     def arrivals(self) -> int:
         """How many buyers have come, whether they bought or not."""
-        return self._till.stock.arrivals
+        return self._simulator.sales.arrivals
 
     @property
     def revenue(self) -> float:
@@ -111,7 +106,7 @@ class Seller:
     @property
     def interventions(self) -> int | None:
         """For a guarded rule: the number of buyers for whom the guard moved a price."""
-        return self._till.pricing.counts().get("interventions")
+        return self._simulator.pricing.counts().get("interventions")
 
     @property
     def guarantee(self) -> Guarantee:
@@ -119,8 +114,7 @@ class Seller:
 
         It covers the buyers so far, so a larger bid or a value outside the range changes it.
         """
-        terms = self._terms
-        return self._seen.guarantee(terms.rule, terms.market_setting, terms.ties, terms.divisible)
+        return self._observed.guarantee(self._configuration)
 
     def quote(self, bundle: Bundle) -> float:
         """What the next buyer would pay for a bundle; infinite if it is not for sale. This changes nothing.
@@ -137,7 +131,7 @@ class Seller:
         """
         items, amounts = self._entries(bundle)
         with self._lock:
-            return float(self._charges(items, amounts).sum())
+            return float(self._simulator.charges(items, amounts).sum())
 
     def serve(self, buyer: Buyer | float) -> Receipt | None:
         """Let a buyer take the bundle that is best for her. The result is the sale, or None if she leaves.
@@ -155,15 +149,15 @@ class Seller:
         sold 1 cpu for 2
         """
         market = self._market_of(buyer)
-        offer = bids_in(replace(market, divisible=self._terms.market_setting.lot is None))
+        offer = bids_in(replace(market, divisible=self._setting.lot is None))
         with self._lock:
-            seen = self._seen.after_bids(market)
-            if seen.values != self._seen.values:
+            observed = self._observed.after_bids(market)
+            if observed.values != self._observed.values:
                 notify(
-                    f"a bid lies outside the range of values {self._terms.market_setting.values} that the seller "
+                    f"a bid lies outside the range of values {self._setting.values} that the seller "
                     "was told: see what is left of its guarantee"
                 )
-            return self._booked(self._till.serve(offer, self._terms.divisible), seen)
+            return self._booked(self._simulator.serve(offer, self._configuration.divisible), observed)
 
     def record(self, bundle: Bundle | None) -> Receipt | None:
         """Count a buyer whose bids are not seen. She paid what `quote` says; the result is that sale.
@@ -182,32 +176,27 @@ class Seller:
         """
         items, amounts = self._entries(bundle)
         with self._lock:
-            for item, amount, charge in zip(items, amounts, self._charges(items, amounts), strict=True):
+            for item, amount, charge in zip(
+                items, amounts, self._simulator.charges(items, amounts), strict=True
+            ):
                 if math.isinf(charge):
-                    raise InputError(
-                        f"{amount:.7g} of {self._terms.market_setting.items[item]!r} is not for sale"
-                    )
-            seen = self._seen.after_purchase(float(amounts.max(initial=0)))
-            return self._booked(self._till.record(items, amounts), seen)
+                    raise InputError(f"{amount:.7g} of {self._setting.items[item]!r} is not for sale")
+            observed = self._observed.after_purchase(float(amounts.max(initial=0)))
+            return self._booked(self._simulator.record(items, amounts), observed)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole state as plain JSON data, for a database. `pb.load_seller` takes it back."""
         with self._lock:
-            prices = [price if price < math.inf else None for price in self._till.prices().tolist()]
-            seen = self._seen
+            prices = [price if price < math.inf else None for price in self._simulator.prices().tolist()]
             return {
                 "format": FORMAT,
                 "pricebench": __version__,
-                **self._terms.record(),
+                **self._configuration.record(),
                 "prices": prices,
                 "revenue": self._revenue,
                 "worth": self._worth,
-                "seen": {
-                    "values": saved_values(seen.values),
-                    "largest": seen.largest,
-                    "alternatives": seen.alternatives,
-                },
-                "state": self._till.state(),
+                "seen": self._observed.record(),
+                "state": self._simulator.state(),
             }
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -228,20 +217,18 @@ class Seller:
                 os.fsync(file.fileno())
 
     @classmethod
-    def resumed(cls, terms: SellerConfiguration, saved: Mapping[str, Any]) -> "Seller":
-        """A seller on these terms, in the state that `to_dict` gave."""
-        seller = cls(terms)
-        seller._till.restore(saved["state"])
+    def resumed(cls, configuration: SellerConfiguration, saved: Mapping[str, Any]) -> "Seller":
+        """A seller so configured, in the state that `to_dict` gave."""
+        seller = cls(configuration)
+        seller._simulator.restore(saved["state"])
         seller._revenue = _finite(saved["revenue"])
         seller._worth = None if saved["worth"] is None else _finite(saved["worth"])
-        seen = saved["seen"]
-        values = None if seen["values"] is None else market_values(seen["values"])
-        seller._seen = ObservedBids(values, _finite(seen["largest"]), bool(seen["alternatives"]))
+        seller._observed = ObservedBids.from_record(saved["seen"])
         return seller
 
     def __reduce__(self) -> tuple[Any, ...]:
         """A running rule holds local functions, so it is started again from its saved state."""
-        return Seller.resumed, (self._terms, self.to_dict())
+        return Seller.resumed, (self._configuration, self.to_dict())
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Seller":
         """Unlike pickling, this also copies a user's rule whose state cannot be saved."""
@@ -256,14 +243,13 @@ class Seller:
 
     def _market_of(self, buyer: Buyer | float) -> Market:
         """One buyer, through the checks that a market's buyers pass."""
-        terms = self._terms
         try:
-            market = make_market(terms.market_setting.items, [buyer], lot=terms.copy)
+            market = make_market(self._setting.items, [buyer], lot=self._configuration.copy)
         except BuyerError as error:
             raise InputError(error.cause) from None
         if not isinstance(market, Market):
             raise InputError("a seller serves single buyers, not buyer types")
-        if terms.market_setting.lot is not None and not market.whole_copies:
+        if self._setting.lot is not None and not market.whole_copies:
             raise InputError("this seller sells whole copies: for any amounts, make one with lot=None")
         return market
 
@@ -278,13 +264,10 @@ class Seller:
                 f"a bundle is an item, a list of items or a dict like {{'cpu': 2}}, not {bundle!r}"
             ) from None
         row = self._market_of(buyer).bundles
-        return row.indices, self._terms.copy * floats(row.data)
+        return row.indices, self._configuration.copy * floats(row.data)
 
-    def _charges(self, items: Ints, amounts: Floats) -> Floats:
-        return self._till.charges(items, amounts) if len(items) else np.empty(0)
-
-    def _booked(self, arrival: Arrival, seen: ObservedBids) -> Receipt | None:
-        self._seen = seen
+    def _booked(self, arrival: Arrival, observed: ObservedBids) -> Receipt | None:
+        self._observed = observed
         self._revenue += arrival.paid
         if arrival.worth is not None and self._worth is not None:
             self._worth += float(arrival.worth)
@@ -292,17 +275,17 @@ class Seller:
             self._worth = None
         if not len(arrival.items) and not arrival.worth:
             return None
-        names = [self._terms.market_setting.items[item] for item in arrival.items]
-        copies = (arrival.bought / self._terms.copy).tolist()
+        names = [self._setting.items[item] for item in arrival.items]
+        copies = (arrival.bought / self._configuration.copy).tolist()
         return Receipt(arrival.buyer, arrival.amounts, arrival.paid, dict(zip(names, copies, strict=True)))
 
     def _cost(self) -> float:
         """Of production, less the salvage value of what is unsold."""
-        stock = self._till.stock
-        return float(stock.paid.value(stock.sold).sum()) - self._terms.market_setting.endowment
+        sales = self._simulator.sales
+        return float(sales.paid.value(sales.sold).sum()) - self._setting.endowment
 
     def _by_name(self, numbers: Floats) -> dict[str, float]:
-        return dict(zip(self._terms.market_setting.items, numbers.tolist(), strict=True))
+        return dict(zip(self._setting.items, numbers.tolist(), strict=True))
 
 
 def _finite(number: Any) -> float:

@@ -2,24 +2,26 @@
 
 import logging
 import math
-import warnings
-from dataclasses import replace
-from functools import partial
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.formulations.support.errors import Notice, notify
+from pricebench.formulations.support.errors import NotApplicableError, collecting_notices, notify
 from pricebench.online.guarantees.bidders import bid_range, bidders_of, covering, guessed_range
-from pricebench.online.guarantees.guarantee import checked, published
+from pricebench.online.guarantees.guarantee import Guarantee, checked, published
 from pricebench.online.guarantees.structural import Lemma
 from pricebench.online.live.configuration import SellerConfiguration
-from pricebench.online.rules.base import MarketSetting, Rule
-from pricebench.online.scoring.scores import RuleScore
-from pricebench.online.simulation.history import History, history
-from pricebench.online.simulation.runs import Run, arrival_order, simulate
+from pricebench.online.live.seller import Seller
+from pricebench.online.rules.base import Rule
+from pricebench.online.simulation.offers import selling_lot
+from pricebench.online.simulation.runs import History, Run, arrival_order, simulate
 from pricebench.solvers.ratio.problem import highest_marginal
 
 #: A random rule is run 200 times, which puts its mean within a seventh of one run's spread; or as often
@@ -27,7 +29,101 @@ from pricebench.solvers.ratio.problem import highest_marginal
 _MOST_DRAWS, _MOST_BIDS, _FEWEST_DRAWS = 200, 20_000_000, 10
 #: Asking a pricing buyer by buyer takes about so many times as long as the compiled loop.
 _SLOWER = 1000
+#: From the best ratio to a guarantee so weak that it hardly binds.
+_SLACKS = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
 _log = logging.getLogger("pricebench")
+
+
+@dataclass(frozen=True, eq=False)
+class RuleScore:
+    """One rule's result on one market.
+
+    Attributes
+    ----------
+    rule
+        Its name.
+    welfare, profit
+        The buyers' values and their payments, each less the cost of production.
+    share, ratio
+        W/OPT and OPT/W. `ratio_at_beta` is OPT/(W + β·items), where a β was given.
+    dual_bound
+        A ceiling on the optimum, from the rule's last prices alone.
+    guarantee, theorems
+        What is proven from the rule's prices, and the papers' bounds, each checked on this run.
+    draws, intervals
+        A random rule's figures are means over so many draws, with these 95% intervals.
+    run
+        Every sale of the run, or of the first draw.
+    sees_future
+        Whether the rule is a yardstick that no seller could run.
+    """
+
+    rule: str
+    welfare: float
+    profit: float
+    ratio: float
+    ratio_at_beta: float | None
+    dual_bound: float
+    guarantee: Guarantee
+    theorems: tuple[Guarantee, ...]
+    intervals: Mapping[str, tuple[float, float]] | None
+    draws: int
+    run: Run = field(repr=False)
+    share: float | None = None
+    sees_future: bool = False
+    remark: str | None = field(default=None, repr=False)
+    _entry: "_Entry | None" = field(default=None, repr=False)
+
+    @property
+    def interventions(self) -> int | None:
+        """For a guarded rule: the number of buyers for whom the guard moved a price."""
+        return self.run.counts.get("interventions")
+
+    @cached_property
+    def by_slack(self) -> dict[float, "RuleScore"]:
+        """For a guarded rule: its result on this market for each of several S. This runs it again."""
+        if self._entry is None:
+            return {}
+        experiment, rule, best = self._entry
+        guards = {slack: rule.with_slack(slack) for slack in _SLACKS}
+        with collecting_notices():
+            return {slack: experiment.score(guard, best) for slack, guard in guards.items() if guard}
+
+    @cached_property
+    def history(self) -> History | None:
+        """Both objectives after each sale. None unless the rule has a fixed price for each amount sold."""
+        if self._entry is None or (fixed := self._entry.rule.fixed) is None:
+            return None
+        experiment = self._entry.experiment
+        return self.run.history(fixed.schedules(experiment.setting_for(fixed)), experiment.covering.high)
+
+    def seller(self) -> Seller:
+        """A new live seller with this rule, who is told what it was told here and has sold nothing yet."""
+        if self._entry is None:
+            raise NotApplicableError("a live seller takes only costs that separate by item")
+        return Seller(self._entry.experiment.configuration(self._entry.rule))
+
+    def figures(self) -> dict[str, object]:
+        keys = "rule", "welfare", "profit", "share", "ratio", "ratio_at_beta", "dual_bound", "sees_future"
+        return {key: getattr(self, key) for key in (*keys, "interventions")}
+
+    def record(self) -> dict[str, object]:
+        return self.figures() | {
+            "intervals": self.intervals,
+            "draws": self.draws,
+            "reason": None if math.isfinite(self.ratio) else "the rule made no positive welfare",
+            "guarantee": asdict(self.guarantee),
+            "theorems": [asdict(theorem) for theorem in self.theorems],
+            "sold": self.run.sold,
+        }
+
+
+class _Entry(NamedTuple):
+    """The arguments that gave a score."""
+
+    experiment: "Experiment"
+    rule: Rule
+    best: float
 
 
 class Experiment:
@@ -51,10 +147,10 @@ class Experiment:
         self.values = told or guessed_range(market)
         self.covering = covering(self.values, market)
         self.bidders = bidders_of(market, self.covering, ties)
-        self.market_setting = MarketSetting(
+        self.setting = MarketSetting(
             items=market.items,
             costs=market.costs,
-            lot=market.lot if market.whole_copies else None,
+            lot=selling_lot(market),
             values=self.values,
             beta=beta,
             buyers=market.n_buyers if buyers is None else buyers,
@@ -62,86 +158,69 @@ class Experiment:
             guessed=told is None,
         ).salvaged(salvage)
         # A sale gives up the salvage value, so the runs and the optimum count that as a cost.
-        self.market = replace(market, costs=self.market_setting.costs) if salvage else market
+        self.market = replace(market, costs=self.setting.costs) if salvage else market
         self.paid = self.market.in_lots()
-        self.settings = self.market_setting.settings
 
     def score(self, rule: Rule, best: float, label: str | None = None) -> RuleScore:
         """`best` is the welfare of a feasible allocation in `paid`, so a guarantee that fails on it is broken."""
         _log.info("running %s", rule.name)
-        market_setting = self.briefing_for(rule)
+        setting = self.setting_for(rule)
         runs = self.runs(rule)
-        self._tell(rule, market_setting)
-        optimum = best + market_setting.endowment
-        welfares, profits = np.array([[run.welfare, run.profit] for run in runs]).T + market_setting.endowment
+        self._tell(rule, setting)
+        optimum = best + setting.endowment
+        welfares, profits = np.array([[run.welfare, run.profit] for run in runs]).T + setting.endowment
         welfare = float(welfares.mean())
         intervals = None
         if len(runs) > 1:
             intervals = {"welfare": interval(welfares), "profit": interval(profits)}
         # A guarantee in expectation is broken only if the whole interval misses it.
         highest = welfare if intervals is None else intervals["welfare"][1]
-        promise = rule.promise(Lemma(market_setting, self.bidders, optimum))
-        claims = (
-            []
-            if market_setting.salvage
-            else published(rule, self.market, market_setting, self._in_range(rule))
-        )
+        promise = rule.promise(Lemma(setting, self.bidders, optimum))
+        claims = [] if setting.salvage else published(rule, self.market, setting, self._in_range(rule))
         at_beta = None
-        if market_setting.beta is not None:
-            at_beta = welfare_ratio(optimum, welfare + market_setting.beta * self.market.n_items)
+        if setting.beta is not None:
+            at_beta = welfare_ratio(optimum, welfare + setting.beta * self.market.n_items)
         return RuleScore(
             rule=label or rule.name,
             welfare=welfare,
             profit=float(profits.mean()),
             ratio=welfare_ratio(optimum, welfare),
             ratio_at_beta=at_beta,
-            dual_bound=self.dual_bound(runs[0]) + market_setting.endowment,
+            dual_bound=self.dual_bound(runs[0]) + setting.endowment,
             guarantee=checked(promise, highest, optimum),
             theorems=tuple(checked(claim, highest, optimum) for claim in claims),
             intervals=intervals,
             draws=len(runs),
             run=runs[0],
-            _history=partial(self._history, rule, runs[0]),
-            _terms=self._terms(rule, market_setting),
             share=welfare / optimum if optimum > 0 else None,
             sees_future=rule.sees_future,
             remark=rule.remark,
-            _rerun=partial(self._with_slack, rule, best) if rule.with_slack(1) else None,
+            _entry=_Entry(self, rule, best),
         )
 
-    def _history(self, rule: Rule, run: Run) -> History | None:
-        if rule.fixed is None:
-            return None
-        return history(run, rule.fixed.schedules(self.briefing_for(rule)), self.covering.high)
+    def configuration(self, rule: Rule) -> SellerConfiguration:
+        """For a live seller, who is told all that the rule is told here, but the future."""
+        market, setting = self.market, replace(self.setting_for(rule), future=None)
+        largest = float(self.bidders.ahead.max(initial=0)) + (setting.lot or 0)
+        return SellerConfiguration(rule, setting, self.ties, market.lot, market.divisible, largest)
 
-    def _terms(self, rule: Rule, market_setting: MarketSetting) -> SellerConfiguration:
-        """For a live seller, who is told all that the rule was told here, but the future."""
-        market = self.market
-        largest = float(self.bidders.ahead.max(initial=0)) + (market_setting.lot or 0)
-        return SellerConfiguration(
-            rule, replace(market_setting, future=None), self.ties, market.lot, market.divisible, largest
-        )
+    def setting_for(self, rule: Rule) -> MarketSetting:
+        setting = self.setting
+        if setting.guessed and (own := rule.range_from(self.values, self.market)) != self.values:
+            setting = replace(setting, values=own)
+        return replace(setting, future=self.market) if rule.sees_future else setting
 
-    def _with_slack(self, rule: Rule, best: float, slack: float) -> RuleScore:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Notice)
-            return self.score(rule.with_slack(slack) or rule, best)
-
-    def briefing_for(self, rule: Rule) -> MarketSetting:
-        market_setting = self.market_setting
-        if market_setting.guessed and (own := rule.range_from(self.values, self.market)) != self.values:
-            market_setting = replace(market_setting, values=own)
-        return replace(market_setting, future=self.market) if rule.sees_future else market_setting
+    briefing_for = setting_for
 
     def runs(self, rule: Rule) -> list[Run]:
         """One run, or one for each draw of a random rule."""
-        market_setting = self.briefing_for(rule)
-        first = rule.start(market_setting, market_setting.coins())
+        setting = self.setting_for(rule)
+        first = rule.start(setting, setting.coins())
         if not rule.random:
             return [simulate(self.market, first, self.order, self.ties)]
-        budget = _MOST_BIDS if first.posted is not None else _MOST_BIDS // _SLOWER
+        budget = _MOST_BIDS if first.compiled_for(self.market.divisible) else _MOST_BIDS // _SLOWER
         draws = min(max(budget // max(self.market.n_bids, 1), _FEWEST_DRAWS), _MOST_DRAWS)
-        pricings = rule.starts(market_setting, market_setting.coins(), draws)
+        pricings = rule.starts(setting, setting.coins(), draws)
         return [simulate(self.market, pricing, self.order, self.ties) for pricing in pricings]
 
     def dual_bound(self, run: Run) -> float:
@@ -153,27 +232,27 @@ class Experiment:
 
     def _in_range(self, rule: Rule) -> bool:
         """Whether the range that the rule was told holds the bids, as the rule's theorems measure them."""
-        if self.market_setting.guessed or self.covering == self.values:
+        if self.setting.guessed or self.covering == self.values:
             return True
         if isinstance(self.values, ItemRanges):
             return False
         needed = rule.range_from(bid_range(self.market), self.market)
         return self.values.low <= needed.low and needed.high <= self.values.high
 
-    def _tell(self, rule: Rule, market_setting: MarketSetting) -> None:
-        if rule.uses_values and market_setting.guessed:
+    def _tell(self, rule: Rule, setting: MarketSetting) -> None:
+        if rule.uses_values and setting.guessed:
             notify(
-                f"the range of values {market_setting.values} was taken from the bids, which a real seller would not "
+                f"the range of values {setting.values} was taken from the bids, which a real seller would not "
                 "know beforehand: give --values L:U to fix it"
             )
         elif self.covering != self.values:
             notify(
                 f"some bids lie outside the values {self.values}, so the guarantees are for {self.covering}"
             )
-        if rule.made_for is not None and rule.made_for.salvage != market_setting.salvage:
+        if rule.made_for is not None and rule.made_for.salvage != setting.salvage:
             notify(
                 f"{rule.name} was made for a salvage value of {rule.made_for.salvage:g}, and is scored with "
-                f"{market_setting.salvage:g}: give --salvage to count what is unsold as it does"
+                f"{setting.salvage:g}: give --salvage to count what is unsold as it does"
             )
         if rule.uses_buyers and self.told_buyers is None:
             notify(

@@ -1,9 +1,7 @@
 """How rules did on one market."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange
 from pricebench.formulations.support.results import (
@@ -16,92 +14,13 @@ from pricebench.formulations.support.results import (
     verdict,
 )
 from pricebench.online.guarantees.guarantee import Guarantee
-from pricebench.online.live.configuration import SellerConfiguration
-from pricebench.online.live.seller import Seller
-from pricebench.online.simulation.history import History
-from pricebench.online.simulation.runs import Run
+from pricebench.online.scoring.experiment import RuleScore
 from pricebench.solvers.offline import Optimum
 
-#: From the best ratio to a guarantee so weak that it hardly binds.
-_SLACKS = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
+__all__ = ["RuleScore", "Scores"]
+
 #: A sum of values is exact to this share.
 _ROUNDING = 1e-9
-
-
-@dataclass(frozen=True, eq=False)
-class RuleScore:
-    """One rule's result on one market.
-
-    Attributes
-    ----------
-    rule
-        Its name.
-    welfare, profit
-        The buyers' values and their payments, each less the cost of production.
-    share, ratio
-        W/OPT and OPT/W. `ratio_at_beta` is OPT/(W + β·items), where a β was given.
-    dual_bound
-        A ceiling on the optimum, from the rule's last prices alone.
-    guarantee, theorems
-        What is proven from the rule's prices, and the papers' bounds, each checked on this run.
-    draws, intervals
-        A random rule's figures are means over so many draws, with these 95% intervals.
-    run
-        Every sale of the run, or of the first draw.
-    sees_future
-        Whether the rule is a yardstick that no seller could run.
-    """
-
-    rule: str
-    welfare: float
-    profit: float
-    ratio: float
-    ratio_at_beta: float | None
-    dual_bound: float
-    guarantee: Guarantee
-    theorems: tuple[Guarantee, ...]
-    intervals: Mapping[str, tuple[float, float]] | None
-    draws: int
-    run: Run = field(repr=False)
-    _history: Callable[[], History | None] = field(repr=False)
-    _terms: SellerConfiguration = field(repr=False)
-    share: float | None = None
-    sees_future: bool = False
-    remark: str | None = field(default=None, repr=False)
-    _rerun: Callable[[float], "RuleScore"] | None = field(default=None, repr=False)
-
-    @property
-    def interventions(self) -> int | None:
-        """For a guarded rule: the number of buyers for whom the guard moved a price."""
-        return self.run.counts.get("interventions")
-
-    @cached_property
-    def by_slack(self) -> dict[float, "RuleScore"]:
-        """For a guarded rule: its result on this market for each of several S. This runs it again."""
-        return {} if self._rerun is None else {slack: self._rerun(slack) for slack in _SLACKS}
-
-    @cached_property
-    def history(self) -> History | None:
-        """Both objectives after each sale. None unless the rule has a fixed price for each amount sold."""
-        return self._history()
-
-    def seller(self) -> Seller:
-        """A new live seller with this rule, who is told what it was told here and has sold nothing yet."""
-        return Seller(self._terms)
-
-    def figures(self) -> dict[str, object]:
-        keys = "rule", "welfare", "profit", "share", "ratio", "ratio_at_beta", "dual_bound", "sees_future"
-        return {key: getattr(self, key) for key in (*keys, "interventions")}
-
-    def record(self) -> dict[str, object]:
-        return self.figures() | {
-            "intervals": self.intervals,
-            "draws": self.draws,
-            "reason": None if math.isfinite(self.ratio) else "the rule made no positive welfare",
-            "guarantee": asdict(self.guarantee),
-            "theorems": [asdict(theorem) for theorem in self.theorems],
-            "sold": self.run.sold,
-        }
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -196,12 +115,8 @@ class Scores(Result):
             ("optimum", f"{best.primal + self.salvage_value:.7g}  (gap {best.gap:.0e}, {best.solver})"),
         ]
         if self.salvage_value:
-            facts.append(
-                (
-                    "salvage",
-                    f"{self.salvage_value:.7g} with nothing sold; the cost includes what a sale gives up",
-                )
-            )
+            unsold = f"{self.salvage_value:.7g} with nothing sold; the cost includes what a sale gives up"
+            facts.append(("salvage", unsold))
         tables = [table for table in (_ranking(ranked), _published(ranked)) if table.rows]
         notes = [
             "ratio: the optimum over the rule's welfare on these bids; 1 is best.",
@@ -215,25 +130,18 @@ class Scores(Result):
 
 
 def _ranking(ranked: list[RuleScore]) -> Table:
-    columns = ["rule", "welfare", "profit", "ratio", "ratio at β", "dual bound", "α", "β", "guarantee"]
-    rows = [
-        [
-            score.rule,
-            score.welfare,
-            score.profit,
-            _short(score.ratio),
-            _short(score.ratio_at_beta),
-            UpperBound(score.dual_bound),
-            *_cells(score.guarantee),
-        ]
-        for score in ranked
-    ]
+    columns: dict[str, list[object]] = {
+        "rule": [score.rule for score in ranked],
+        "welfare": [score.welfare for score in ranked],
+        "profit": [score.profit for score in ranked],
+        "ratio": [_short(score.ratio) for score in ranked],
+        "ratio at β": [_short(score.ratio_at_beta) for score in ranked],
+        "dual bound": [UpperBound(score.dual_bound) for score in ranked],
+    }
     if all(score.ratio_at_beta is None for score in ranked):
-        unused = columns.index("ratio at β")
-        del columns[unused]
-        for row in rows:
-            del row[unused]
-    return Table(columns, rows)
+        del columns["ratio at β"]
+    rows = [[*row, *_cells(score.guarantee)] for score, *row in zip(ranked, *columns.values(), strict=True)]
+    return Table([*columns, "α", "β", "guarantee"], rows)
 
 
 def _published(ranked: list[RuleScore]) -> Table:

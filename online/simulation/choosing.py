@@ -1,13 +1,12 @@
 """A buyer's choice under a pricing that only says what amounts cost. It is the compiled loop's choice."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.online.simulation.kernel import LEAST_SHARE, TIE, gains
+from pricebench.online.simulation.kernel import LEAST_SHARE, TIE, Ledger, gains
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
 #: The best share is sought on a grid of so many steps, which then closes in on the best point found.
@@ -16,71 +15,59 @@ _GRID = np.linspace(0.0, 1.0, 33)
 _ROUNDS = 10
 
 
-class Choice(NamedTuple):
-    """She takes the `share` of a `bid`: these `parts` of its entries, for these `payments`."""
-
-    bid: int
-    share: float
-    worth: float
-    parts: Floats
-    payments: Floats
-
-
-def best_choice(
-    pricing: Pricing, stock: SalesState, offer: Bids, buy_ties: bool, divisible: bool
-) -> Choice | None:
-    """None if she leaves. Of bids that are equally good, she takes the first."""
+def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, buy_ties: bool, divisible: bool) -> Ledger:
+    """It has no row if she leaves. Of bids that are equally good, she takes the first."""
     items = offer.items
-    amounts = stock.unit * (offer.copies if len(offer.copies) else np.ones(len(items)))
-    whole = pricing.charges_within_supply(stock, items, amounts) if len(items) else np.empty(0)
+    amounts = sales.unit * (offer.copies if len(offer.copies) else np.ones(len(items)))
+    whole = pricing.charges_within_supply(sales, items, amounts).tolist()
 
-    def take(entries: slice, value: float) -> tuple[float, Floats]:
+    def take(entries: slice, value: float) -> tuple[float, float]:
+        """A share, and its price."""
         if divisible:
-            return _best_share(pricing, stock, items[entries], amounts[entries], value, buy_ties)
-        payments = whole[entries]
-        if gains.py_func(value - sum(payments.tolist()), value, buy_ties):
-            return 1.0, payments
-        return 0.0, np.zeros(len(payments))
+            return _best_share(pricing, sales, items[entries], amounts[entries], value, buy_ties)
+        price = sum(whole[entries])
+        return (1.0, price) if gains.py_func(value - price, value, buy_ties) else (0.0, 0.0)
 
-    best, best_utility = None, -math.inf
+    ledger, best_utility = Ledger.blank(offer), -math.inf
     pointers = offer.pointers.tolist()
     for bid, value in enumerate(offer.values.tolist()):
         first, last = pointers[bid : bid + 2]
+        parts = np.zeros(len(ledger.parts))
         if len(offer.clauses) and offer.clauses[bid]:
-            taken = [take(slice(entry, entry + 1), offer.entry_values[entry]) for entry in range(first, last)]
-            parts = np.array([part for part, _ in taken])
-            payments = np.array([paid[0] for _, paid in taken])
-            share = float(parts.any())
-            worth = sum((parts * offer.entry_values[first:last]).tolist())
+            price = 0.0
+            for entry in range(first, last):
+                parts[entry], paid = take(slice(entry, entry + 1), offer.entry_values[entry])
+                price += paid
+            share, worth = float(parts.any()), sum((parts * offer.entry_values).tolist())
         else:
-            share, payments = take(slice(first, last), value)
-            parts = np.full(last - first, share)
+            share, price = take(slice(first, last), value)
             worth = share * value
-        utility = worth - sum(payments.tolist())
-        if share > 0 and utility > best_utility + TIE * worth:
-            best, best_utility = Choice(bid, share, worth, parts, payments), utility
-    return best
+        if share > 0 and worth - price > best_utility + TIE * worth:
+            best_utility = worth - price
+            for column, number in zip(ledger, (sales.arrivals, bid, worth, price, share, parts), strict=True):
+                column[:] = number
+    return ledger.cut(int(best_utility > -math.inf))
 
 
 def _best_share(
-    pricing: Pricing, stock: SalesState, items: Ints, amounts: Floats, value: float, buy_ties: bool
-) -> tuple[float, Floats]:
-    """The share with the most utility, and its payments. Of equal ones, the largest if she buys at a tie."""
+    pricing: Pricing, sales: SalesState, items: Ints, amounts: Floats, value: float, buy_ties: bool
+) -> tuple[float, float]:
+    """The share with the most utility, and its price. Of equal ones, the largest if she buys at a tie."""
     if not len(items):
-        return float(buy_ties or value > 0), np.empty(0)
+        return float(buy_ties or value > 0), 0.0
     # A tie is broken by raising or lowering her value by a hair.
     tilted = value * (1 + TIE if buy_ties else 1 - TIE)
-    left = stock.costs.supply[items] - stock.sold[items]
+    left = sales.costs.supply[items] - sales.sold[items]
     low, high = 0.0, min(float((left / amounts).min()), 1.0)
     for _ in range(_ROUNDS):
         shares = low + (high - low) * _GRID
         wanted = np.outer(shares, amounts)
-        payments = pricing.charges(stock, np.tile(items, len(shares)), wanted.ravel()).reshape(wanted.shape)
+        payments = pricing.charges(sales, np.tile(items, len(shares)), wanted.ravel()).reshape(wanted.shape)
         payments[shares == 0] = 0.0
         utilities = tilted * shares - payments.sum(axis=1)
         bests = np.flatnonzero(utilities == utilities.max())
         best = bests[-1] if buy_ties else bests[0]
         low, high = shares[max(best - 1, 0)], shares[min(best + 1, len(shares) - 1)]
     if shares[best] < LEAST_SHARE or utilities[best] < 0:
-        return 0.0, np.zeros(len(items))
-    return float(shares[best]), payments[best]
+        return 0.0, 0.0
+    return float(shares[best]), float(payments[best].sum())

@@ -1,7 +1,7 @@
 """Huang and Kim's Algorithm 1, compiled: each buyer in turn takes her best bundle at the posted prices.
 
-Both loops serve the arrivals of a `Queue` until it ends or the shelf has no more room, and return how many
-of them have been served and how many sales there are. Amounts are counted as on the shelf.
+Both loops serve the arrivals of a `Queue` until it ends or the prices have no more room. They return the
+place that they reached, and the number of rows in the ledger. Amounts are counted as in `PriceArrays`.
 """
 
 import math
@@ -41,6 +41,8 @@ class Queue(NamedTuple):
     start: int
     stop: int
     arrival: int
+    buy_ties: bool
+    divisible: bool
 
 
 class Ledger(NamedTuple):
@@ -56,6 +58,25 @@ class Ledger(NamedTuple):
     shares: Floats
     parts: Floats
 
+    @classmethod
+    def blank(cls, bids: Bids) -> "Ledger":
+        """With room for all that these buyers can buy."""
+        count = len(bids.starts) - 1
+        arrivals, won = np.empty((2, count), np.int32)
+        worths, payments, shares = np.empty((3, count))
+        return cls(arrivals, won, worths, payments, shares, np.zeros(len(bids.entry_values)))
+
+    def cut(self, rows: int) -> "Ledger":
+        return Ledger._make([*(column[:rows] for column in self[:-1]), self.parts])
+
+    def bought(self, bids: Bids, row: int) -> tuple[Ints, Floats]:
+        """The items of one sale's bid, and the copies that it took of each."""
+        bid = self.bids[row]
+        entries = slice(*bids.pointers[bid : bid + 2])
+        items = bids.items[entries]
+        shares = self.parts[entries] if len(bids.clauses) and bids.clauses[bid] else self.shares[row]
+        return items, shares * (bids.copies[entries] if len(bids.copies) else np.ones(len(items)))
+
     @property
     def taken(self) -> Flags:
         """Marks the entries of clauses that were bought."""
@@ -69,18 +90,12 @@ def gains(utility: float, value: float, buy_ties: bool) -> bool:
 
 @compiled
 def serve_singles(
-    bids: Bids,
-    queue: Queue,
-    shelf: PriceArrays,
-    floors: Floors,
-    sold: Floats,
-    ledger: Ledger,
-    sales: int,
-    buy_ties: bool,
+    bids: Bids, queue: Queue, prices: PriceArrays, floors: Floors, sold: Floats, ledger: Ledger, rows: int
 ) -> tuple[int, int]:
     """The quick loop, for bundles of single copies at the prices of a table, with no surcharge."""
     starts, pointers, items, values = bids.starts, bids.pointers, bids.items, bids.values
-    table, firsts, room, order = shelf.table, shelf.firsts, shelf.room, queue.order
+    table, firsts, room = prices.table, prices.firsts, prices.room
+    order, buy_ties = queue.order, queue.buy_ties
     arrivals, won, worths, payments, shares, _ = ledger
     levels, rises, drifts = floors
     floored = len(levels) > 0
@@ -116,12 +131,12 @@ def serve_singles(
                 best, best_price, best_utility = np.int64(bid), price, worth - price
         if best < 0:
             continue
-        arrivals[sales] = ahead + place
-        won[sales] = best
-        worths[sales] = values[best]
-        payments[sales] = best_price
-        shares[sales] = 1.0
-        sales += 1
+        arrivals[rows] = ahead + place
+        won[rows] = best
+        worths[rows] = values[best]
+        payments[rows] = best_price
+        shares[rows] = 1.0
+        rows += 1
         stale += 1
         short = False
         for entry in range(U(pointers[best]), U(pointers[best + 1])):
@@ -136,71 +151,49 @@ def serve_singles(
             else:
                 lowest = min(lowest, posted[item])
         if short:
-            return place + 1, sales
-    return queue.stop, sales
+            return place + 1, rows
+    return queue.stop, rows
 
 
-class _Terms(NamedTuple):
-    """What one arrival faces besides the shelf."""
+class _Facing(NamedTuple):
+    """The prices that one arrival faces."""
 
+    prices: PriceArrays
+    floors: Floors
+    sold: Floats
     arrival: int
     surcharge: float
-    buy_ties: bool
-    divisible: bool
 
 
 @compiled
-def _price(
-    bids: Bids,
-    shelf: PriceArrays,
-    floors: Floors,
-    sold: Floats,
-    terms: _Terms,
-    first: int,
-    last: int,
-    share: float,
-) -> float:
+def _price(bids: Bids, facing: _Facing, first: int, last: int, share: float) -> float:
     """The price of a share of the entries `first:last`."""
+    prices, floors, sold, arrival, surcharge = facing
     total = 0.0
     for entry in range(first, last):
         item = bids.items[entry]
         amount = share * bids.copies[entry] if len(bids.copies) else share
-        floor = floor_at(floors, item, sold[item], terms.arrival)
-        total += charge(shelf, item, sold[item], amount, floor) + terms.surcharge * amount
+        floor = floor_at(floors, item, sold[item], arrival)
+        total += charge(prices, item, sold[item], amount, floor) + surcharge * amount
     return total
 
 
 @compiled
-def _marginal(
-    bids: Bids,
-    shelf: PriceArrays,
-    floors: Floors,
-    sold: Floats,
-    terms: _Terms,
-    first: int,
-    last: int,
-    share: float,
-) -> float:
+def _marginal(bids: Bids, facing: _Facing, first: int, last: int, share: float) -> float:
     """How fast the price of the entries `first:last` rises with their share."""
+    prices, floors, sold, arrival, surcharge = facing
     total = 0.0
     for entry in range(first, last):
         item = bids.items[entry]
         amount = bids.copies[entry] if len(bids.copies) else 1.0
-        floor = floor_at(floors, item, sold[item], terms.arrival)
-        total += amount * (max(price_at(shelf, item, sold[item] + share * amount), floor) + terms.surcharge)
+        floor = floor_at(floors, item, sold[item], arrival)
+        total += amount * (max(price_at(prices, item, sold[item] + share * amount), floor) + surcharge)
     return total
 
 
 @compiled
 def _choice(
-    bids: Bids,
-    shelf: PriceArrays,
-    floors: Floors,
-    sold: Floats,
-    terms: _Terms,
-    first: int,
-    last: int,
-    value: float,
+    bids: Bids, facing: _Facing, first: int, last: int, value: float, buy_ties: bool, divisible: bool
 ) -> tuple[float, float]:
     """The share that she takes of the entries `first:last`, which are worth `value`, and its price.
 
@@ -208,15 +201,14 @@ def _choice(
     further on, the whole bid is tried too.
     """
     share, price = 0.0, 0.0
-    whole = _price(bids, shelf, floors, sold, terms, first, last, 1.0)
-    if gains(value - whole, value, terms.buy_ties):
+    whole = _price(bids, facing, first, last, 1.0)
+    if gains(value - whole, value, buy_ties):
         share, price = 1.0, whole
-    if not terms.divisible:
+    if not divisible:
         return share, price
     low, high, middle = 0.0, 1.0, 0.0
     for halving in range(HALVINGS):
-        rate = _marginal(bids, shelf, floors, sold, terms, first, last, middle)
-        if gains(value - rate, value, terms.buy_ties):
+        if gains(value - _marginal(bids, facing, first, last, middle), value, buy_ties):
             low = middle
         else:
             high = middle
@@ -226,9 +218,9 @@ def _choice(
         middle = 1.0 if halving == 0 else (low + high) / 2
     if low < LEAST_SHARE or low == 1:
         return share, price
-    part = _price(bids, shelf, floors, sold, terms, first, last, low)
+    part = _price(bids, facing, first, last, low)
     utility, utility_of_whole = low * value - part, value - whole
-    if share == 1 and gains(utility_of_whole - utility, value, terms.buy_ties):
+    if share == 1 and gains(utility_of_whole - utility, value, buy_ties):
         return share, price
     return (low, part) if gains(utility, low * value, True) else (share, price)
 
@@ -237,35 +229,32 @@ def _choice(
 def serve_any(
     bids: Bids,
     queue: Queue,
-    shelf: PriceArrays,
+    prices: PriceArrays,
     floors: Floors,
     sold: Floats,
     ledger: Ledger,
-    sales: int,
-    buy_ties: bool,
-    divisible: bool,
+    rows: int,
     purchases: Floats,
 ) -> tuple[int, int]:
     """The loop for any amounts, clauses, surcharges and divisible bids. It counts `purchases` too."""
+    buy_ties, divisible = queue.buy_ties, queue.divisible
     for place in range(queue.start, queue.stop):
         buyer = queue.order[place] if len(queue.order) else place
         surcharge = queue.surcharges[place - queue.start] if len(queue.surcharges) else 0.0
-        terms = _Terms(queue.arrival + place - queue.start, surcharge, buy_ties, divisible)
+        facing = _Facing(prices, floors, sold, queue.arrival + place - queue.start, surcharge)
         best, best_share, best_worth, best_price, best_utility = -1, 0.0, 0.0, 0.0, -math.inf
         for bid in range(bids.starts[buyer], bids.starts[buyer + 1]):
-            first, last = np.int64(bids.pointers[bid]), np.int64(bids.pointers[bid + 1])
+            first, last = int(np.int64(bids.pointers[bid])), int(np.int64(bids.pointers[bid + 1]))
             if len(bids.clauses) and bids.clauses[bid]:
                 share, worth, price = 0.0, 0.0, 0.0
                 for entry in range(first, last):
                     value = bids.entry_values[entry]
-                    part, paid = _choice(bids, shelf, floors, sold, terms, entry, entry + 1, value)
+                    part, paid = _choice(bids, facing, entry, entry + 1, value, buy_ties, divisible)
                     ledger.parts[entry] = part
                     if part > 0:
                         share, worth, price = 1.0, worth + part * value, price + paid
             else:
-                share, price = _choice(
-                    bids, shelf, floors, sold, terms, int(first), int(last), bids.values[bid]
-                )
+                share, price = _choice(bids, facing, first, last, bids.values[bid], buy_ties, divisible)
                 worth = share * bids.values[bid]
             utility = worth - price
             if share > 0 and utility > best_utility + TIE * worth:
@@ -277,12 +266,12 @@ def serve_any(
                         ledger.parts[entry] = 0.0
         if best < 0:
             continue
-        ledger.arrivals[sales] = terms.arrival
-        ledger.bids[sales] = best
-        ledger.worths[sales] = best_worth
-        ledger.payments[sales] = best_price
-        ledger.shares[sales] = best_share
-        sales += 1
+        ledger.arrivals[rows] = facing.arrival
+        ledger.bids[rows] = best
+        ledger.worths[rows] = best_worth
+        ledger.payments[rows] = best_price
+        ledger.shares[rows] = best_share
+        rows += 1
         short = False
         for entry in range(bids.pointers[best], bids.pointers[best + 1]):
             item = bids.items[entry]
@@ -290,7 +279,7 @@ def serve_any(
             sold[item] += share * bids.copies[entry] if len(bids.copies) else share
             if share > 0:
                 purchases[item] += 1
-            short |= sold[item] >= shelf.room[item]
+            short |= sold[item] >= prices.room[item]
         if short:
-            return place + 1, sales
-    return queue.stop, sales
+            return place + 1, rows
+    return queue.stop, rows

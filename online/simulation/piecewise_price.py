@@ -26,7 +26,7 @@ TOLERANCE = 1e-9
 EXACT_COPIES = 4096
 #: Prices are worked out a block at a time, each reaching this many times as far as the one before.
 GROWTH = 4
-_FIRST_COPIES = 256
+_FIRST_COPIES = 256.0
 #: Without a lot the first block is [0, 1], halved this often towards 0, where y^1.5 fits no quadratic.
 _OCTAVES_BELOW_ONE = 64
 #: A cell that is this small a part of its position is not halved: floating point ends soon after.
@@ -41,7 +41,7 @@ class PiecewisePrice(NamedTuple):
     """From `knots[i]` on, the price t further on is `terms[i] @ (1, t, t²)`.
 
     `totals[i]` is the price of all before `knots[i]`. Both have one entry more than there are cells.
-    Where the tariff is `closed`, nothing is sold past the last knot.
+    Where it is `closed`, nothing is sold past the last knot.
     """
 
     knots: Floats
@@ -50,12 +50,7 @@ class PiecewisePrice(NamedTuple):
     closed: bool
 
 
-def blocks_for(position: float, lot: float | None) -> int:
-    """How many blocks it takes to reach past this position."""
-    blocks = 1
-    while _block_end(blocks, lot) <= position:
-        blocks += 1
-    return blocks
+NOTHING_YET = PiecewisePrice(np.zeros(1), np.empty((0, 3)), np.zeros(1), False)
 
 
 @lru_cache(maxsize=64)
@@ -65,26 +60,19 @@ def price_table(schedule: Schedule, lot: float, copies: int) -> Floats:
 
 
 def extended(
-    tariff: PiecewisePrice | None, schedule: Schedule, lot: float | None, position: float
+    piecewise: PiecewisePrice, schedule: Schedule, lot: float | None, position: float
 ) -> PiecewisePrice:
-    """The tariff with as many more blocks as it takes to reach past this position."""
-    if tariff is None:
-        tariff = PiecewisePrice(np.zeros(1), np.empty((0, 3)), np.zeros(1), False)
-    while not tariff.closed and tariff.knots[-1] <= position:
-        start = float(tariff.knots[-1])
-        block = _block(schedule, lot, start, _block_end(blocks_for(start, lot), lot))
-        tariff = PiecewisePrice(
-            np.concatenate([tariff.knots, block.knots[1:]]),
-            np.concatenate([tariff.terms, block.terms]),
-            np.concatenate([tariff.totals, tariff.totals[-1] + block.totals[1:]]),
+    """The same price with as many more blocks as it takes to reach past this position."""
+    while not piecewise.closed and piecewise.knots[-1] <= position:
+        start = float(piecewise.knots[-1])
+        block = _block(schedule, lot, start, GROWTH * start or (_FIRST_COPIES if lot else 1.0))
+        piecewise = PiecewisePrice(
+            np.concatenate([piecewise.knots, block.knots[1:]]),
+            np.concatenate([piecewise.terms, block.terms]),
+            np.concatenate([piecewise.totals, piecewise.totals[-1] + block.totals[1:]]),
             block.closed,
         )
-    return tariff
-
-
-def _block_end(blocks: int, lot: float | None) -> float:
-    first = 1.0 if lot is None else float(_FIRST_COPIES)
-    return first * float(GROWTH) ** (blocks - 1)
+    return piecewise
 
 
 @lru_cache(maxsize=256)

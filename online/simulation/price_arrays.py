@@ -69,17 +69,17 @@ def _cell(knots: Floats, first: int, last: int, position: float) -> int:
 
 
 @compiled
-def price_at(shelf: PriceArrays, item: int, position: float) -> float:
+def price_at(prices: PriceArrays, item: int, position: float) -> float:
     """The price of what is sold next."""
-    if len(shelf.table):
-        return shelf.table[shelf.firsts[item] + int(position)]
-    if position >= shelf.knots[shelf.lasts[item]] * (1 - OVERSHOOT):
+    if len(prices.table):
+        return prices.table[prices.firsts[item] + int(position)]
+    if position >= prices.knots[prices.lasts[item]] * (1 - OVERSHOOT):
         return math.inf
-    cell = _cell(shelf.knots, shelf.firsts[item], shelf.lasts[item], position)
-    offset = position - shelf.knots[cell]
-    if shelf.step:
+    cell = _cell(prices.knots, prices.firsts[item], prices.lasts[item], position)
+    offset = position - prices.knots[cell]
+    if prices.step:
         offset = np.floor(offset)
-    return shelf.terms[cell, 0] + offset * (shelf.terms[cell, 1] + offset * shelf.terms[cell, 2])
+    return prices.terms[cell, 0] + offset * (prices.terms[cell, 1] + offset * prices.terms[cell, 2])
 
 
 @compiled
@@ -101,62 +101,62 @@ def _within(terms: Floats, cell: int, start: float, end: float, step: float) -> 
 
 
 @compiled
-def _between(shelf: PriceArrays, item: int, start: float, end: float) -> float:
-    knots, terms, step = shelf.knots, shelf.terms, shelf.step
-    first = _cell(knots, shelf.firsts[item], shelf.lasts[item], start)
+def _between(prices: PriceArrays, item: int, start: float, end: float) -> float:
+    knots, terms, step = prices.knots, prices.terms, prices.step
+    first = _cell(knots, prices.firsts[item], prices.lasts[item], start)
     if end <= knots[first + 1]:
         return _within(terms, first, start - knots[first], end - knots[first], step)
-    last = _cell(knots, first, shelf.lasts[item], end)
+    last = _cell(knots, first, prices.lasts[item], end)
     head = _within(terms, first, start - knots[first], knots[first + 1] - knots[first], step)
     tail = _within(terms, last, 0.0, end - knots[last], step)
-    return head + (shelf.totals[last] - shelf.totals[first + 1]) + tail
+    return head + (prices.totals[last] - prices.totals[first + 1]) + tail
 
 
 @compiled
-def _crossing(shelf: PriceArrays, item: int, start: float, end: float, floor: float) -> float:
+def _crossing(prices: PriceArrays, item: int, start: float, end: float, floor: float) -> float:
     """Where a rising price passes the floor, held between the two positions."""
-    if price_at(shelf, item, start) >= floor:
+    if price_at(prices, item, start) >= floor:
         return start
-    if price_at(shelf, item, end) <= floor:
+    if price_at(prices, item, end) <= floor:
         return end
     low, high = start, end
     for _ in range(HALVINGS):
         middle = (low + high) / 2
-        if price_at(shelf, item, middle) < floor:
+        if price_at(prices, item, middle) < floor:
             low = middle
         else:
             high = middle
-    return min(max(np.rint(high), start), end) if shelf.step else high
+    return min(max(np.rint(high), start), end) if prices.step else high
 
 
 @compiled
-def charge(shelf: PriceArrays, item: int, start: float, amount: float, floor: float) -> float:
+def charge(prices: PriceArrays, item: int, start: float, amount: float, floor: float) -> float:
     """The price of an amount, from the position `start` on. Under a floor the prices must not fall."""
-    if len(shelf.table):
+    if len(prices.table):
         total = 0.0
-        first = shelf.firsts[item] + int(start)
+        first = prices.firsts[item] + int(start)
         for copy in range(first, first + int(amount)):
-            total += max(shelf.table[copy], floor)
+            total += max(prices.table[copy], floor)
             if total == math.inf:
                 break
         return total
     if amount == 0:
         return 0.0
-    limit = shelf.knots[shelf.lasts[item]]
+    limit = prices.knots[prices.lasts[item]]
     if start + amount > limit * (1 + OVERSHOOT) or floor == math.inf:
         return math.inf
     end = min(start + amount, limit)
     if end <= start:
-        return amount * max(price_at(shelf, item, start), floor)
-    crossing = _crossing(shelf, item, start, end, floor) if floor > 0 else start
-    total = floor * (crossing - start) + _between(shelf, item, crossing, end)
+        return amount * max(price_at(prices, item, start), floor)
+    crossing = _crossing(prices, item, start, end, floor) if floor > 0 else start
+    total = floor * (crossing - start) + _between(prices, item, crossing, end)
     # A small amount is rounded when it is added to a large position.
     return total * (amount / (end - start))
 
 
 @compiled
 def charges(
-    shelf: PriceArrays,
+    prices: PriceArrays,
     floors: Floors,
     sold: Floats,
     arrival: int,
@@ -168,11 +168,11 @@ def charges(
     for entry in range(len(items)):
         item = items[entry]
         floor = floor_at(floors, item, sold[item], arrival)
-        found[entry] = charge(shelf, item, sold[item], amounts[entry], floor)
+        found[entry] = charge(prices, item, sold[item], amounts[entry], floor)
 
 
 @compiled
-def next_prices(shelf: PriceArrays, floors: Floors, sold: Floats, arrival: int, found: Floats) -> None:
+def next_prices(prices: PriceArrays, floors: Floors, sold: Floats, arrival: int, found: Floats) -> None:
     """Put in `found` the price of what is sold next of each item."""
     for item in range(len(sold)):
-        found[item] = max(price_at(shelf, item, sold[item]), floor_at(floors, item, sold[item], arrival))
+        found[item] = max(price_at(prices, item, sold[item]), floor_at(floors, item, sold[item], arrival))

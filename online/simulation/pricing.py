@@ -1,71 +1,79 @@
-"""The prices of one run: all that the selling loop knows of a rule.
+"""The prices of one run: all that the simulator knows of a rule.
 
 A `Pricing` need only say what amounts cost, and is then asked buyer by buyer. A `PostedPricing` also hands
-over its prices for a stretch of arrivals, which the compiled loop serves without asking again.
+over its prices for a stretch of arrivals, which a compiled loop serves without asking again.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints, floats
-from pricebench.online.simulation import price_arrays as shelves
+from pricebench.online.simulation.kernel import Ledger, Queue, serve_any, serve_singles
 from pricebench.online.simulation.piecewise_price import Schedule
-from pricebench.online.simulation.price_arrays import NO_FLOORS, Floors, PriceArrays
-from pricebench.online.simulation.price_cache import Demand, PriceCache
-from pricebench.online.simulation.sales_state import Arrival, Sale, SalesState
+from pricebench.online.simulation.price_arrays import NO_FLOORS, Floors, PriceArrays, charges, next_prices
+from pricebench.online.simulation.price_cache import BidSize, PriceCache
+from pricebench.online.simulation.sales_state import Arrival, SalesState
 
-__all__ = ["Arrival", "FixedPricing", "PostedPricing", "Pricing", "Sale", "SalesState", "Schedule"]
+__all__ = ["Arrival", "FixedPricing", "PostedPricing", "Pricing", "SalesState", "Schedule", "Stretch"]
 
 #: Without a lot, the next price is read off an amount this small against what is sold, or against 1.
 _SLIVER = 1e-9
+#: In plain Python, pricing an entry from cells takes about so many times as long as a step of a simple loop.
+_STEPS_FOR_AN_ENTRY = 5
+#: The same for a divisible bid, whose share may have to be searched for.
+_STEPS_FOR_A_SHARE = 100
 
 
 class Pricing(ABC):
     """Amounts are in units. Asking for a price must not change any later price."""
 
     @abstractmethod
-    def charges(self, stock: SalesState, items: Ints, amounts: Floats) -> Floats:
+    def charges(self, sales: SalesState, items: Ints, amounts: Floats, /) -> Floats:
         """What the next buyer would pay for each amount of its item; infinite past the supply.
 
         An item may come several times. Each amount is priced on its own, from what is sold now.
         """
 
-    def charges_within_supply(self, stock: SalesState, items: Ints, amounts: Floats) -> Floats:
+    def charges_within_supply(self, sales: SalesState, items: Ints, amounts: Floats) -> Floats:
         """The `charges`, which no rule's own rounding can make finite past the supply."""
-        return np.where(stock.fits(items, amounts), self.charges(stock, items, amounts), np.inf)
+        if not len(items):
+            return np.empty(0)
+        return np.where(sales.fits(items, amounts), self.charges(sales, items, amounts), np.inf)
 
-    def prices(self, stock: SalesState) -> Floats:
+    def prices(self, sales: SalesState, /) -> Floats:
         """The price per unit of what is sold next, for every item."""
-        sold = stock.sold
-        if stock.lot is None:
-            amounts = _SLIVER * np.where(sold > 0, sold, np.minimum(stock.costs.supply, 1.0))
+        sold = sales.sold
+        if sales.lot is None:
+            amounts = _SLIVER * np.where(sold > 0, sold, np.minimum(sales.costs.supply, 1.0))
             amounts[amounts == 0] = _SLIVER
         else:
-            amounts = stock.lot * (np.floor(stock.copies) + 1 - stock.copies)
-        return self.charges(stock, np.arange(len(sold)), amounts) / amounts
+            amounts = sales.lot * (np.floor(sales.copies) + 1 - sales.copies)
+        return self.charges(sales, np.arange(len(sold)), amounts) / amounts
 
-    def arrived(self, stock: SalesState, arrival: Arrival) -> None:  # noqa: B027
-        """Hear of a buyer who has come and gone. The stock counts her and her purchase already."""
+    def arrived(self, sales: SalesState, arrival: Arrival, /) -> None:  # noqa: B027
+        """Hear of a buyer who has come and gone. `sales` counts her and her purchase already."""
+
+    def carry_on(self, old: Self, sales: SalesState, origins: Ints, /) -> None:  # noqa: B027
+        """Take over from the same rule's pricing of other items. Item j was `origins[j]`, or −1 if it is new."""
 
     def state(self) -> Any:
         """All that has changed since the start, as plain JSON data with finite numbers."""
         return None
 
-    def restore(self, stock: SalesState, state: Any) -> None:  # noqa: B027
-        """Take up a `state`. The pricing has just been started, and the stock is as it was then."""
+    def restore(self, sales: SalesState, state: Any, /) -> None:  # noqa: B027
+        """Take up a `state`. The pricing has just been started, and the sales are as they were then."""
 
     def counts(self) -> dict[str, int]:
         """What the run should report, such as how often a guard stepped in."""
         return {}
 
-    @property
-    def posted(self) -> "PostedPricing | None":
-        """The pricing itself, if the compiled loop can serve it."""
+    def compiled_for(self, divisible: bool) -> "PostedPricing | None":
+        """The pricing itself, if a compiled loop can serve such bids at its prices."""
         return None
 
 
@@ -81,13 +89,12 @@ class PostedPricing(Pricing):
 
     def __init__(self, schedules: Sequence[Schedule]) -> None:
         self.schedules = schedules
-        self._storeroom = PriceCache(schedules)
+        self.cache = PriceCache(schedules)
 
-    @property
-    def posted(self) -> "PostedPricing":
+    def compiled_for(self, divisible: bool) -> "PostedPricing | None":
         return self
 
-    def stretch(self, stock: SalesState) -> Stretch:
+    def stretch(self, sales: SalesState, /) -> Stretch:
         """The floors for the next arrivals. Under floors the schedules must not fall."""
         return Stretch()
 
@@ -95,33 +102,52 @@ class PostedPricing(Pricing):
         """What each of these arrivals pays on top, per unit; empty for none."""
         return np.empty(0)
 
-    def passed(self, stock: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
+    def serve(
+        self,
+        bids: Bids,
+        queue: Queue,
+        prices: PriceArrays,
+        floors: Floors,
+        sales: SalesState,
+        ledger: Ledger,
+        rows: int,
+    ) -> tuple[int, int]:
+        """Run a loop of `kernel`. It may change `sales.copies`, `sales.purchases` and the ledger, and no more.
+
+        A single buyer is tried on a copy of the sales, and `arrived` then tells what was booked.
+        """
+        arguments = bids, queue, prices, floors, sales.copies, ledger, rows
+        # All bids count at the start, so that a large market is compiled for at once.
+        entries = len(bids.items) + len(bids.values) if queue.start == 0 else 0
+        if len(prices.table) and len(bids.copies) == len(bids.clauses) == len(queue.surcharges) == 0:
+            before = sales.copies.copy()
+            reached = serve_singles.sized(entries + len(before))(*arguments)
+            sales.purchases += sales.copies - before
+            return reached
+        steps = _STEPS_FOR_A_SHARE if queue.divisible else _STEPS_FOR_AN_ENTRY
+        return serve_any.sized(entries * steps)(*arguments, sales.purchases)
+
+    def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range, /) -> None:
         """Hear that these `buyers` among the `bids` have come and gone, all in one stretch."""
 
-    def arrived(self, stock: SalesState, arrival: Arrival) -> None:
-        self.passed(stock, arrival.offer, range(1))
+    def arrived(self, sales: SalesState, arrival: Arrival, /) -> None:
+        self.passed(sales, arrival.offer, range(1))
 
-    def shelf(self, stock: SalesState, demand: Demand) -> PriceArrays:
-        return self._storeroom.shelf(stock, demand)
+    def charges(self, sales: SalesState, items: Ints, amounts: Floats, /) -> Floats:
+        copies = sales.counted(amounts)
+        prices, floors = self.cache.arrays(sales, BidSize.of(copies)), self.stretch(sales).floors
+        found, columns = np.empty(len(copies)), np.asarray(items, np.int64)
+        charges.sized(len(found))(prices, floors, sales.copies, sales.arrivals, columns, copies, found)
+        return found + self._next_surcharge(sales) * floats(amounts)
 
-    def charges(self, stock: SalesState, items: Ints, amounts: Floats) -> Floats:
-        copies = stock.counted(amounts)
-        shelf = self.shelf(stock, Demand.of(copies))
-        found = np.empty(len(copies))
-        floors = self.stretch(stock).floors
-        columns = np.asarray(items, np.int64)
-        shelves.charges.sized(len(found))(shelf, floors, stock.copies, stock.arrivals, columns, copies, found)
-        return found + self._next_surcharge(stock) * floats(amounts)
+    def prices(self, sales: SalesState, /) -> Floats:
+        prices, floors = self.cache.arrays(sales, BidSize(1.0, True)), self.stretch(sales).floors
+        found = np.empty(len(sales.copies))
+        next_prices.sized(len(found))(prices, floors, sales.copies, sales.arrivals, found)
+        return found / sales.unit + self._next_surcharge(sales)
 
-    def prices(self, stock: SalesState) -> Floats:
-        shelf = self.shelf(stock, Demand(1.0, True))
-        found = np.empty(len(stock.copies))
-        floors = self.stretch(stock).floors
-        shelves.next_prices.sized(len(found))(shelf, floors, stock.copies, stock.arrivals, found)
-        return found / stock.unit + self._next_surcharge(stock)
-
-    def _next_surcharge(self, stock: SalesState) -> float:
-        return float(self.surcharges(stock.arrivals, stock.arrivals + 1).sum())
+    def _next_surcharge(self, sales: SalesState) -> float:
+        return float(self.surcharges(sales.arrivals, sales.arrivals + 1).sum())
 
 
 class FixedPricing(PostedPricing):

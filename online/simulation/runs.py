@@ -1,8 +1,9 @@
 """Sell a market to its buyers, one at a time, at the prices of a rule that sees only the past."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,15 +12,28 @@ from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError, notify, unknown
 from pricebench.online.simulation.kernel import Ledger
 from pricebench.online.simulation.offers import bids_in, selling_lot
-from pricebench.online.simulation.pricing import Pricing
-from pricebench.online.simulation.simulator import TIES, Simulator
+from pricebench.online.simulation.pricing import Pricing, Schedule
+from pricebench.online.simulation.simulator import Simulator
 
-__all__ = ["ORDERS", "TIES", "Run", "arrival_order", "in_copies", "selling_lot", "simulate"]
+__all__ = ["ORDERS", "Run", "arrival_order", "in_copies", "selling_lot", "simulate"]
 
 AMOUNTS = ("whole", "any")
 ORDERS = ("file", "ascending", "descending", "random")
 #: An income this close to the cost, as a share of it, is the cost: a long sum is no more exact.
 _ROUNDING = 1e-13
+
+
+class History(NamedTuple):
+    """The objectives of Huang and Kim's Algorithm 1 during a run.
+
+    Entry 0 is the start, and entry s follows the s-th sale, when `arrived[s]` buyers had come.
+    `primal` is the welfare so far. `dual` is the buyers' utilities plus f* at the prices then posted.
+    Where each bid has one copy of an item, it bounds the optimum of all buyers before the next sale.
+    """
+
+    arrived: Floats
+    primal: Floats
+    dual: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +73,20 @@ class Run:
 
     def amounts(self, sale: int) -> Floats:
         """The units that one sale took of each item."""
-        market, bid = self.market, self.ledger.bids[sale]
-        entries = slice(*market.bundles.indptr[bid : bid + 2])
-        clause = market.clauses is not None and market.clauses[bid]
-        shares = self.ledger.parts[entries] if clause else self.ledger.shares[sale]
-        copies = shares * market.bundles.data[entries]
-        return market.lot * floats(np.bincount(market.bundles.indices[entries], copies, market.n_items))
+        items, copies = self.ledger.bought(self.market.arrays, sale)
+        return self.market.lot * floats(np.bincount(items, copies, self.market.n_items))
+
+    def history(self, schedules: Sequence[Schedule], top: float) -> History:
+        """Of a run at these schedules. Prices count for at most `top`, at which nobody buys."""
+        ledger, costs = self.ledger, self.market.in_lots().costs
+        sold = np.cumsum([np.zeros(len(costs)), *map(self.amounts, range(len(ledger.bids)))], axis=0)
+        primal = np.r_[0.0, ledger.worths.cumsum()]
+        dual = np.r_[0.0, (ledger.worths - ledger.payments).cumsum()]
+        for (cost, items), schedule in zip(costs.groups, schedules, strict=True):
+            prices = np.minimum(schedule(sold[:, items].ravel()), top)
+            primal -= cost.value(sold[:, items]).sum(axis=1)
+            dual += cost.conjugate(prices).reshape(len(sold), -1).sum(axis=1)
+        return History(floats(np.r_[0, ledger.arrivals + 1]), primal, dual)
 
 
 def in_copies(market: Market, amounts: str | None = None) -> Market:
@@ -111,9 +133,9 @@ def arrival_order(market: Market, order: str, seed: int = 0) -> Ints | None:
 
 def simulate(market: Market, pricing: Pricing, order: Ints | None = None, ties: str = "buy") -> Run:
     """The pricing must have been started for the market's `selling_lot`."""
-    till = Simulator(pricing, market.costs, selling_lot(market), ties)
-    ledger = till.serve_all(bids_in(market), order, market.divisible)
-    return Run(market, ledger, till.stock.sold, till.prices(), pricing.counts())
+    simulator = Simulator(pricing, market.costs, selling_lot(market), ties)
+    ledger = simulator.serve_all(bids_in(market), order, market.divisible)
+    return Run(market, ledger, simulator.sales.sold, simulator.prices(), pricing.counts())
 
 
 def net(income: float, cost: float) -> float:

@@ -25,6 +25,7 @@ class SalesState:
     `costs` are as the user gave them. Where `lot` is None, any amount is made at that cost, and a price
     may change at any amount. `copies` is what is sold, in lots, or in units where there is no lot.
     `arrivals` counts the buyers who have come and gone, and `purchases` those who bought each item.
+    In a market with a calendar, `times` has the time, in slots, of each of the buyers who were served last.
     """
 
     costs: ItemCosts
@@ -32,10 +33,16 @@ class SalesState:
     copies: Floats
     purchases: Floats
     arrivals: int = 0
+    times: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def unsold(cls, costs: ItemCosts, lot: float | None) -> "SalesState":
         return cls(costs, lot, np.zeros(len(costs)), np.zeros(len(costs)))
+
+    @property
+    def now(self) -> float:
+        """When the latest buyer came."""
+        return float(self.times.max(initial=-math.inf))
 
     @property
     def unit(self) -> float:
@@ -73,7 +80,7 @@ class SalesState:
         return found
 
     def at(self, sold: Floats) -> "SalesState":
-        """The stock as it would be with these units sold."""
+        """The state as it would be with these units sold."""
         return replace(self, copies=self.counted(sold).copy())
 
 

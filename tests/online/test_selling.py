@@ -32,20 +32,20 @@ class Asked(Pricing):
     def __init__(self, inner):
         self.inner = inner
 
-    def charges(self, stock, items, amounts):
-        return self.inner.charges(stock, items, amounts)
+    def charges(self, sales, items, amounts):
+        return self.inner.charges(sales, items, amounts)
 
-    def arrived(self, stock, arrival):
-        self.inner.arrived(stock, arrival)
+    def arrived(self, sales, arrival):
+        self.inner.arrived(sales, arrival)
 
 
-def till_for(schedule, lot):
+def simulator_for(schedule, lot):
     return Simulator(FixedPricing([schedule]), ItemCosts.of(pb.make_cost("0"), 1), lot)
 
 
 def started(rule, market):
-    market_setting = MarketSetting(market.items, market.costs, selling_lot(market), buyers=market.n_buyers)
-    return make_rule(rule).start(market_setting, market_setting.coins())
+    setting = MarketSetting(market.items, market.costs, selling_lot(market), buyers=market.n_buyers)
+    return make_rule(rule).start(setting, setting.coins())
 
 
 def varied(seed):
@@ -62,26 +62,30 @@ def varied(seed):
 @pytest.mark.parametrize("name", SCHEDULES)
 @pytest.mark.parametrize("lot", [1.0, 0.25])
 def test_many_copies_cost_the_sum_of_their_prices(name, lot):
-    till, prices = till_for(SCHEDULES[name], lot), lot * SCHEDULES[name](lot * np.arange(400_000.0))
+    simulator, prices = simulator_for(SCHEDULES[name], lot), lot * SCHEDULES[name](lot * np.arange(400_000.0))
     sold = 0
     for copies in (1, 3000, 40, 65_536, 1, 2, 300_000):
-        paid = till.record([0], [lot * copies]).paid
+        paid = simulator.record([0], [lot * copies]).paid
         assert paid == pytest.approx(math.fsum(prices[sold : sold + copies]), rel=2e-9)
         sold += copies
 
 
 def test_a_part_of_a_copy_costs_that_part_of_its_price():
-    till = till_for(SCHEDULES["line"], 1.0)
-    assert [till.record([0], [amount]).paid for amount in (0.5, 0.25, 1.75)] == [0.5, 0.25, 0.25 + 3 + 2.5]
-    assert till.prices() == [5]
+    simulator = simulator_for(SCHEDULES["line"], 1.0)
+    assert [simulator.record([0], [amount]).paid for amount in (0.5, 0.25, 1.75)] == [
+        0.5,
+        0.25,
+        0.25 + 3 + 2.5,
+    ]
+    assert simulator.prices() == [5]
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1.0, 1e12])
 @pytest.mark.parametrize("power", [0.0, 0.5, 1.0, 4.5])
 def test_without_a_lot_an_amount_costs_the_integral(unit, power):
-    till = till_for(lambda y: (y / unit) ** power / unit, None)
+    simulator = simulator_for(lambda y: (y / unit) ** power / unit, None)
     ends = np.array([0, 0.3, 0.31, 7, 5000])
-    paid = [till.record([0], [unit * amount]).paid for amount in np.diff(ends)]
+    paid = [simulator.record([0], [unit * amount]).paid for amount in np.diff(ends)]
     assert paid == pytest.approx(np.diff(ends ** (power + 1)) / (power + 1), rel=2e-9)
 
 
@@ -92,7 +96,7 @@ def test_the_work_does_not_grow_with_the_unit():
         asked.append(len(sold))
         return np.sqrt(sold)
 
-    till_for(price, 1.0).record([0], [1e15])
+    simulator_for(price, 1.0).record([0], [1e15])
     assert sum(asked) < 200_000
 
 
@@ -120,9 +124,11 @@ def test_the_three_ways_to_serve_make_the_same_sales(seed):
     rule = ["markup:1.5", "twice-the-index", "at-cost"][seed % 3]
     run = simulate(market, started(rule, market))
     asked = simulate(market, Asked(started(rule, market)))
-    till = Simulator(started(rule, market), market.costs, selling_lot(market))
-    arrivals = [till.serve(offer_from(bids_in(market), i), market.divisible) for i in range(market.n_buyers)]
-    assert till.stock.sold.tolist() == run.sold.tolist()
+    simulator = Simulator(started(rule, market), market.costs, selling_lot(market))
+    arrivals = [
+        simulator.serve(offer_from(bids_in(market), i), market.divisible) for i in range(market.n_buyers)
+    ]
+    assert simulator.sales.sold.tolist() == run.sold.tolist()
     assert sum(arrival.paid for arrival in arrivals) == pytest.approx(run.ledger.payments.sum(), rel=1e-12)
     close = 1e-6 if market.divisible else 1e-12
     assert asked.sold == pytest.approx(run.sold, rel=close, abs=close)
@@ -132,8 +138,8 @@ def test_the_three_ways_to_serve_make_the_same_sales(seed):
 
 
 def test_a_bid_for_nothing_wins_its_value():
-    till = till_for(SCHEDULES["line"], 1.0)
-    assert till.serve(offer_of([({0: 1}, 3), ({}, 2.5)])).worth == 2.5
+    simulator = simulator_for(SCHEDULES["line"], 1.0)
+    assert simulator.serve(offer_of([({0: 1}, 3), ({}, 2.5)])).worth == 2.5
 
 
 def test_a_class_is_told_the_number_of_buyers_and_hears_of_each():
