@@ -32,6 +32,7 @@ class MarketSetting:
     guessed: bool = False
     salvage: float = 0.0
     production: ItemCosts | None = None
+    objective: str = "welfare"
 
     def salvaged(self, salvage: float) -> "MarketSetting":
         """The setting in which each unsold unit of every item is worth so much."""

@@ -131,7 +131,7 @@ class Seller:
         """
         items, amounts = self._entries(bundle)
         with self._lock:
-            return float(self._simulator.charges(items, amounts).sum())
+            return float(self._simulator.charges(items, amounts, together=True).sum())
 
     def serve(self, buyer: Buyer | float) -> Receipt | None:
         """Let a buyer take the bundle that is best for her. The result is the sale, or None if she leaves.
@@ -177,7 +177,7 @@ class Seller:
         items, amounts = self._entries(bundle)
         with self._lock:
             for item, amount, charge in zip(
-                items, amounts, self._simulator.charges(items, amounts), strict=True
+                items, amounts, self._simulator.charges(items, amounts, together=True), strict=True
             ):
                 if math.isinf(charge):
                     raise InputError(f"{amount:.7g} of {self._setting.items[item]!r} is not for sale")

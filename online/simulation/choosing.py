@@ -19,7 +19,8 @@ def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, buy_ties: bool
     """It has no row if she leaves. Of bids that are equally good, she takes the first."""
     items = offer.items
     amounts = sales.unit * (offer.copies if len(offer.copies) else np.ones(len(items)))
-    whole = pricing.charges_within_supply(sales, items, amounts).tolist()
+    together = None if offer.clauses.any() else offer.pointers
+    whole = pricing.charges_within_supply(sales, items, amounts, together).tolist()
 
     def take(entries: slice, value: float) -> tuple[float, float]:
         """A share, and its price."""

@@ -39,11 +39,21 @@ class Pricing(ABC):
         An item may come several times. Each amount is priced on its own, from what is sold now.
         """
 
-    def charges_within_supply(self, sales: SalesState, items: Ints, amounts: Floats) -> Floats:
-        """The `charges`, which no rule's own rounding can make finite past the supply."""
+    def bundle_charges(self, sales: SalesState, items: Ints, amounts: Floats, pointers: Ints, /) -> Floats:
+        """The same, where the entries `pointers[b]:pointers[b + 1]` are bought together."""
+        return self.charges(sales, items, amounts)
+
+    def charges_within_supply(
+        self, sales: SalesState, items: Ints, amounts: Floats, pointers: Ints | None = None
+    ) -> Floats:
+        """Either kind of charges, which no rule's own rounding can make finite past the supply."""
         if not len(items):
             return np.empty(0)
-        return np.where(sales.fits(items, amounts), self.charges(sales, items, amounts), np.inf)
+        if pointers is None:
+            found = self.charges(sales, items, amounts)
+        else:
+            found = self.bundle_charges(sales, items, amounts, pointers)
+        return np.where(sales.fits(items, amounts), found, np.inf)
 
     def prices(self, sales: SalesState, /) -> Floats:
         """The price per unit of what is sold next, for every item."""

@@ -1,7 +1,7 @@
 """Sell a market to its buyers, one at a time, at the prices of a rule that sees only the past."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -89,12 +89,18 @@ class Run:
         return History(floats(np.r_[0, ledger.arrivals + 1]), primal, dual)
 
 
+class _InAnyAmounts(Market):
+    """The market of a seller who makes any amount, even if every bid is for a whole one."""
+
+    whole_copies = False
+
+
 def in_copies(market: Market, amounts: str | None = None) -> Market:
     """The market as a seller has it, who makes "whole" copies or "any" amount. By default the bids decide."""
     if amounts not in (None, *AMOUNTS):
         raise unknown("kind of amounts", amounts, AMOUNTS)
     if amounts == "any":
-        return replace(market, continuous=True)
+        return _InAnyAmounts(**{each.name: getattr(market, each.name) for each in fields(market)})
     if amounts == "whole" and not market.whole_copies:
         raise InputError(f"{_not_whole(market)}, so copies are not whole: give --amounts any")
     return replace(market, sized=False) if market.sized and market.whole_copies else market
@@ -102,7 +108,7 @@ def in_copies(market: Market, amounts: str | None = None) -> Market:
 
 def notify_of_guessed_amounts(market: Market) -> None:
     """Where bids state amounts, the last buyer's can decide how the first buyer is charged."""
-    if market.divisible or market.continuous or (market.single_copies and not market.sized):
+    if market.divisible or (market.single_copies and not market.sized):
         return
     if market.whole_copies:
         guess = "copies are taken to be whole because all bids' amounts are"

@@ -41,17 +41,19 @@ class Simulator:
         """The price per unit of what is sold next."""
         return self.pricing.prices(self.sales)
 
-    def charges(self, items: ArrayLike, amounts: ArrayLike) -> Floats:
-        """What the next buyer would pay for each amount of its item."""
-        return self.pricing.charges_within_supply(self.sales, np.asarray(items, np.int64), floats(amounts))
+    def charges(self, items: ArrayLike, amounts: ArrayLike, together: bool = False) -> Floats:
+        """What the next buyer would pay for each amount of its item, bought alone or all `together`."""
+        columns = np.asarray(items, np.int64)
+        pointers = np.array([0, len(columns)]) if together else None
+        return self.pricing.charges_within_supply(self.sales, columns, floats(amounts), pointers)
 
     def serve(self, offer: Bids, divisible: bool = False) -> Arrival:
         """One buyer takes what is best for her."""
-        return self._settle(offer, self._choice(offer, divisible))
+        return self._settle(offer, self._choice(offer, divisible), divisible)
 
     def record(self, items: ArrayLike = (), amounts: ArrayLike = ()) -> Arrival:
         """One buyer, whose bids are not seen, bought these amounts of distinct items; or nothing."""
-        payments = self.charges(items, amounts)
+        payments = self.charges(items, amounts, together=True)
         if not np.isfinite(payments).all():
             raise InputError("that much is not for sale")
         return self._book(
@@ -116,12 +118,14 @@ class Simulator:
         _, rows = _serve_stretch(posted, trial, offer, BidSize.of(offer.copies, divisible), queue, ledger, 0)
         return ledger.cut(rows)
 
-    def _settle(self, offer: Bids, choice: Ledger) -> Arrival:
+    def _settle(self, offer: Bids, choice: Ledger, divisible: bool) -> Arrival:
         if not len(choice.bids):
             return self._book(offer.items[:0], np.empty(0), np.empty(0), 0.0, offer)
         items, copies = choice.bought(offer, 0)
         items, copies = items[copies > 0], copies[copies > 0]
-        payments = self.charges(items, self.sales.unit * copies)
+        payments = self.charges(
+            items, self.sales.unit * copies, together=not (divisible or offer.clauses.any())
+        )
         return self._book(items, copies, payments, float(choice.worths.sum()), offer)
 
     def _book(
@@ -154,7 +158,7 @@ class Simulator:
             offer, first = offer_from(bids, buyer), bids.starts[buyer]
             choice = self._choice(offer, divisible)
             self.sales.times = times[place : place + 1]
-            self._settle(offer, choice)
+            self._settle(offer, choice, divisible)
             if bought := len(choice.bids):
                 for column, own in zip(ledger[:-1], choice._replace(bids=first + choice.bids), strict=False):
                     column[rows : rows + bought] = own

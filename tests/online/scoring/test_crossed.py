@@ -112,7 +112,7 @@ def test_the_unit_of_money_and_the_order_of_items_change_nothing(seed):
     plain, scaled = case.score(rule), other.score(rule)
     assert scaled.welfare / money == pytest.approx(plain.welfare, rel=1e-3)
     assert scaled.run.sold[::-1] == pytest.approx(plain.run.sold, rel=1e-2, abs=1e-2)
-    assert scaled.guarantee.alpha == pytest.approx(plain.guarantee.alpha, rel=1e-3)
+    assert (scaled.guarantee.alpha or 0) == pytest.approx(plain.guarantee.alpha or 0, rel=1e-3)
 
 
 @pytest.mark.parametrize("rule", RULES)

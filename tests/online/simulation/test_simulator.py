@@ -171,3 +171,18 @@ def test_a_class_with_a_linear_price_sells_as_the_formula_does(seed):
     own, formula = (simulate(market, started(rule, market)) for rule in (Line, "price:2*y+1"))
     assert own.sold == pytest.approx(formula.sold, rel=1e-6, abs=1e-6)
     assert own.profit == pytest.approx(formula.profit, rel=1e-6)
+
+
+def test_a_price_for_a_bundle_need_not_be_the_sum_of_its_items():
+    class Discount(Pricing):
+        def charges(self, sales, items, amounts):
+            return 4 * amounts
+
+        def bundle_charges(self, sales, items, amounts, pointers):
+            lengths = np.diff(pointers)
+            return amounts * np.repeat(np.where(lengths > 1, 3, 4), lengths)
+
+    market = pb.make_market({"a": "0", "b": "0"}, [pb.Buyer.bundles(("a", 4.5), (["a", "b"], 7))])
+    assert simulate(market, Discount()).ledger.payments.tolist() == [6]
+    simulator = Simulator(Discount(), market.costs)
+    assert simulator.serve(bids_in(market)).paid == simulator.record([0, 1], [1, 1]).paid == 6
