@@ -10,11 +10,11 @@ import sympy
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.boundary import DomainBoundary, find_wall
 from pricebench.formulations.costs.convexity import plainest, probes, require_rising
-from pricebench.formulations.costs.sampled import cost_of_function
+from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.searching import lowest_points, sign_changes
 from pricebench.formulations.costs.symbolic.copies import UnitCost
-from pricebench.formulations.costs.symbolic.families import recognise
 from pricebench.formulations.costs.symbolic.formula import Formula, limit_at_zero
+from pricebench.formulations.costs.symbolic.recognition import recognise
 from pricebench.formulations.costs.tiered import tiers
 from pricebench.formulations.expressions.evaluation import evaluate
 from pricebench.formulations.expressions.parsing import Y, at_zero, derivative, expression_of, has_steps

@@ -1,0 +1,71 @@
+"""The families of costs that a file can hold, and the way back from the plain data that `Cost.spec` gives.
+
+A new family is a `Cost` in a file of its own, and a line of `FAMILIES`. Nothing in the data is run.
+"""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from pricebench.formulations.costs.base import Cost, Sum
+from pricebench.formulations.costs.building import make_cost
+from pricebench.formulations.costs.matching import matching_logarithmic, matching_polynomial
+from pricebench.formulations.costs.quadratic import plants
+from pricebench.formulations.costs.tiered import tiers
+from pricebench.formulations.support.errors import InputError
+
+
+class Family(NamedTuple):
+    """Data with the keys of the `example` are of this family, and `read` takes their values in that order.
+
+    The tests run every example through every use of a cost.
+    """
+
+    read: Callable[..., Cost]
+    example: dict[str, Any]
+
+
+_SQUARE = {"cost": "y^2"}
+FAMILIES = (
+    Family(lambda rows: tiers(*_columns(rows, 2)), {"tiers": [[1, 0.5], [2, 3], [None, 40]]}),
+    Family(lambda rows: plants(*_columns(rows, 3)), {"plants": [[2, 0.5, 1], [None, 4, 2]]}),
+    Family(
+        lambda kind: matching_logarithmic() if kind == "logarithmic" else matching_polynomial(kind),
+        {"matching": 2},
+    ),
+    Family(lambda terms: Sum(tuple(map(_read, terms))), {"sum": [_SQUARE, {"marginal": "ln(1+y)"}]}),
+    Family(lambda factor, base: _read(base) * factor, {"times": 3, "of": _SQUARE}),
+    Family(lambda lot, base: _read(base).in_lots(lot), {"in_lots": 0.5, "of": _SQUARE}),
+)
+#: Data with these keys alone are arguments of `make_cost`.
+_FORMULAS = {"cost", "marginal", "unit_cost"}
+
+
+def cost_from_spec(spec: Mapping[str, Any]) -> Cost:
+    """The cost that `Cost.spec` described. Data that describe none raise `InputError`."""
+    try:
+        return _read(spec)
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise InputError(f"the description of a cost is malformed: {error}") from None
+
+
+def _read(spec: Mapping[str, Any]) -> Cost:
+    data = dict(spec)
+    supply = data.pop("supply", None)
+    if data.keys() <= _FORMULAS:
+        return make_cost(**data, supply=supply)
+    for family in FAMILIES:
+        if data.keys() == family.example.keys():
+            return make_cost(family.read(*(data[key] for key in family.example)), supply=supply)
+    raise InputError(f"the keys {', '.join(map(repr, data))} do not describe one cost")
+
+
+def _columns(rows: Sequence[Sequence[float | None]], width: int) -> list[list[float]]:
+    """JSON has no infinity, so a quantity without limit is null."""
+    if any(len(row) != width for row in rows):
+        raise InputError(f"each row of this cost needs {width} numbers")
+    quantities = [math.inf if row[0] is None else row[0] for row in rows]
+    others = [[math.nan if (cell := row[i]) is None else cell for row in rows] for i in range(1, width)]
+    return [quantities, *others]
