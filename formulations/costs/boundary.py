@@ -9,13 +9,13 @@ from pricebench.formulations.costs.searching import POINTS_A_ROUND, ROUNDS, shor
 from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.errors import notify
 
-#: A cost is evaluated no nearer to its wall than this share. The wall is known a little better than that.
+#: A cost is evaluated no nearer to its boundary than this share. The boundary is known a little better than that.
 INSIDE = 1e-14
 # A fall by less than this share is rounding.
 _FALL = 1e-9
 # Rounding noise makes many small falls. A pole is among the few largest.
 _FALLS_TRIED = 4
-# The shares before a wall at which a cost is compared. They are in equal ratios, so that a logarithm
+# The shares before a boundary at which a cost is compared. They are in equal ratios, so that a logarithm
 # rises equally between them, a pole by more each time, and a bounded cost by far less.
 _APPROACH = np.array([1e-4, 1e-8, 1e-12])
 
@@ -33,18 +33,20 @@ class DomainBoundary(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def find_wall(curve: Callable[[Floats], Floats], grid: Floats, is_marginal: bool) -> DomainBoundary | None:
+def find_boundary(
+    curve: Callable[[Floats], Floats], grid: Floats, is_marginal: bool
+) -> DomainBoundary | None:
     """The first amount on the grid's span at which f, or f′ if `is_marginal`, has a pole or turns to NaN."""
     heights = curve(grid)
     for i in _suspects(heights):
         if (found := _closed_in(curve, grid[max(i - 2, 0)], grid[i])) is None:
             continue
         at, undefined = found
-        wall = _wall_at(curve, at, is_marginal)
-        if at > grid[1] and (undefined or wall.vertical):
-            return wall
+        boundary = _boundary_at(curve, at, is_marginal)
+        if at > grid[1] and (undefined or boundary.vertical):
+            return boundary
     if np.isinf(heights[-1]) and np.isfinite(curve(grid[-1:] * (1 - _APPROACH[-1]))).all():
-        return _wall_at(curve, float(grid[-1]), is_marginal)
+        return _boundary_at(curve, float(grid[-1]), is_marginal)
     return None
 
 
@@ -61,7 +63,7 @@ def _suspects(heights: Floats) -> list[int]:
     undefined = np.flatnonzero(np.isnan(heights))[:1]
     begins = begins[begins < undefined.min(initial=len(heights))]
     largest = begins[np.argsort(heights[begins] - heights[begins - 1])[:_FALLS_TRIED]]
-    # Where terms overflow, inf − inf follows a long run of inf. That is no wall.
+    # Where terms overflow, inf − inf follows a long run of inf. That is no boundary.
     ends = [i for i in undefined if i > 0 and not np.isinf(heights[max(i - 3, 0) : i]).all()]
     return [*sorted(largest), *ends]
 
@@ -82,7 +84,7 @@ def _closed_in(curve: Callable[[Floats], Floats], low: float, high: float) -> tu
     return shortest_decimal((low + high) / 2, INSIDE / 4 * high), undefined
 
 
-def _wall_at(curve: Callable[[Floats], Floats], at: float, is_marginal: bool) -> DomainBoundary:
+def _boundary_at(curve: Callable[[Floats], Floats], at: float, is_marginal: bool) -> DomainBoundary:
     gaps = at * _APPROACH
     heights = curve(at - gaps)
     if is_marginal:

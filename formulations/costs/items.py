@@ -10,7 +10,7 @@ import numpy as np
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.building import make_cost
 from pricebench.formulations.costs.sampled.coupling import require_separable
-from pricebench.formulations.costs.sampled.curve import Curve
+from pricebench.formulations.costs.sampled.curve import UserFunction
 from pricebench.formulations.costs.sampled.function import Function
 from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
 
@@ -22,7 +22,7 @@ class ItemCosts:
     each: tuple[Cost, ...]
 
     def __post_init__(self) -> None:
-        users: Counter[Curve] = Counter()
+        users: Counter[UserFunction] = Counter()
         for cost, items in self.groups:
             users.update({part.curve: len(items) for part in cost.parts if isinstance(part, Function)})
         for curve, count in users.items():

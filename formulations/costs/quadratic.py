@@ -114,7 +114,7 @@ class PiecewiseQuadratic(Cost):
     def _describe(self) -> str:
         if len(self.rates) == 1:
             return f"marginal {self.rates[0]:.7g} + {self.slopes[0]:.7g}*y"
-        return f"{len(self.rates)} ramps from {self.rates[0]:.7g}"
+        return f"{len(self.rates)} quadratic pieces from {self.rates[0]:.7g}"
 
 
 def plants(quantities: ArrayLike, marginal_costs: ArrayLike, slopes: ArrayLike) -> Cost:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.costs.boundary import DomainBoundary, find_wall
+from pricebench.formulations.costs.boundary import DomainBoundary, find_boundary
 from pricebench.formulations.costs.convexity import probes
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.callables import at_each
@@ -26,7 +26,7 @@ _HUGE = 1e250
 
 
 @dataclass(frozen=True)
-class Curve:
+class UserFunction:
     """A user's `function` for f, or for f′ if `is_marginal`. It is NaN where the function is undefined."""
 
     function: Callable[[Any], Any]
@@ -44,7 +44,7 @@ class Curve:
         return height
 
     def extent(self, supply: float) -> tuple[DomainBoundary | None, float]:
-        """The curve's wall, if it has one, and the amount up to which floats can evaluate it."""
+        """The curve's boundary, if it has one, and the amount up to which floats can evaluate it."""
         top = min(supply, _LARGEST)
         grid = np.unique(np.r_[ladder(top), probes(top)[1:]])
         heights = self(grid)
@@ -55,10 +55,10 @@ class Curve:
                 raise InputError(f"the cost {self.name} is not defined at {grid[0]:.6g}")
             if np.isfinite(heights[first]) or grid[first] > EXACT_UP_TO or self._overflows(grid[first]):
                 grid = grid[:first]
-        wall = find_wall(self._finite, grid, self.is_marginal)
-        if wall is not None and wall.at > EXACT_UP_TO:
-            wall = None
-        return wall, float(grid[-1])
+        boundary = find_boundary(self._finite, grid, self.is_marginal)
+        if boundary is not None and boundary.at > EXACT_UP_TO:
+            boundary = None
+        return boundary, float(grid[-1])
 
     def _finite(self, y: Floats) -> Floats:
         """With NaN for infinity too, which people return to mark a capacity."""

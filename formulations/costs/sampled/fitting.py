@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pricebench.formulations.costs.boundary import INSIDE
-from pricebench.formulations.costs.sampled.curve import STEP, Curve
+from pricebench.formulations.costs.sampled.curve import STEP, UserFunction
 from pricebench.formulations.costs.sampled.ends import End, find_end, last_run
 from pricebench.formulations.costs.sampled.pieces import Pieces, fit_pieces
 from pricebench.formulations.costs.sampled.survey import Survey, survey
@@ -46,8 +46,10 @@ class Fit:
     def rate(self, y: Floats, left: bool) -> Floats:
         inside = np.clip(self.pieces.rate(y, left), self.near.level, self._ceiling)
         rate = self._joined(y, self.near.rate(y), inside, self.far.rate(y))
-        wall = self.survey.wall
-        return np.where(y >= wall.at, np.inf, rate) if wall is not None and wall.vertical else rate
+        boundary = self.survey.boundary
+        return (
+            np.where(y >= boundary.at, np.inf, rate) if boundary is not None and boundary.vertical else rate
+        )
 
     def bend(self, y: Floats) -> Floats:
         return np.maximum(self._joined(y, self.near.bend(y), self.pieces.bend(y), self.far.bend(y)), 0)
@@ -55,8 +57,10 @@ class Fit:
     def area(self, y: Floats) -> Floats:
         inside = self._area_at_start + self.pieces.area(y)
         area = self._joined(y, self.near.area_below(y), inside, self._area_at_end + self.far.area_above(y))
-        wall = self.survey.wall
-        return np.where(y >= wall.at, np.inf, area) if wall is not None and wall.infinite else area
+        boundary = self.survey.boundary
+        return (
+            np.where(y >= boundary.at, np.inf, area) if boundary is not None and boundary.infinite else area
+        )
 
     def clean(self, y: Floats) -> Flags:
         """Where the function itself has all the digits that the fit has."""
@@ -99,7 +103,7 @@ class Fit:
             return math.inf, 0.0
         first, last = found.amounts[clean[[0, -1]]].tolist()
         if self.far_end is None and last == found.amounts[-1]:
-            last = found.supply if found.wall is None else self.far.anchor
+            last = found.supply if found.boundary is None else self.far.anchor
         return first, last
 
     @cached_property
@@ -142,7 +146,7 @@ class Fit:
 
 
 @np.errstate(all="ignore")
-def fit_curve(curve: Curve, supply: float) -> Fit:
+def fit_curve(curve: UserFunction, supply: float) -> Fit:
     """The fit of a curve up to its supply. One that falls or is not convex raises `InputError`."""
     found = survey(curve, supply)
     near_end = find_end(found, at_zero=True)

@@ -15,7 +15,7 @@ import numpy as np
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.sampled.coupling import require_entrywise
-from pricebench.formulations.costs.sampled.curve import Curve
+from pricebench.formulations.costs.sampled.curve import UserFunction
 from pricebench.formulations.costs.sampled.fitting import Fit, fit_curve
 from pricebench.formulations.costs.tiered import FREE
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
@@ -26,7 +26,7 @@ from pricebench.formulations.support.errors import InputError
 class Function(Cost):
     """`formula` is the text of the `curve`, if it has one. Build one with `cost_of_function`."""
 
-    curve: Curve
+    curve: UserFunction
     formula: str | None
     fit: Fit = field(compare=False, repr=False)
 
@@ -40,8 +40,8 @@ class Function(Cost):
 
     @property
     def barrier(self) -> bool:
-        wall = self.fit.survey.wall
-        return wall is not None and wall.infinite and wall.at == self.supply
+        boundary = self.fit.survey.boundary
+        return boundary is not None and boundary.infinite and boundary.at == self.supply
 
     def growth(self, at_zero: bool) -> Growth:
         return self.fit.near_end.growth if at_zero else self._growth_far_out
@@ -102,12 +102,12 @@ def cost_of_function(
 ) -> tuple[Cost, float]:
     """The cost, and the fixed cost f(0) that was taken off it. The function need not accept arrays."""
     name = formula or f"{getattr(function, '__name__', type(function).__name__)}(y)"
-    curve = Curve(function, is_marginal, f"marginal {name}" if is_marginal else name)
+    curve = UserFunction(function, is_marginal, f"marginal {name}" if is_marginal else name)
     if formula is None:
         require_entrywise(function, curve.name)
     if supply == 0:
         return FREE.with_supply(0), 0.0
     fit = fit_curve(curve, supply)
-    if fit.survey.wall is not None and fit.survey.supply < supply:
-        fit.survey.wall.announce(curve.name)
+    if fit.survey.boundary is not None and fit.survey.supply < supply:
+        fit.survey.boundary.announce(curve.name)
     return Function(curve, formula, fit, supply=fit.survey.supply), fit.survey.fixed

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from pricebench.formulations.costs.sampled.curve import STEP, Curve
+from pricebench.formulations.costs.sampled.curve import STEP, UserFunction
 from pricebench.formulations.support.arrays import Floats, Ints
 
 EPSILON = float(np.finfo(float).eps)
@@ -42,7 +42,7 @@ def roundings(heights: Floats) -> Floats:
     return EPSILON * (ROUNDINGS * (sizes + np.maximum(change, steep_change)) + TINY)
 
 
-def measured_noise(curve: Curve, amounts: Floats) -> Floats:
+def measured_noise(curve: UserFunction, amounts: Floats) -> Floats:
     """The noise at each amount of a ladder, from the cluster at or below it."""
     centres = amounts[::-_CLUSTER_EVERY][::-1]
     heights = curve(centres[:, None] * (1 - _CLUSTER_WIDTH * _OFFSETS))

@@ -35,7 +35,7 @@ _STEPS = 4096
 _MOST_PANELS = 30_000
 # A panel's edge gives way to a kink within this share of it, since a sliver's slope would be noisy.
 _CLEARANCE = 0.03
-# A kink this near the end of the supply, as a share, is only the approach to a wall.
+# A kink this near the end of the supply, as a share, is only the approach to a boundary.
 _AT_THE_END = 1e-6
 # f′ and f″ count as jumping at an edge if they change by these shares.
 _JUMPS = (1e-9, 1e-3)

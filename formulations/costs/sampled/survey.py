@@ -7,7 +7,7 @@ import numpy as np
 
 from pricebench.formulations.costs.boundary import INSIDE, DomainBoundary
 from pricebench.formulations.costs.convexity import drops, out_of_order, probes, require_rising
-from pricebench.formulations.costs.sampled.curve import EXACT_UP_TO, Curve, ladder
+from pricebench.formulations.costs.sampled.curve import EXACT_UP_TO, UserFunction, ladder
 from pricebench.formulations.costs.sampled.noise import (
     EPSILON,
     ROUNDINGS,
@@ -45,9 +45,9 @@ class Survey:
     `cancelled` is the part of the noise that is more than the rounding of the height itself.
     """
 
-    curve: Curve
+    curve: UserFunction
     supply: float
-    wall: DomainBoundary | None
+    boundary: DomainBoundary | None
     at_zero: float
     amounts: Floats
     heights: Floats
@@ -97,18 +97,20 @@ class Survey:
 
 
 @np.errstate(all="ignore")
-def survey(curve: Curve, supply: float) -> Survey:
+def survey(curve: UserFunction, supply: float) -> Survey:
     """The samples of a curve that rises and is convex. One that is not raises `InputError`."""
     at_zero = curve.at_zero()
-    wall, top = curve.extent(supply)
-    if wall is not None:
-        supply = top = min(supply, wall.at)
+    boundary, top = curve.extent(supply)
+    if boundary is not None:
+        supply = top = min(supply, boundary.at)
     amounts = ladder(top * _SHORT_OF_SUPPLY)
     heights = curve(amounts)
     rounding = roundings(heights)
     measured = measured_noise(curve, amounts)
     noise = np.maximum(rounding, measured)
-    found = Survey(curve, supply, wall, at_zero, amounts, heights, noise, cancelled_part(measured, rounding))
+    found = Survey(
+        curve, supply, boundary, at_zero, amounts, heights, noise, cancelled_part(measured, rounding)
+    )
     return _checked(_without_underflow(found), top)
 
 
@@ -119,7 +121,7 @@ def _without_underflow(found: Survey) -> Survey:
     return found
 
 
-def _rates(curve: Curve, amounts: Floats, heights: Floats, noise: Floats) -> tuple[Floats, Floats]:
+def _rates(curve: UserFunction, amounts: Floats, heights: Floats, noise: Floats) -> tuple[Floats, Floats]:
     """Samples of f′, or the slopes between samples of f, with the most that noise can move them."""
     if curve.is_marginal:
         return heights, noise

@@ -1,4 +1,4 @@
-"""Turn a formula into a cost: find its fixed part, its family and its wall, and check that it is convex."""
+"""Turn a formula into a cost: find its fixed part, its family and its boundary, and check that it is convex."""
 
 import math
 from dataclasses import replace
@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from pricebench.formulations.costs.base import Cost
-from pricebench.formulations.costs.boundary import DomainBoundary, find_wall
+from pricebench.formulations.costs.boundary import DomainBoundary, find_boundary
 from pricebench.formulations.costs.convexity import plainest, probes, require_rising
 from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.searching import lowest_points, sign_changes
@@ -52,9 +52,9 @@ def cost_by_the_copy(syntax: Syntax, supply: float) -> Cost:
     """The cost whose k-th copy costs this formula at k."""
     name = f"{syntax.text} per copy"
     formula = expression_of(syntax)
-    wall = _wall(formula, supply + 1, start=1.0)
-    if wall is not None:
-        last = math.ceil(wall.at) - 1 if wall.vertical else math.floor(wall.at)
+    boundary = _boundary(formula, supply + 1, start=1.0)
+    if boundary is not None:
+        last = math.ceil(boundary.at) - 1 if boundary.vertical else math.floor(boundary.at)
         if last < supply:
             DomainBoundary(last, infinite=False, vertical=False).announce(name)
             supply = float(last)
@@ -75,14 +75,14 @@ def _without_fixed_cost(total: sympy.Expr, text: str) -> tuple[sympy.Expr, float
 def _checked(formula: Formula) -> Cost:
     name = str(replace(formula, supply=math.inf))
     given_supply = formula.supply
-    if (wall := _wall(formula.rate, given_supply)) is not None:
-        formula = replace(formula, wall=wall, supply=min(wall.at, given_supply))
+    if (boundary := _boundary(formula.rate, given_supply)) is not None:
+        formula = replace(formula, boundary=boundary, supply=min(boundary.at, given_supply))
     corners = formula.kinks(math.inf)
     amounts = np.unique(np.r_[_suspects(formula), corners, corners * (1 - 1e-12)])
     require_rising(name, amounts, formula._marginal(amounts, False))
     _require_bent_upward(name, formula.bend, np.setdiff1d(amounts, np.r_[0.0, corners]))
-    if wall is not None and wall.at < given_supply:
-        wall.announce(name)
+    if boundary is not None and boundary.at < given_supply:
+        boundary.announce(name)
     if not formula.piecewise_linear:
         return formula
     starts = np.r_[0.0, corners]
@@ -91,11 +91,11 @@ def _checked(formula: Formula) -> Cost:
     )
 
 
-def _wall(rate: sympy.Expr, supply: float, start: float = 0.0) -> DomainBoundary | None:
+def _boundary(rate: sympy.Expr, supply: float, start: float = 0.0) -> DomainBoundary | None:
     """A weak pole can hide between probes, so the roots of denominators and logarithms are probed too."""
     if supply <= start:
         return None
-    # A little past the supply, since it may be the wall itself.
+    # A little past the supply, since it may be the boundary itself.
     grid = probes(supply * (1 + 1e-6))
     inner = [
         node.base for node in rate.atoms(sympy.Pow) if not (node.exp.is_integer and node.exp.is_positive)
@@ -106,7 +106,7 @@ def _wall(rate: sympy.Expr, supply: float, start: float = 0.0) -> DomainBoundary
         return None
     roots = [root for part in uncertain for root in sign_changes(partial(evaluate, part), grid[1:])]
     grid = np.unique(np.r_[grid[1:], np.outer(roots, _AROUND).ravel()])
-    return find_wall(partial(evaluate, rate), grid[grid >= start], is_marginal=True)
+    return find_boundary(partial(evaluate, rate), grid[grid >= start], is_marginal=True)
 
 
 def _suspects(formula: Formula) -> Floats:

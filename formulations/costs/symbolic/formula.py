@@ -34,11 +34,11 @@ class Formula(Cost):
     text: str
     rate: sympy.Expr
     total: sympy.Expr | None = None
-    wall: DomainBoundary | None = None
+    boundary: DomainBoundary | None = None
 
     @property
     def symbolic_marginal(self) -> sympy.Expr | None:
-        return self.rate if self.wall is None else None
+        return self.rate if self.boundary is None else None
 
     @property
     def piecewise_linear(self) -> bool:
@@ -46,10 +46,10 @@ class Formula(Cost):
 
     @property
     def barrier(self) -> bool:
-        return self.wall is not None and self.wall.infinite and self.wall.at == self.supply
+        return self.boundary is not None and self.boundary.infinite and self.boundary.at == self.supply
 
     def growth(self, at_zero: bool) -> Growth:
-        if self.wall is not None and not at_zero:
+        if self.boundary is not None and not at_zero:
             return Growth(math.inf)
         return Growth(index_of_formula(self.rate, at_zero))
 
@@ -61,7 +61,7 @@ class Formula(Cost):
     @property
     def _last(self) -> float:
         """The last amount at which the formula is evaluated."""
-        return FAR if self.wall is None else self.wall.at * (1 - INSIDE)
+        return FAR if self.boundary is None else self.boundary.at * (1 - INSIDE)
 
     @cached_property
     def _integral(self) -> RunningIntegral:
@@ -81,16 +81,16 @@ class Formula(Cost):
             value = self._integral(np.where(np.isinf(y), 0, inside))
         else:
             value = np.where(y > 0, evaluate(self.total, inside), 0.0)
-        if self.wall is None:
+        if self.boundary is None:
             return np.where(np.isinf(y), np.inf, value)
-        return np.where(y >= self.wall.at, self._value_at_wall, value)
+        return np.where(y >= self.boundary.at, self._value_at_boundary, value)
 
     @cached_property
-    def _value_at_wall(self) -> float:
-        assert self.wall is not None
-        if self.wall.infinite:
+    def _value_at_boundary(self) -> float:
+        assert self.boundary is not None
+        if self.boundary.infinite:
             return math.inf
-        exact = math.nan if self.total is None else float(evaluate(self.total, self.wall.at))
+        exact = math.nan if self.total is None else float(evaluate(self.total, self.boundary.at))
         if math.isfinite(exact):
             return exact
         last = np.array(self._last)
@@ -98,8 +98,8 @@ class Formula(Cost):
 
     def _marginal(self, y: Floats, left: bool) -> Floats:
         rate = self._one_sided(self.rate, y, left)
-        if self.wall is not None and self.wall.vertical:
-            return np.where(y >= self.wall.at, np.inf, rate)
+        if self.boundary is not None and self.boundary.vertical:
+            return np.where(y >= self.boundary.at, np.inf, rate)
         return rate
 
     def _curvature(self, y: Floats) -> Floats:
