@@ -1,5 +1,17 @@
 """The tolerances that decide a verdict: whether a number is certified, and whether a guarantee holds."""
 
+#: Bounds this close, as a share of the upper one, count as exact. It is the default gap of `solve`.
+EXACT = 1e-6
+#: Amounts that differ by this share are equal: far above the rounding of sums, and far below a cent in a million.
+TIE = 1e-10
+#: A sum of decimal amounts may pass its true total, or a supply, by this factor.
+SUM_ROUNDING = 1 + 1e-12
+#: A revenue theorem's bound, or an auction's price, may be missed by this share, which is ten ties.
+BOUND_SLACK = 1e-9
+#: A buyer may miss her best choice by this share of her value. Dual prices are sums of many tied values.
+ENVY_SLACK = 1e-8
+#: The same in a large market, whose flows are found to about nine digits.
+FLOW_SLACK = 1e-7
 #: A guarantee of less than this share of the optimum is of no use to a seller, and any run would meet it.
 NEGLIGIBLE_SHARE = 1e-3
 
