@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 import operator
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricebench.formulations.costs.cones import Term
+from pricebench.formulations.costs.cones import CvxpyCone, Term
 from pricebench.formulations.costs.convex import Convex, Growth
+from pricebench.formulations.costs.sampled.curve import UserFunction
+from pricebench.formulations.costs.sampled.fitting import growth_of_function
 from pricebench.formulations.costs.stepwise import ByTheCopy
 from pricebench.formulations.support.arrays import ArrayLike, Floats
 from pricebench.formulations.support.errors import InputError
@@ -58,10 +59,21 @@ class Cost(Convex):
     """
 
     label: str | None = field(default=None, compare=False, repr=False)
+    #: The expression, if the cost was written in CVXPY.
+    _cvxpy: CvxpyCone | None = field(default=None, compare=False, repr=False)
+
+    def cones(self) -> list[Term] | None:
+        return None if self._cvxpy is None else [Term(1.0, self._cvxpy)]
+
+    def growth(self, at_zero: bool) -> Growth:
+        """A family that does not know its growth has it estimated from samples of f′."""
+        if self.piecewise_linear:
+            return Growth.flat(at_zero)
+        return growth_of_function(UserFunction(partial(self._marginal, left=False), True, str(self)), at_zero)
 
     @property
     def symbolic_marginal(self) -> sympy.Expr | None:
-        """A formula in `formulas.Y` for f′, if there is one. For a cost by the copy, it has the same tail."""
+        """A formula in `parsing.Y` for f′, if there is one. For a cost by the copy, it has the same tail."""
         return None
 
     @property
@@ -79,9 +91,12 @@ class Cost(Convex):
 
     def spec(self) -> dict[str, Any]:
         """This cost as plain data for JSON, which `cost_from_spec` reads back."""
-        if math.isinf(self.supply):
-            return self._spec()
-        return self._spec() | {"supply": float(self.supply)}
+        spec = self._spec() if math.isinf(self.supply) else self._spec() | {"supply": float(self.supply)}
+        if self._users_class:
+            from pricebench.formulations.costs.families import require_readable  # It imports every family.
+
+            require_readable(self, spec)
+        return spec
 
     def cvxpy_value(
         self, amount: cp.Expression, cuts: ArrayLike | None = None
@@ -114,12 +129,20 @@ class Cost(Convex):
         text = self.label or self._describe()
         return f"{text}, supply {self.supply:.7g}" if math.isfinite(self.supply) else text
 
-    @abstractmethod
-    def _spec(self) -> dict[str, Any]: ...
+    def _spec(self) -> dict[str, Any]:
+        """Plain data of one of the `FAMILIES`, or a formula such as `{"cost": "y^2"}`."""
+        return {}
 
     def _describe(self) -> str:
-        ((kind, text),) = self._spec().items()
-        return text if kind == "cost" else f"{kind.replace('_', ' ')} {text}"
+        match list(self._spec().items()):
+            case [(kind, str(text))]:
+                return text if kind == "cost" else f"{kind.replace('_', ' ')} {text}"
+        return type(self).__name__
+
+    @property
+    def _users_class(self) -> bool:
+        """Whether the class was written outside the package, where no test has vouched for it."""
+        return type(self).__module__.partition(".")[0] != "pricebench"
 
     @property
     def _strictly_convex(self) -> bool:

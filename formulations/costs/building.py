@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from pricebench.formulations.costs.atoms import as_curve, cvxpy_cone, require_convex
 from pricebench.formulations.costs.base import Cost, Sum
-from pricebench.formulations.costs.convexity import require_rising
+from pricebench.formulations.costs.cones import CvxpyCone
+from pricebench.formulations.costs.convexity import probes, require_consistent, require_rising
 from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.smooth import Power
 from pricebench.formulations.costs.tiered import FREE, linear, tiers
@@ -23,6 +25,8 @@ Curve = str | float | Callable[[Any], Any]
 
 # A function for the k-th copy is called once for each copy, which takes some seconds for so many.
 _MOST_COPIES_FROM_A_FUNCTION = 10_000_000
+# A user's class is checked between these amounts. Further out, ordinary code loses its digits.
+_ORDINARY = (1e-3, 1e9)
 
 
 def make_cost(
@@ -38,6 +42,7 @@ def make_cost(
     ----------
     cost : str, callable or Cost, optional
         The total cost f(y) of making the amount y. A fixed cost f(0) is taken off, with a notice.
+        A function may build a CVXPY expression, as `cp.square` does.
     marginal : str or callable, optional
         The marginal cost f′(y).
     unit_cost : str, callable or sequence of float, optional
@@ -70,7 +75,7 @@ def make_cost(
         raise InputError("give only one of a cost, a marginal cost and a unit cost")
     limit = _capacity(supply)
     if isinstance(cost, Cost):
-        return cost if supply is None else cost.with_supply(limit)
+        return _checked(cost if supply is None else cost.with_supply(limit))
     if unit_cost is not None:
         return _by_the_copy(unit_cost, limit)
     if marginal is not None:
@@ -87,23 +92,44 @@ def _capacity(supply: float | None) -> float:
     raise InputError(f"a supply must be a number of at least 0, not {supply!r}")
 
 
+def _checked(cost: Cost) -> Cost:
+    for part in cost.parts:
+        if part._users_class:
+            amounts = probes(cost.supply)
+            amounts = amounts[(amounts == 0) | ((amounts > _ORDINARY[0]) & (amounts < _ORDINARY[1]))]
+            require_consistent(str(part), amounts, part.value(amounts), part.marginal(amounts))
+    return cost
+
+
 def _from_curve(given: Curve, is_marginal: bool, supply: float) -> Cost:
-    if callable(given):
-        cost, fixed = cost_of_function(given, is_marginal, supply)
-        name = cost._describe()
-    else:
-        name = str(given).strip()
-        cost, fixed = _from_formula(read_syntax(name), is_marginal, supply)
-        cost = replace(cost, label=f"marginal {name}" if is_marginal else name)
-        if fixed < 0:
-            raise InputError(f"the cost {name} is negative at 0, where it is {fixed:.7g}")
+    cone = cvxpy_cone(given)
+    if cone is not None and not is_marginal:
+        return _from_cvxpy(cone, supply)
+    cost, fixed = _with_fixed_cost(given if cone is None else as_curve(cone), is_marginal, supply)
+    name = cost.label or cost._describe()
+    if fixed < 0 and not callable(given):
+        raise InputError(f"the cost {name} is negative at 0, where it is {fixed:.7g}")
     if fixed:
         notify(f"the fixed cost f(0) = {fixed:.7g} was taken off {name}: it is paid whatever is sold")
     return cost
 
 
-def _from_formula(syntax: Syntax, is_marginal: bool, supply: float) -> tuple[Cost, float]:
+def _from_cvxpy(cone: CvxpyCone, supply: float) -> Cost:
+    require_convex(cone)
+    cost, _ = _with_fixed_cost(as_curve(cone), False, supply)
+    return replace(cost, label=cost.label or str(cone.expression), _cvxpy=cone)
+
+
+def _with_fixed_cost(given: Curve, is_marginal: bool, supply: float) -> tuple[Cost, float]:
     """The cost, and the fixed cost that was taken off it."""
+    if callable(given):
+        return cost_of_function(given, is_marginal, supply)
+    text = str(given).strip()
+    cost, fixed = _from_formula(read_syntax(text), is_marginal, supply)
+    return replace(cost, label=f"marginal {text}" if is_marginal else text), fixed
+
+
+def _from_formula(syntax: Syntax, is_marginal: bool, supply: float) -> tuple[Cost, float]:
     powers = sum_of_powers(syntax)
     if powers is not None and min(powers, default=0) >= 0:
         total = {p + 1: c / (p + 1) for p, c in powers.items()} if is_marginal else dict(powers)

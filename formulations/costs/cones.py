@@ -1,7 +1,7 @@
 """The shapes of cost that have exact cones, as plain data. `conic.py` turns them into CVXPY."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pricebench.formulations.support.arrays import Floats
 
@@ -45,8 +45,19 @@ class Parabolas:
     slopes: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class CvxpyCone:
+    """A user's own CVXPY `expression` of the scalar variable `amount`."""
+
+    amount: Any
+    expression: Any
+
+    def at(self, amount: Any) -> Any:
+        return self.expression.tree_copy({id(self.amount): amount})
+
+
 class Term(NamedTuple):
     """`weight` times the `shape`."""
 
     weight: float
-    shape: PowerCone | ExponentialCone | EntropyCone | Lines | Parabolas
+    shape: PowerCone | ExponentialCone | EntropyCone | Lines | Parabolas | CvxpyCone

@@ -6,8 +6,10 @@ from fractions import Fraction
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.transforms.suppfunc import SuppFunc
 
 from pricebench.formulations.costs.cones import (
+    CvxpyCone,
     EntropyCone,
     ExponentialCone,
     Lines,
@@ -100,6 +102,12 @@ def _value(term: Term, y: cp.Expression, frame: Frame) -> Form:
             ), []
         case Parabolas() as shape:
             return _filled(shape, y, unit, weight)
+        case CvxpyCone() as shape:
+            # Some atoms are convex only where CVXPY knows the sign.
+            signed = cp.Variable(y.size, nonneg=True)
+            amounts = cp.multiply(unit, signed)
+            costs = cp.hstack([shape.at(amounts[entry]) for entry in range(y.size)])
+            return cp.multiply(weight, costs), [signed == y]
 
 
 def _conjugate_of_sum(terms: list[Term], p: cp.Expression, frame: Frame) -> Form:
@@ -123,6 +131,8 @@ def _conjugate(term: Term, p: cp.Expression, frame: Frame) -> Form:
             return profits, [p <= rates[-1] / unit]
         case Parabolas() as shape:
             return _margins(shape, p, unit, weight)
+        case CvxpyCone() as shape:
+            return cp.multiply(weight, _support(shape, cp.multiply(unit, p))), []
     q = cp.Variable(p.size, nonneg=True)
     match term.shape:
         case PowerCone(exponent):
@@ -162,6 +172,13 @@ def _margins(shape: Parabolas, p: cp.Expression, unit: Floats, weight: Floats) -
     prices = p[np.indices((p.size, pieces))[0]]
     covered = cp.multiply(steepness, made) + cp.multiply(_table(1.0, p.size, pieces) * (lengths > 0), rent)
     return cp.sum(profits, axis=1), [prices - shape.rates / unit <= covered]
+
+
+def _support(shape: CvxpyCone, p: cp.Expression) -> cp.Expression:
+    """f*(p) is the support function of f's epigraph at (p, −1)."""
+    point = cp.Variable(2)
+    support = SuppFunc(point, [shape.amount == point[0], shape.expression <= point[1]])
+    return cp.hstack([support(cp.hstack([p[entry], -1])) for entry in range(p.size)])
 
 
 def _exponential(x: cp.Expression, weight: Floats) -> cp.Expression:

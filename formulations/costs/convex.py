@@ -123,13 +123,13 @@ class Convex(ABC):
         """How far f(y) may be from what the samples suggest. It is 0 unless the cost is `sampled`."""
         return np.zeros_like(floats(amount))
 
+    @abstractmethod
     def growth(self, at_zero: bool) -> Growth:
         """How f′ grows next to 0, or far out whatever the supply."""
-        return Growth.flat(at_zero) if self.piecewise_linear else Growth(math.nan)
 
+    @abstractmethod
     def cones(self) -> list[Term] | None:
         """The terms that add up to f without its supply, if each of them has an exact cone."""
-        return None
 
     @abstractmethod
     def _value(self, y: Floats) -> Floats: ...

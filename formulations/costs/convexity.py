@@ -58,6 +58,23 @@ def require_rising(name: str, amounts: Floats, marginals: Floats, slack: Floats 
         )
 
 
+@np.errstate(all="ignore")
+def require_consistent(name: str, amounts: Floats, values: Floats, marginals: Floats) -> None:
+    """Check that samples of f start at 0, and rise between amounts as the samples of f′ say."""
+    require_rising(name, amounts, marginals)
+    if values[0] != 0:
+        raise InputError(f"the cost {name} is {values[0]:.7g} at 0, and must be 0 there")
+    rises, widths = np.diff(values), np.diff(amounts)
+    slack = _VISIBLE * values[1:]
+    wrong = (rises < marginals[:-1] * widths - slack) | (rises > marginals[1:] * widths + slack)
+    if (faults := np.flatnonzero(wrong & np.isfinite(rises))).size:
+        i = plainest(amounts, faults)
+        raise InputError(
+            f"the cost {name} has the slope {rises[i] / widths[i]:.4g} near {amounts[i]:.6g}, "
+            f"but gives the marginal cost {marginals[i]:.4g}"
+        )
+
+
 def plainest(amounts: Floats, faults: Ints) -> int:
     """Of the failing points, the one nearest to 1, which is the easiest to check by hand."""
     return int(faults[np.argmin(np.abs(np.log(amounts[faults] + 1e-300)))])

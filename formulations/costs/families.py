@@ -5,14 +5,18 @@ A new family is a `Cost` in a file of its own, and a line of `FAMILIES`. Nothing
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from pricebench.formulations.costs.base import Cost, Sum
 from pricebench.formulations.costs.building import make_cost
+from pricebench.formulations.costs.convexity import probes
 from pricebench.formulations.costs.matching import matching_logarithmic, matching_polynomial
 from pricebench.formulations.costs.quadratic import plants
 from pricebench.formulations.costs.tiered import tiers
-from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.errors import InputError, collecting_notices
 
 
 class Family(NamedTuple):
@@ -25,20 +29,24 @@ class Family(NamedTuple):
     example: dict[str, Any]
 
 
+def _matching(kind: Any) -> Cost:
+    return matching_logarithmic() if kind == "logarithmic" else matching_polynomial(kind)
+
+
 _SQUARE = {"cost": "y^2"}
 FAMILIES = (
     Family(lambda rows: tiers(*_columns(rows, 2)), {"tiers": [[1, 0.5], [2, 3], [None, 40]]}),
     Family(lambda rows: plants(*_columns(rows, 3)), {"plants": [[2, 0.5, 1], [None, 4, 2]]}),
-    Family(
-        lambda kind: matching_logarithmic() if kind == "logarithmic" else matching_polynomial(kind),
-        {"matching": 2},
-    ),
+    Family(_matching, {"matching": 2}),
     Family(lambda terms: Sum(tuple(map(_read, terms))), {"sum": [_SQUARE, {"marginal": "ln(1+y)"}]}),
     Family(lambda factor, base: _read(base) * factor, {"times": 3, "of": _SQUARE}),
     Family(lambda lot, base: _read(base).in_lots(lot), {"in_lots": 0.5, "of": _SQUARE}),
 )
 #: Data with these keys alone are arguments of `make_cost`.
 _FORMULAS = {"cost", "marginal", "unit_cost"}
+# Two ways to compute one f′ agree to this share, up to amounts at which neither is likely to overflow.
+_SAME = 1e-6
+_COMPARED_UP_TO = 1e9
 
 
 def cost_from_spec(spec: Mapping[str, Any]) -> Cost:
@@ -49,6 +57,20 @@ def cost_from_spec(spec: Mapping[str, Any]) -> Cost:
         raise
     except (TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InputError(f"the description of a cost is malformed: {error}") from None
+
+
+def require_readable(cost: Cost, spec: Mapping[str, Any]) -> None:
+    """Refuse to write data that would be read as another cost, or as none."""
+    amounts = probes(min(cost.supply, _COMPARED_UP_TO))
+    with suppress(InputError), collecting_notices():
+        if np.allclose(
+            cost_from_spec(spec).marginal(amounts), cost.marginal(amounts), rtol=_SAME, atol=_SAME**2
+        ):
+            return
+    raise InputError(
+        f"the cost {type(cost).__name__} is a Python class, which no file can hold: "
+        'write it as a formula or a table, or let its _spec return the same cost, as {"cost": "y^2"}'
+    )
 
 
 def _read(spec: Mapping[str, Any]) -> Cost:

@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from pricebench.formulations.costs.boundary import INSIDE
+from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.sampled.curve import STEP, UserFunction
 from pricebench.formulations.costs.sampled.ends import End, find_end, last_run
 from pricebench.formulations.costs.sampled.pieces import Pieces, fit_pieces
 from pricebench.formulations.costs.sampled.survey import Survey, survey
 from pricebench.formulations.costs.sampled.tails import Joint, Tail, tail_at_zero, tail_far_out
 from pricebench.formulations.support.arrays import Flags, Floats
+from pricebench.formulations.support.errors import InputError
 
 # A function's own result is used as it is where its noise is below this share of it.
 _CLEAN = 1e-12
@@ -165,6 +167,16 @@ def fit_curve(curve: UserFunction, supply: float) -> Fit:
     if far_end is not None and far_end.flat:
         pieces = pieces.levelled(far.level, at_zero=False)
     return Fit(found, near_end, far_end, near, pieces, far)
+
+
+def growth_of_function(curve: UserFunction, at_zero: bool) -> Growth:
+    """How a curve grows at one end, whatever its supply. One that breaks down far out grows without bound."""
+    try:
+        fit = fit_curve(curve, math.inf)
+    except InputError:
+        return Growth(math.nan if at_zero else math.inf)
+    end = fit.near_end if at_zero else fit.far_end
+    return Growth(math.inf) if end is None else end.growth
 
 
 def _joint(found: Survey, pieces: Pieces, anchor: float) -> Joint:

@@ -4,7 +4,6 @@ Differences of a function are noisy, and noise is not convex. So the function is
 f′ is fitted to the samples: polynomials between its kinks, and a power law at either end.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -16,7 +15,7 @@ from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.sampled.coupling import require_entrywise
 from pricebench.formulations.costs.sampled.curve import UserFunction
-from pricebench.formulations.costs.sampled.fitting import Fit, fit_curve
+from pricebench.formulations.costs.sampled.fitting import Fit, fit_curve, growth_of_function
 from pricebench.formulations.costs.tiered import FREE
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.support.errors import InputError
@@ -49,13 +48,8 @@ class Function(Cost):
     @cached_property
     def _growth_far_out(self) -> Growth:
         """Only here is a function called past its supply: a few rules price by how it goes on."""
-        if self.fit.far_end is not None:
-            return self.fit.far_end.growth
-        try:
-            end = fit_curve(self.curve, math.inf).far_end
-        except InputError:
-            end = None
-        return Growth(math.inf) if end is None else end.growth
+        end = self.fit.far_end
+        return growth_of_function(self.curve, at_zero=False) if end is None else end.growth
 
     @np.errstate(all="ignore")
     def uncertainty(self, amount: ArrayLike) -> Floats:
