@@ -70,8 +70,22 @@ class UpperBound(_RoundedOutwards):
 
 @dataclass(frozen=True)
 class Table:
-    columns: Sequence[str]
+    """Each of the `columns` prints as its heading."""
+
+    columns: Sequence[Any]
     rows: Sequence[Sequence[object]]
+
+    @property
+    def headings(self) -> list[str]:
+        return list(map(str, self.columns))
+
+    @property
+    def numeric(self) -> list[bool]:
+        """For each column, whether it is set to the right."""
+        return [not any(isinstance(row[i], str) for row in self.rows) for i in range(len(self.columns))]
+
+    def texts(self) -> list[list[str]]:
+        return [list(map(shown, row)) for row in self.rows]
 
 
 @dataclass(frozen=True)
@@ -150,7 +164,7 @@ class Result(ABC):
     def _repr_html_(self) -> str:
         summary = self._summary()
         tables = [_html_rows(summary.facts, "td")]
-        tables += [_html_rows([t.columns], "th") + _html_rows(t.rows, "td") for t in summary.tables]
+        tables += [_html_rows([t.headings], "th") + _html_rows(t.texts(), "td") for t in summary.tables]
         return (
             f"<b>{html.escape(summary.title)}</b>"
             + "".join(f"<table>{rows}</table>" for rows in tables if rows)
@@ -211,15 +225,10 @@ def as_text(summary: Summary, width: int | None = None, spell: Callable[[str], s
     facts = [(spell(label), spell(shown(value))) for label, value in summary.facts]
     blocks = [layout.wrapped(spell(summary.title), width) + layout.labelled(facts, width)]
     for table in summary.tables:
-        cells = [[spell(shown(cell)) for cell in row] for row in table.rows]
-        right = [_is_numeric([row[index] for row in table.rows]) for index in range(len(table.columns))]
-        blocks.append(layout.tabulated(list(map(spell, table.columns)), cells, right, width))
+        cells = [list(map(spell, row)) for row in table.texts()]
+        blocks.append(layout.tabulated(list(map(spell, table.headings)), cells, table.numeric, width))
     blocks.append([line for note in summary.notes for line in layout.wrapped(spell(note), width)])
     return "\n\n".join("\n".join(block) for block in blocks if block)
-
-
-def _is_numeric(column: Sequence[object]) -> bool:
-    return not any(isinstance(cell, str) for cell in column)
 
 
 def _html_rows(rows: Sequence[Sequence[object]], tag: str) -> str:
