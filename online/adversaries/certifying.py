@@ -7,7 +7,7 @@ import numpy as np
 
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.online.adversaries.rule_ratio import RuleRatio
-from pricebench.online.guarantees.limits import Limit, explodes_at_start, far_limit, supremum
+from pricebench.online.guarantees.limits import Limit, far_limit, supremum
 from pricebench.online.guarantees.states import States, Walk
 from pricebench.online.rules.base import ItemSetting, PriceRule
 from pricebench.solvers.ratio.growth import sampling_error
@@ -21,10 +21,8 @@ def certify_rule(rule: PriceRule, setting: ItemSetting) -> RuleRatio:
     beta = setting.beta
     walk = Walk(rule.posted(setting), setting.paid, setting.lot, values, endowment=setting.endowment)
     states = walk.states(beta or 0.0)
-    limit = far_limit(rule.settled(setting), setting.cost, values, states)
-    found = limit if beta is None else supremum(states, beta, limit)
-    if beta == 0 and setting.lot is None and explodes_at_start(states):
-        found = Limit(math.inf)
+    limit = far_limit(rule.settled(setting), setting.cost, walk, states)
+    found = limit if beta is None else supremum(walk, states, beta, limit)
     sampled = sampling_error(setting.cost, *values, beta) if math.isfinite(found.alpha) else 0.0
     return RuleRatio(
         alpha=found.alpha,

@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import SolveError
-from pricebench.online.guarantees.states import States
+from pricebench.online.guarantees.horizon import PER_OCTAVE, ratios_after, ratios_before
+from pricebench.online.guarantees.states import States, Walk
 from pricebench.online.rules.base import PriceRule
 from pricebench.solvers.ratio.growth import growth_index
 from pricebench.solvers.ratio.problem import highest_marginal
@@ -27,6 +28,10 @@ _SHRINKING = 0.5
 _LASTING = 0.999
 #: At the start, a ratio that falls by this factor while the amount grows a hundredfold has no bound.
 _EXPLODING = 1.02
+#: About the largest amount that floating point holds.
+_LAST_AMOUNT = 1e280
+#: The rough ratios outside the grid are good to this share.
+_ROUGH = 1e-5
 #: Amounts below this share of the last one count as the start.
 _START = 1e-13
 
@@ -34,23 +39,27 @@ _START = 1e-13
 class Limit(NamedTuple):
     """A ratio, and an estimate of its relative error, which is None for a closed form.
 
-    The rule may still lose `further_loss` after the last state.
+    After the last state, the rule may still lose `further_loss`, and its ratio may pass through `further_ratio`.
     """
 
     alpha: float
     error: float | None = None
     further_loss: float = 0.0
+    further_ratio: float = 1.0
 
     @property
     def known(self) -> bool:
         return (self.error or 0) < MOST_ERROR
 
 
-def supremum(states: States, beta: float, limit: Limit) -> Limit:
-    """The ratio at β over the states and all that lies beyond them."""
+def supremum(grid: Walk, states: States, beta: float, limit: Limit) -> Limit:
+    """The ratio at β over the states, and over all that lies before and beyond them."""
     highest = float(states.ratios(beta).max())
     if math.isinf(highest):
         return Limit(highest)
+    before = _before_the_start(grid, states, beta, highest)
+    if before.known and math.isinf(before.alpha):
+        return before
     if math.isinf(limit.further_loss):
         return Limit(max(highest, 1.0), _UNKNOWN)
     if not limit.known:
@@ -59,43 +68,77 @@ def supremum(states: States, beta: float, limit: Limit) -> Limit:
     outgrown = states.open_end and limit.alpha > 1 and beta > _SETTLED * states.profits[-1]
     beyond = float(states.ratios(0.0 if outgrown else beta - limit.further_loss)[-1])
     found = Limit(highest) if highest >= limit.alpha * (1 + (limit.error or 0)) else limit
-    if beyond > found.alpha * (1 + _SETTLED):
-        return Limit(found.alpha, max(1 - found.alpha / beyond, found.error or 0))
+    outside = max(beyond / (1 + _SETTLED), max(before.alpha, limit.further_ratio) / (1 + _ROUGH))
+    if outside > found.alpha:
+        return Limit(found.alpha, max(1 - found.alpha / outside + _ROUGH, found.error or 0))
     return found
 
 
-def far_limit(rule: PriceRule, cost: Cost, values: ValueRange, states: States) -> Limit:
+def far_limit(rule: PriceRule, cost: Cost, grid: Walk, states: States) -> Limit:
     """The ratio as β grows."""
     if np.isinf(states.optima[~states.served]).any():
         return Limit(math.inf)
-    if not states.open_end or states.served[-1]:
+    if not states.open_end:
         return Limit(1.0)
+    if states.served[-1]:
+        moves = grid.schedule(np.array([_LAST_AMOUNT]))[0] > grid.values.low
+        return Limit(1.0, _UNKNOWN if moves else None)
     if math.isfinite(cost.supply):
-        return Limit(math.inf) if math.isinf(values.high) else Limit(1.0, _UNKNOWN)
-    limit = _endless(rule, cost, states)
-    return _cut_short(limit, states) if values.high < highest_marginal(cost) else limit
+        return Limit(math.inf) if math.isinf(grid.values.high) else Limit(1.0, _UNKNOWN)
+    limit = _endless(rule, cost, grid, states)
+    return _cut_short(limit, states) if grid.values.high < highest_marginal(cost) else limit
 
 
-def explodes_at_start(states: States) -> bool:
-    """Whether the ratio of divisible units at β = 0 grows without bound as the amount sold falls to 0."""
-    ratios = states.ratios(0.0)
-    first = int(np.argmax(ratios > 0))
-    at_start = states.amounts[first] < _START * min(states.amounts[-1], 1)
-    if first == 0 or not (states.blurred[first - 1] or at_start):
-        return False
-    later = np.searchsorted(states.amounts, 100 * states.amounts[first])
-    return bool(later < len(ratios) and ratios[first] > _EXPLODING * ratios[later] > 0)
+def _before_the_start(grid: Walk, states: States, beta: float, highest: float) -> Limit:
+    """The highest ratio at amounts too small for the grid. It is infinite if it grows without bound there."""
+    ratios = states.ratios(beta)
+    first = 1 + int(np.argmax(ratios[1:] > 0)) if len(ratios) > 1 else 0
+    if grid.lot is not None or not first or states.optima[first] <= highest * beta:
+        return Limit(1.0)
+    hundredfold = min(np.searchsorted(states.amounts, 100 * states.amounts[first]), len(ratios) - 1)
+    climbs = beta == 0 and ratios[first] > _EXPLODING * ratios[hundredfold] > 0
+    if states.served[first - 1]:
+        # A price that starts at L and rises at once stays at L, by rounding, for the first few states.
+        early = states.amounts[first] < _START * min(states.amounts[-1], 1)
+        starts_at_low = grid.schedule(np.zeros(1))[0] >= grid.values.low
+        return Limit(math.inf if climbs and early and starts_at_low else 1.0)
+    if not states.blurred[first - 1]:
+        return Limit(1.0)
+    rough = ratios_before(grid, states, beta, first)
+    if climbs and not rough[0] < _EXPLODING * rough[min(7 * PER_OCTAVE, len(rough) - 1)]:
+        return Limit(math.inf)
+    return Limit(float(rough.max()), _UNKNOWN)
 
 
-def _endless(rule: PriceRule, cost: Cost, states: States) -> Limit:
+def _endless(rule: PriceRule, cost: Cost, grid: Walk, states: States) -> Limit:
     try:
         index = growth_index(cost)
         known = math.inf if index == math.inf else rule.asymptotic_ratio(cost)
     except SolveError:
-        return _extrapolated(states)
-    if index < -1 and known in (None, 1):
-        return _under_a_ceiling(states, sure=known == 1)
-    return _extrapolated(states) if known is None else Limit(known)
+        index, known = 0.0, None
+    if known == math.inf:
+        return Limit(known)
+    bounded = index < -1
+    rough = ratios_after(grid, states, bounded)
+    if bounded and known in (None, 1):
+        limit = _under_a_ceiling(states, sure=known == 1)
+    else:
+        limit = _borne_out(_extrapolated(states), rough) if known is None else Limit(known)
+    if math.isinf(limit.alpha):
+        return limit if not bounded or math.isfinite(rough.max()) else Limit(1.0, _UNKNOWN)
+    if math.isinf(rough.max()) or math.isnan(limit.alpha):
+        return Limit(1.0, _UNKNOWN)
+    return limit._replace(further_ratio=float(rough.max()))
+
+
+@np.errstate(invalid="ignore")
+def _borne_out(limit: Limit, rough: Floats) -> Limit:
+    """An extrapolation stands only if the `rough` ratios go on towards it for as long as they can be followed."""
+    if math.isinf(limit.alpha):
+        return limit if rough[-1] > _HOPELESS else Limit(float(rough[-1]), _UNKNOWN)
+    first, later = rough[: 8 * PER_OCTAVE].max(), rough[len(rough) // 2 :].max()
+    strays = max(1 - max(first, limit.alpha) / later, 1 - later / min(first, limit.alpha))
+    return limit._replace(error=float(strays)) if strays > max(limit.error or 0, _ROUGH) else limit
 
 
 def _cut_short(limit: Limit, states: States) -> Limit:

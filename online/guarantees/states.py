@@ -156,7 +156,7 @@ class Walk:
         prices, optima = np.nan_to_num(samples[[_PRICE, _OPTIMUM]], posinf=0)
         overflows = np.maximum(optima, prices * amounts) > _MOST_MONEY
         ceiling = highest_marginal(self.cost)
-        if self.values.high < ceiling:
+        if self.values.high < ceiling or samples[_PRICE, -1] > ceiling * (1 + 10 * _ROUNDING):
             return overflows
         cost_gap = ceiling - self.cost.marginal(amounts)
         price_gap = ceiling - samples[_BOUNDING]

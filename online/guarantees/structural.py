@@ -12,9 +12,11 @@ import numpy as np
 
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange
 from pricebench.formulations.support.arrays import Ints
+from pricebench.formulations.support.results import UpperBound
+from pricebench.formulations.support.tolerances import is_vacuous
 from pricebench.online.guarantees.bidders import Bidders
 from pricebench.online.guarantees.dual_charging import BUNDLES, MATCHING, ONE_ITEM, Account, greedy
-from pricebench.online.guarantees.limits import explodes_at_start, far_limit, supremum
+from pricebench.online.guarantees.limits import far_limit, supremum
 from pricebench.online.guarantees.states import FallingPriceError, Walk
 from pricebench.online.rules.base import Claim, ItemSetting, MarketSetting, PriceRule
 
@@ -34,22 +36,17 @@ class Lemma:
     optimum: float = math.inf
 
     def values_of(self, setting: ItemSetting) -> ValueRange:
-        return self._values[setting]
+        return self.bidders.values.of_items(self.market_setting.items[j] for j in self._items[setting])
 
-    @cached_property
-    def _values(self) -> dict[ItemSetting, ValueRange]:
-        names = self.market_setting.items
-        return {
-            setting: self.bidders.values.of_items(names[j] for j in items)
-            for setting, items in self._groups()
-        }
+    def demand_of(self, setting: ItemSetting) -> float:
+        return float(self.bidders.demand[self._items[setting]].max())
 
     @property
     def one_item_buyers(self) -> bool:
         return self.bidders.kind == "separate"
 
     def groups(self) -> Iterator[tuple[ItemSetting, int, float]]:
-        for setting, items in self._groups():
+        for setting, items in self._items.items():
             yield setting, len(items), float(self.bidders.ahead[items].max())
 
     def of_prices(self, rule: PriceRule, lottery: bool = False, further: float = 0.0) -> Claim:
@@ -65,38 +62,32 @@ class Lemma:
         except FallingPriceError as error:
             best = Claim("Structural Lemma", unmet=str(error))
         if lottery:
-            return replace(
-                best,
-                theorem=f"{best.theorem}, in expectation",
-                alpha=max(best.alpha, 2.0),
-            )
+            return replace(best, theorem=f"{best.theorem}, in expectation", alpha=max(best.alpha, 2.0))
         return best
 
     def strongest(self, claims: Sequence[Claim]) -> Claim:
         if math.isinf(self.optimum):
             return min(claims, key=lambda claim: (claim.alpha, claim.beta))
         # A claim for every market is preferred, as long as it says anything.
-        telling = [claim for claim in claims if claim.bound(self.optimum) > 0]
+        telling = [claim for claim in claims if not is_vacuous(claim.bound(self.optimum), self.optimum)]
         general = [claim for claim in telling if claim.caveat is None]
         return max(general or telling or claims[:1], key=lambda claim: claim.bound(self.optimum))
 
     def weighed(self, claim: Claim, for_small_bids: Claim) -> Claim:
-        worse_alpha = claim.alpha > _WEAKENED * for_small_bids.alpha
-        if not (worse_alpha or claim.beta > _WEAKENED * for_small_bids.beta):
+        worse = claim.alpha > _WEAKENED * for_small_bids.alpha or claim.beta > _WEAKENED * for_small_bids.beta
+        if not worse or for_small_bids.alpha > claim.alpha:
             return claim
         largest = float(self.bidders.ahead.max()) + (self.market_setting.lot or 0)
         return replace(
             claim,
             note=f"bids of up to {largest:.7g} units of an item weaken it: with small bids, "
-            f"α would be {for_small_bids.alpha:.5g} at β = {for_small_bids.beta:.5g}",
+            f"α would be {UpperBound(for_small_bids.alpha):.5g} at β = {UpperBound(for_small_bids.beta):.5g}",
         )
 
-    def _groups(self) -> Iterator[tuple[ItemSetting, Ints]]:
-        return zip(
-            self.market_setting.settings,
-            (items for _, items in self.market_setting.costs.groups),
-            strict=True,
-        )
+    @cached_property
+    def _items(self) -> dict[ItemSetting, Ints]:
+        groups = zip(self.market_setting.settings, self.market_setting.costs.groups, strict=True)
+        return {setting: items for setting, (_, items) in groups}
 
     def _accounts(self) -> list[Account]:
         kind = self.bidders.kind
@@ -119,9 +110,9 @@ class Lemma:
 
     def _summed(self, rule: PriceRule, bidders: Bidders, account: Account, in_bids: bool) -> Claim:
         alpha, beta, caveat = 1.0, 0.0, None
-        for setting, items in self._groups():
+        for setting, items in self._items.items():
             ahead = float(bidders.ahead[items].max())
-            demand = float(bidders.demand[items].max())
+            demand = self.demand_of(setting)
             betas = (setting.beta_for_bids(ahead),) if in_bids else setting.betas()
             values = self.values_of(setting)
             terms = rule, setting, values, account, ahead, betas
@@ -161,10 +152,9 @@ def _of_item(
     walk = Walk(rule.posted(setting), cost, setting.lot, values, account, ahead, setting.endowment)
     for beta in betas:
         states = walk.states(beta)
-        found = supremum(states, beta, far_limit(rule, setting.cost, values, states))
+        found = supremum(walk, states, beta, far_limit(rule, setting.cost, walk, states))
         unproven = not found.known or (states.open_end and account.credits_utility)
-        explodes = beta == 0 and setting.lot is None and explodes_at_start(states)
-        if unproven or explodes or math.isinf(found.alpha):
+        if unproven or math.isinf(found.alpha):
             continue
         alpha = found.alpha * (1 + (found.error or 0))
         if account == BUNDLES:
