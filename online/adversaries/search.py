@@ -6,16 +6,21 @@ below the price, whom the optimum would serve. A misleading opening may come fir
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
-from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
+from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
+from pricebench.formulations.support.results import LowerBound, UpperBound
+from pricebench.online.adversaries.streams import stream
 from pricebench.online.rules.base import MarketSetting, Rule
+from pricebench.online.scoring.experiment import interval, welfare_ratio
 from pricebench.online.simulation.offers import offer_of
+from pricebench.online.simulation.runs import simulate
 from pricebench.online.simulation.simulator import Simulator
 
 #: A crowd misses the price by this share, which is well clear of a tie.
@@ -26,6 +31,12 @@ _STOPS = 2
 _FEW = 1 / 50
 #: The number of values in a staircase.
 _STAIRS = 20
+#: The worst stream for a random rule is chosen on so many draws, and then measured on others.
+TRIAL_DRAWS = 16
+#: It is measured on so many buyers in all, which takes seconds, and on a number of draws between these two.
+_MEASURED_BUYERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000, 100, 2000
+#: With 95% confidence, an outcome that n draws never showed has a chance below this over n.
+_UNSEEN = 3
 
 
 class Play(NamedTuple):
@@ -36,6 +47,20 @@ class Play(NamedTuple):
     prices: Floats
     welfares: Floats
     welfare: float
+
+    def first(self, count: int) -> "Play":
+        """The stream that ends after so many buyers."""
+        welfare = np.r_[self.welfares, self.welfare][count]
+        return Play(self.name, self.values[:count], self.prices[:count], self.welfares[:count], welfare)
+
+
+class Estimate(NamedTuple):
+    """OPT/(W + β) for the mean welfare W of so many draws, and its 95% interval."""
+
+    ratio: float
+    low: float
+    high: float
+    draws: int
 
 
 @dataclass(frozen=True)
@@ -70,9 +95,49 @@ class Adversary:
             for stop in self._stops(climb, len(opening)):
                 yield self._play(f"{name}a buyer at each price, then a crowd just below it", opening, stop)
 
+    def judged(self, play: Play) -> tuple[float, Play]:
+        """The ratio that the play forces. Against a random rule it is cut where the mean welfare is worst."""
+        if not self.rule.random:
+            return self._ratio(play, play.welfare), play
+        count = len(play.values)
+        # A rule that is told the number of buyers must meet them all.
+        stairs = [_STAIRS] if self.rule.uses_buyers else np.arange(1, _STAIRS + 1)
+        ends = np.ceil(floats(stairs) * count / _STAIRS).astype(int)
+        # The stream was made against one draw. The rule meets it again with coins that the adversary has not seen.
+        means = self._welfares(play, ends, TRIAL_DRAWS, self.market_setting.seed + 1).mean(axis=0)
+        cuts = [play.first(end) for end in ends]
+        return max(zip(map(self._ratio, cuts, means), cuts, strict=True), key=lambda pair: pair[0])
+
+    def measured(self, play: Play) -> Estimate:
+        """The ratio that the play forces on a random rule, on draws that had no part in choosing it."""
+        count = len(play.values)
+        draws = min(max(_MEASURED_BUYERS // count, _FEWEST_DRAWS), _MOST_DRAWS)
+        welfares = self._welfares(play, np.array([count]), draws, self.market_setting.seed + 2)[:, 0]
+        mean, (least, most) = float(welfares.mean()), interval(welfares)
+        most = max(most, mean + (self.optimum(play.values) - mean) * _UNSEEN / draws)
+        low, high = LowerBound(self._ratio(play, most)), UpperBound(self._ratio(play, least))
+        return Estimate(self._ratio(play, mean), low, high, draws)
+
+    def market(self, play: Play) -> Market:
+        return stream(self.market_setting.own_costs[0], play.values, 1, self._lot, self._values)
+
+    def _ratio(self, play: Play, welfare: float) -> float:
+        return welfare_ratio(self.optimum(play.values), float(welfare) + self.beta)
+
+    def _welfares(self, play: Play, ends: Ints, draws: int, seed: int) -> Floats:
+        """For each draw, the welfare after each of these numbers of buyers."""
+        market_setting = replace(self.market_setting, seed=seed)
+        market = replace(self.market(play), costs=market_setting.costs)
+        welfares = []
+        for pricing in self.rule.starts(market_setting, market_setting.coins(), draws):
+            served = simulate(market, pricing).ledger.arrivals
+            gains = self._lot * (play.values[served] - self._rates[: len(served)])
+            welfares.append(np.r_[0.0, np.cumsum(gains)][np.searchsorted(served, ends)])
+        return floats(welfares) + market_setting.endowment
+
     def optimum(self, values: Floats) -> float:
         """The optimum serves the highest values while they cover the cost."""
-        gains = self._lot * (np.sort(values)[::-1] - self._rates)
+        gains = self._lot * (np.sort(values)[::-1] - self._rates[: len(values)])
         return float(gains[gains > 0].sum()) + self.market_setting.endowment
 
     @property

@@ -2,22 +2,17 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import NotApplicableError, notify
-from pricebench.formulations.support.results import Result, Summary, Table
-from pricebench.online.adversaries.search import Adversary, Play
-from pricebench.online.adversaries.streams import stream
+from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
+from pricebench.online.adversaries.search import TRIAL_DRAWS, Adversary, Estimate, Play
 from pricebench.online.guarantees.guarantee import live_guarantee
 from pricebench.online.rules.base import ItemSetting, MarketSetting, Rule
-from pricebench.online.scoring.experiment import Experiment, interval, welfare_ratio
-from pricebench.online.simulation.runs import simulate
 
 #: A divisible item is cut into so many lots, which moves a ratio by about 1%.
 _LOTS = 200
@@ -26,8 +21,6 @@ _LOTS = 200
 _BUYERS_A_COPY, _FEWEST_BUYERS, _MOST_BUYERS = 4, 200, 2000
 #: With no range given, values run from twice the first copy's cost over two decades.
 _SPAN = 100
-#: The worst stream for a random rule is chosen on so many draws, and then measured on others.
-_TRIAL_DRAWS = 16
 #: The two bounds may cross by this share, which is rounding.
 _ROUNDING = 1e-7
 
@@ -41,6 +34,9 @@ class AttackedRatio(Result):
     lower
         OPT/(W + β) on the worst stream that was found. For a random rule, W is the upper end of a
         95% interval for its mean.
+    estimate
+        For a random rule: the `ratio` of its mean welfare on that stream, between `low` and `high`, over so
+        many `draws`.
     upper, alpha
         The ratio that the rule is proven to keep, or None if it has no guarantee.
     worst_case
@@ -59,10 +55,14 @@ class AttackedRatio(Result):
     ratios: Mapping[str, float]
     setting: ItemSetting
     integral: bool
-    random: bool
+    estimate: Estimate | None
     play: Play = field(repr=False)
 
     method = "attack"
+
+    @property
+    def random(self) -> bool:
+        return self.estimate is not None
 
     @property
     def alpha(self) -> float | None:
@@ -74,7 +74,7 @@ class AttackedRatio(Result):
 
     def __float__(self) -> float:
         """The proven ratio. Without a guarantee, none but ∞ is proven."""
-        return math.inf if self.upper is None else self.upper
+        return math.inf if self.upper is None else float(self.upper)
 
     @property
     def reason(self) -> str | None:
@@ -90,26 +90,16 @@ class AttackedRatio(Result):
         return {"value": self.play.values, "price": self.play.prices}
 
     def _record(self) -> Mapping[str, object]:
-        keys = (
-            "alpha",
-            "lower",
-            "upper",
-            "beta",
-            "rule",
-            "method",
-            "reason",
-            "certified",
-            "integral",
-            "ratios",
-        )
+        keys = "alpha lower upper beta rule method reason certified integral ratios"
         return (
-            {key: getattr(self, key) for key in keys}
+            {key: getattr(self, key) for key in keys.split()}
             | self.setting.record()
             | {
                 "notion": "bounded",
                 "lot": self.setting.lot,
                 "buyers": self.worst_case.n_buyers,
                 "attack": self.play.name,
+                "estimate": self.estimate and self.estimate._asdict(),
             }
         )
 
@@ -118,17 +108,22 @@ class AttackedRatio(Result):
         facts = [
             *setting.facts(),
             ("units", "whole copies" if self.integral else f"divisible, in lots of {setting.lot:.7g}"),
-            ("β", self.beta),
+            ("β", UpperBound(self.beta)),
             ("buyers", f"{self.worst_case.n_buyers:,}"),
-            ("worst case", self.play.name),
+            ("worst case", "the start of: " * (self.worst_case.n_buyers < setting.buyers) + self.play.name),
         ]
         worst_first = sorted(self.ratios.items(), key=lambda row: -row[1])
         table = Table(("attack", "ratio"), [(name, float(f"{ratio:.5g}")) for name, ratio in worst_first[:5]])
         notes = [self.reason] if self.reason else []
-        if self.random:
-            notes.append("The rule is random: the lower bound is on its mean welfare, with 95% confidence.")
+        if self.estimate is not None:
+            told = "{ratio:.4g} over {draws:,} draws; 95% interval {low:.4g} to {high:.4g}"
+            facts.append(("its ratio", told.format(**self.estimate._asdict()).replace("inf", "∞")))
+            notes.append(
+                "The rule is random: the lower bound is on its mean welfare, with 95% confidence. "
+                f"The table is from {TRIAL_DRAWS} other draws, which chose the stream."
+            )
         stated = "α is infinite" if math.isinf(self.lower) else f"α is at least {self.lower:.7g}"
-        if self.upper is not None:
+        if self.upper is not None and math.isfinite(self.upper):
             stated = f"α ≤ {self.upper:.7g} is proven, and an attack forces {self.lower:.7g}"
         return Summary(f"Competitive ratio of {self.rule}: {stated}", facts, [table], notes)
 
@@ -139,31 +134,22 @@ def attack_rule(rule: Rule, setting: ItemSetting, buyers: int | None = None, see
         raise NotApplicableError(f"{rule.name} sees the future, so no adversary can play against it")
     market_setting = _briefing(setting, buyers, seed)
     guarantee = live_guarantee(rule, market_setting, market_setting.lot or 1.0)
-    proven = guarantee.reason is None and setting.beta in (None, guarantee.beta)
-    beta = (guarantee.beta if proven else setting.beta) or 0.0
+    proven = guarantee.reason is None and guarantee.caveat is None and setting.beta in (None, guarantee.beta)
+    beta = float((guarantee.beta if proven else setting.beta) or 0)
     adversary = Adversary(rule, market_setting, beta)
-    found = []
-    for play in adversary.plays():
-        welfare = _trial_welfare(rule, market_setting, play) if rule.random else play.welfare
-        found.append((welfare_ratio(adversary.optimum(play.values), welfare + beta), play))
-    found.sort(key=lambda pair: pair[0])
-    worst = found[-1][1]
-    market = _market(market_setting, worst)
-    runs = Experiment(
-        market, market_setting.values, market_setting.beta, seed=seed, salvage=market_setting.salvage
-    ).runs(rule)
-    welfares = np.array([run.welfare for run in runs]) + market_setting.endowment
-    welfare = interval(welfares)[1] if len(runs) > 1 else float(welfares[0])
+    found = sorted(map(adversary.judged, adversary.plays()), key=lambda pair: pair[0])
+    lower, worst = found[-1]
+    estimate = adversary.measured(worst) if rule.random else None
     return AttackedRatio(
         rule=rule.name,
-        lower=max(welfare_ratio(adversary.optimum(worst.values), welfare + beta), 1.0),
+        lower=LowerBound(max(lower if estimate is None else estimate.low, 1.0)),
         upper=guarantee.alpha if proven else None,
         beta=beta,
-        worst_case=market,
+        worst_case=adversary.market(worst),
         ratios={play.name: ratio for ratio, play in found},
         setting=market_setting.settings[0],
         integral=setting.lot is not None,
-        random=rule.random,
+        estimate=estimate,
         play=worst,
     )
 
@@ -181,20 +167,3 @@ def _briefing(setting: ItemSetting, buyers: int | None, seed: int) -> MarketSett
         buyers = round(min(max(_BUYERS_A_COPY * wanted / lot, _FEWEST_BUYERS), _MOST_BUYERS))
     costs = ItemCosts((setting.own_cost,))
     return MarketSetting(("item",), costs, lot, values, setting.beta, buyers, seed).salvaged(setting.salvage)
-
-
-def _market(market_setting: MarketSetting, play: Play) -> Market:
-    return stream(
-        market_setting.own_costs[0], play.values, 1, market_setting.lot or 1.0, market_setting.values
-    )
-
-
-def _trial_welfare(rule: Rule, market_setting: MarketSetting, play: Play) -> float:
-    """The stream was made against one draw. The rule meets it again with coins that the adversary has not seen."""
-    market = replace(_market(market_setting, play), costs=market_setting.costs)
-    pricings = rule.starts(
-        market_setting, replace(market_setting, seed=market_setting.seed + 1).coins(), _TRIAL_DRAWS
-    )
-    return (
-        float(np.mean([simulate(market, pricing).welfare for pricing in pricings])) + market_setting.endowment
-    )
