@@ -11,7 +11,7 @@ import numpy as np
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import PricebenchError
-from pricebench.formulations.support.results import Result, Summary, Table
+from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
 from pricebench.online.adversaries.worst_case import worst_market
 from pricebench.online.guarantees.limits import MOST_ERROR
 from pricebench.online.guarantees.states import States
@@ -44,7 +44,7 @@ class RuleRatio(Result):
     Attributes
     ----------
     alpha
-        The ratio, which `float()` gives too. `lower` and `upper` equal it, unless it is not certified.
+        The ratio, which `float()` gives too. If it is certified, `lower` and `upper` differ from it by `error`.
     beta
         None for the asymptotic ratio, which leaves it free.
     error
@@ -89,12 +89,12 @@ class RuleRatio(Result):
     @property
     def lower(self) -> float | None:
         if self.certified:
-            return self.alpha
-        return None if self.beta is None else max(float(self.states.ratios(self.beta).max()), 1.0)
+            return LowerBound(self.alpha * (1 - (self.error or 0)))
+        return None if self.beta is None else LowerBound(self.states.ratios(self.beta).max(initial=1))
 
     @property
     def upper(self) -> float | None:
-        return self.alpha if self.certified else None
+        return UpperBound(self.alpha * (1 + (self.error or 0))) if self.certified else None
 
     def __float__(self) -> float:
         return self.alpha
@@ -108,7 +108,7 @@ class RuleRatio(Result):
     def matching_alpha(self) -> float | None:
         if self.setting.values is None or self.setting.salvage or not self.certified:
             return None
-        return max(matching_ratio(self._rule, self.setting), self.alpha)
+        return UpperBound(max(matching_ratio(self._rule, self.setting), self.alpha))
 
     @cached_property
     def worst_case(self) -> Market:
@@ -188,7 +188,7 @@ class RuleRatio(Result):
             facts.append(("worst case", told.format(**worst).replace("inf", "∞")))
         if self.matching_alpha is not None and math.isfinite(self.matching_alpha):
             facts.append(("matching", f"α ≤ {self.matching_alpha:.7g} for unit demand on many such items"))
-        rows = [(claim.theorem, claim.alpha, claim.beta) for claim in self.theorems]
+        rows = [(claim.theorem, UpperBound(claim.alpha), UpperBound(claim.beta)) for claim in self.theorems]
         tables = [Table(("published bound", "α", "β"), rows)] if rows else []
         notes = [self.reason] if self.reason else []
         if not self.certified:

@@ -9,6 +9,8 @@ import numpy as np
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.formulations.support.results import UpperBound
+from pricebench.formulations.support.tolerances import is_vacuous
 from pricebench.online.guarantees.bidders import Bidders, Kind
 from pricebench.online.guarantees.structural import Lemma
 from pricebench.online.rules.base import Claim, MarketSetting, Rule
@@ -26,11 +28,11 @@ class Guarantee:
     source
         The theorem or lemma, followed by the `caveat` if there is one.
     alpha, beta
-        The ratio and the additive loss.
+        The ratio and the additive loss. Both print rounded up.
     holds
         Whether the run meets it. None where nothing is claimed, for a `reason`, or no run was checked.
     vacuous
-        True where the bound OPT/α − β is not above 0 on this market, so that it says nothing.
+        True where the bound OPT/α − β is at most a thousandth of the optimum, so that it says next to nothing.
     caveat
         What it assumes beyond the range of values.
     note
@@ -59,7 +61,10 @@ def checked(claim: Claim, welfare: float | None = None, optimum: float = math.in
     bound = claim.bound(optimum)
     slack = _ROUNDING * abs(optimum / claim.alpha)
     holds = None if welfare is None else bool(welfare >= bound - slack)
-    return Guarantee(source, claim.alpha, claim.beta, holds, None, bool(bound <= 0), claim.caveat, claim.note)
+    # With no optimum given, β counts for nothing, and the share 1/α is what is promised.
+    vacuous = is_vacuous(1 / claim.alpha, 1.0) if math.isinf(optimum) else is_vacuous(bound, optimum)
+    alpha, beta = UpperBound(claim.alpha), UpperBound(claim.beta)
+    return Guarantee(source, alpha, beta, holds, None, vacuous, claim.caveat, claim.note)
 
 
 def live_guarantee(

@@ -30,19 +30,17 @@ def one_item(values, cost="y^2"):
         ("price:0.5", {"marginal": "min(y, 1)"}, math.inf),
     ],
 )
-def test_a_limit_is_right_or_not_certified(rule, setting, alpha):
+def test_a_limit_that_is_slow_to_come_is_certified(rule, setting, alpha):
     found = pb.certify(rule, **setting)
-    if found.certified:
-        assert found.alpha == pytest.approx(alpha, rel=max(3 * (found.error or 0), 1e-6))
-    else:
-        assert found.upper is None
-        assert "none was certified" in str(found)
+    assert found.certified
+    assert found.alpha == pytest.approx(alpha, rel=1e-6)
 
 
-def test_a_formula_has_its_exact_limit_and_a_function_no_wrong_one():
+def test_a_formula_has_its_exact_limit_and_a_function_none():
     assert pb.certify("price:3*y+y^0.99", "y^2").alpha == pytest.approx(4.5, rel=1e-9)
     sampled = pb.certify(lambda y: 3 * y + y**0.99, "y^2")
-    assert not sampled.certified or sampled.alpha == pytest.approx(4.5, rel=3e-3)
+    assert (sampled.certified, sampled.lower, sampled.upper) == (False, None, None)
+    assert "none was certified" in str(sampled)
 
 
 def test_a_bound_below_zero_is_called_vacuous():
