@@ -14,6 +14,7 @@ EXAMPLES = (
 )
 
 
+@options.shared(options.COST)
 def command(
     name: Annotated[str, typer.Argument(metavar="NAME", help="A generator from `pricebench list`.")],
     output: Annotated[
@@ -27,31 +28,13 @@ def command(
         list[str] | None,
         typer.Option("--set", metavar="KEY=VALUE", help="Another of the generator's options."),
     ] = None,
-    cost: options.TotalCost = None,
-    marginal: options.Marginal = None,
-    unit_cost: options.UnitCost = None,
-    cost_table: options.CostTable = None,
-    supply: options.Supply = None,
-    columns: options.Columns = None,
     divisible: options.Divisible = False,
     seed: options.Seed = 0,
     as_json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Write a seeded market, or one of the papers' bad examples."""
-    flags: dict[str, Any] = {
-        "buyers": buyers,
-        "items": items,
-        "bids": bids,
-        "values": values,
-        "cost": cost,
-        "marginal": marginal,
-        "unit_cost": unit_cost,
-        "cost_table": cost_table,
-        "supply": supply,
-        "columns": columns,
-        "divisible": divisible,
-        "seed": seed,
-    }
+    flags = dict(shared, buyers=buyers, items=items, bids=bids, values=values, divisible=divisible, seed=seed)
 
     def write() -> Written:
         market = pb.generate(name, output=output, **flags | _parsed(settings or []))

@@ -4,15 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pricebench.benchmarks.explorer import PagePath, lecture_page
-from pricebench.commands.inputs import (
-    Columns,
-    CostLike,
-    Curve,
-    FilePath,
-    Source,
-    UnitCosts,
-    required_cost,
-)
+from pricebench.commands.inputs import Columns, CostLike, Curve, FilePath, Source, UnitCosts, given_cost
 from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_text
@@ -57,14 +49,7 @@ def explore(
     """
     own = None
     if any(way is not None for way in (cost, marginal, unit_cost, cost_table, supply)):
-        own = required_cost(
-            cost,
-            marginal=marginal,
-            unit_cost=unit_cost,
-            cost_table=cost_table,
-            supply=supply,
-            columns=columns,
-        )
+        own = given_cost(locals())
     elif Path(output).suffix.lower() not in (".html", ".htm"):
         notify(f"{output} is taken as the name of the page to write; a cost goes in --cost or cost=")
     write_text(output, lecture_page(own, None if values is None else value_range(values)))

@@ -1,19 +1,13 @@
 """Markets made to order."""
 
+from dataclasses import replace
 from typing import Any
 
 from pricebench.benchmarks.generators import GENERATORS, generate_market
-from pricebench.commands.inputs import (
-    Columns,
-    CostLike,
-    Curve,
-    FilePath,
-    Source,
-    UnitCosts,
-    any_market,
-    required_cost,
-)
+from pricebench.commands.inputs import Columns, CostLike, Curve, FilePath, Source, UnitCosts
 from pricebench.formulations.files.markets import write_market
+from pricebench.formulations.files.options import CostOptions, ReadingOptions
+from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import LargeMarket, Market
 
 
@@ -62,18 +56,13 @@ def generate(
     >>> pb.generate("random-bundles", "y^3", buyers=50, items=8, bids=2)
     50 buyers, 100 bids, 8 items
     """
-    given = None
-    if any(way is not None for way in (cost, marginal, unit_cost, cost_table)):
-        limit = None if _takes(name, "supply") else supply
-        given = required_cost(
-            cost, marginal=marginal, unit_cost=unit_cost, cost_table=cost_table, supply=limit, columns=columns
-        )
+    costs = CostOptions.of(locals())
     if _takes(name, "columns"):
         options["columns"] = columns
     if _takes(name, "supply"):
-        options["supply"], supply = supply, None
-    made = generate_market(name, seed=seed, cost=given, **options)
-    market = any_market(made, None, supply=supply, divisible=divisible)
+        options["supply"], costs = supply, replace(costs, supply=None)
+    made = generate_market(name, seed=seed, cost=costs.one_cost(), **options)
+    market = market_from(made, ReadingOptions(divisible=divisible), CostOptions(supply=costs.supply))
     if output is not None:
         write_market(market, output)
     return market

@@ -5,6 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -21,10 +22,14 @@ from pricebench.online.adversaries import streams as adversaries
 
 @dataclass(frozen=True)
 class Generator:
-    """`build` takes its options by keyword, after `rng` if it is random and `cost` if that shapes it."""
+    """`build` takes its options by keyword, after `rng` if it is random and `cost` if that shapes it.
+
+    A `hostile` market is built to defeat some rule.
+    """
 
     build: Callable[..., Market | LargeMarket]
     description: str
+    hostile: bool = False
 
     @property
     def options(self) -> dict[str, Any]:
@@ -36,13 +41,14 @@ class Generator:
         return name in inspect.signature(self.build).parameters
 
 
+_hostile = partial(Generator, hostile=True)
 GENERATORS = {
     "random-bundles": Generator(
         ordinary.random_bundles, "Alternative bids on random bundles of 1 to 5 items"
     ),
     "unit-demand": Generator(ordinary.unit_demand, "Each buyer wants any one of a few items"),
-    "drifting": Generator(ordinary.drifting, "Values that grow as buyers arrive, which fools learned prices"),
-    "bursts": Generator(ordinary.bursts, "Calm demand, and a few late crowds who would pay far more"),
+    "drifting": _hostile(ordinary.drifting, "Values that grow as buyers arrive, which fools learned prices"),
+    "bursts": _hostile(ordinary.bursts, "Calm demand, and a few late crowds who would pay far more"),
     "xos": Generator(ordinary.xos, "Each buyer has a few additive clauses"),
     "cloud": Generator(ordinary.cloud, "Jobs that bid on machine shapes; cubic costs with capacities"),
     "charging": Generator(
@@ -62,20 +68,22 @@ GENERATORS = {
     "vertex-cover": Generator(
         revenue.vertex_cover, "Best prices are a least vertex cover: Anshelevich et al., 3.1"
     ),
-    "staircase": Generator(adversaries.staircase, "Ever higher values: Huang and Kim's I(v*), Theorem 3.2"),
-    "value-ladder": Generator(adversaries.value_ladder, "Ever higher values under a supply: Theorem 5.2"),
-    "nested-bundles": Generator(
+    "staircase": _hostile(adversaries.staircase, "Ever higher values: Huang and Kim's I(v*), Theorem 3.2"),
+    "value-ladder": _hostile(adversaries.value_ladder, "Ever higher values under a supply: Theorem 5.2"),
+    "nested-bundles": _hostile(
         adversaries.nested_bundles, "Ever smaller bundles under a supply: Theorem 5.2"
     ),
-    "against-at-cost": Generator(
-        adversaries.against_at_cost, "Leaves at-cost no welfare: Blum et al., A.2.1"
-    ),
-    "against-markup": Generator(adversaries.against_markup, "Harms twice the cost: Blum et al., A.2.2"),
-    "against-twice-the-index": Generator(
+    "against-at-cost": _hostile(adversaries.against_at_cost, "Leaves at-cost no welfare: Blum et al., A.2.1"),
+    "against-markup": _hostile(adversaries.against_markup, "Harms twice the cost: Blum et al., A.2.2"),
+    "against-twice-the-index": _hostile(
         adversaries.against_twice_the_index, "A cliff in the cost: Blum et al., A.3"
     ),
-    "additive-loss": Generator(adversaries.additive_loss, "Why β is needed: Blum et al., Lemma A.2"),
+    "additive-loss": _hostile(adversaries.additive_loss, "Why β is needed: Blum et al., Lemma A.2"),
 }
+
+
+def is_hostile(name: str | None) -> bool:
+    return name in GENERATORS and GENERATORS[name].hostile
 
 
 def generate_market(

@@ -8,25 +8,27 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
-from pricebench.benchmarks.reports.folder import write_parts
+from pricebench.benchmarks.reports.folder import write_page, write_parts
 from pricebench.benchmarks.reports.leaderboards import main_picture, online
 from pricebench.benchmarks.reports.mechanisms import revenue
-from pricebench.benchmarks.reports.page import page
-from pricebench.benchmarks.reports.rows import (
-    COLUMNS,
-    is_complete,
-    other_versions,
-    result_row,
-    warnings_about,
-)
 from pricebench.benchmarks.reports.sections import Section, faults, ratios, solvers
 from pricebench.benchmarks.reports.statistics import grouped
 from pricebench.benchmarks.reports.tables import ReportTable
+from pricebench.benchmarks.reports.verdicts import is_complete, other_versions, verdict_of, warnings_about
 from pricebench.benchmarks.suites.jobs import Row
 from pricebench.benchmarks.suites.store import locked, open_store
-from pricebench.formulations.support.output import write_table, write_text
+from pricebench.formulations.support.output import write_table
 from pricebench.formulations.support.results import Result, Rows, Summary
 
+#: Programs may read these by position, so a new column goes at the end.
+COLUMNS = (
+    *("kind", "instance", "cost", "rule", "mechanism", "notion", "solver", "order", "values", "beta", "seed"),
+    *("status", "reason", "welfare", "profit", "ratio", "optimum", "gap", "dual_bound", "benchmark"),
+    *("guarantee_alpha", "guarantee_beta", "guarantee_holds", "alpha_f", "alpha", "error"),
+    *("claimed", "solved", "notices", "solve_seconds", "seconds"),
+    *("version", "variant", "ordinary", "guarantee", "guarantee_caveat", "sees_future", "interventions"),
+    *("best_profit_lower", "best_profit_upper", "best_profit_kind", "lower", "upper", "consistency"),
+)
 _SECTIONS = {"score": online, "revenue": revenue, "alpha": ratios, "solve": solvers}
 #: How long to wait for another report of the same folder. One of a million cells takes minutes.
 _PATIENCE_SECONDS = 600
@@ -101,9 +103,14 @@ def write_report(folder: Path, ran: int = 0) -> Report:
         sections = [section for section in (*sections, faults(run.rows)) if section.parts]
         marked = [_marked(section, other_versions(run.rows)) for section in sections]
         write_parts(folder, [part for section in marked for part in section.parts])
-        write_text(folder / "report.html", page(folder, run, marked, warnings_about(rows)))
+        write_page(folder, run, marked, warnings_about(rows))
     leading = [section.first_table for section in sections]
     return Report(folder, run.about["title"], rows, ran, leading, main_picture(by_kind.get("score", [])))
+
+
+def result_row(row: Row) -> Row:
+    in_words = {"notices": " | ".join(row["notices"]), "guarantee": verdict_of(row)}
+    return {column: row.get(column) for column in COLUMNS} | in_words
 
 
 def _marked(section: Section, notes: Sequence[str]) -> Section:

@@ -38,7 +38,7 @@ _FAMILIES: dict[str, dict[str, Any]] = {
 _ROOM = 0.15
 
 
-class Point(NamedTuple):
+class RulePoint(NamedTuple):
     """A rule's mean share on ordinary markets, and its least on any."""
 
     name: str
@@ -47,7 +47,7 @@ class Point(NamedTuple):
     family: str
 
 
-def trade_off(points: Sequence[Point], axes: Axes) -> None:
+def trade_off(points: Sequence[RulePoint], axes: Axes) -> None:
     points = points[:MOST_METHODS]
     for family, look in _FAMILIES.items():
         if own := [(point.usual, point.worst) for point in points if point.family == family]:

@@ -3,7 +3,6 @@
 import io
 import math
 import textwrap
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -16,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
 
 from pricebench.benchmarks.plots import COLOURS, STYLE
+from pricebench.formulations.support.errors import ignoring_warnings
 
 #: More lines or panels than these cannot be told apart on a page. The tables have them all.
 MOST_METHODS, MOST_PANELS = 20, 9
@@ -63,8 +63,7 @@ class ReportFigure:
 
     @contextmanager
     def drawn(self, width: float) -> Iterator[Figure]:
-        with mpl.rc_context(_PAPER), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing")
+        with mpl.rc_context(_PAPER), ignoring_warnings("missing from"):
             figure = Figure(figsize=(width, _HEIGHT), layout="constrained")
             self.draw(figure)
             # Once is enough. Saving would do it again for each format, in a drawing of its own.

@@ -1,14 +1,20 @@
-"""A report's `tables` and `figures` folders, which may hold the user's own files too."""
+"""A report's files: report.html, and the `tables` and `figures` folders, which may hold the user's own too."""
 
+import base64
 import hashlib
 import json
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from jinja2 import Environment, FileSystemLoader
+
 from pricebench.benchmarks.reports.figures import ReportFigure
+from pricebench.benchmarks.reports.sections import Section
 from pricebench.benchmarks.reports.tables import ReportTable
+from pricebench.benchmarks.suites.store import StoredRun
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.output import replacing, write_table, write_text
 
@@ -37,6 +43,23 @@ def write_parts(folder: Path, parts: Sequence[ReportTable | ReportFigure]) -> No
     write_text(folder / _LIST, json.dumps({"format": _FORMAT, "files": made}, indent=1))
 
 
+def write_page(folder: Path, run: StoredRun, sections: Sequence[Section], warnings: Sequence[str]) -> None:
+    """One file with every table and figure in it. The figures' files must be in the folder already."""
+    templates = Environment(loader=FileSystemLoader(Path(__file__).parent), autoescape=True, trim_blocks=True)
+    templates.filters["embedded"] = lambda svg: "data:image/svg+xml;base64," + base64.b64encode(svg).decode()
+    # JavaScript's `parseFloat` reads numbers as JSON writes them, infinite ones too.
+    templates.filters["sort_value"] = json.dumps
+    page = templates.get_template("page.html.j2").render(
+        about=run.about,
+        counts=Counter(row["status"] for row in run.rows),
+        warnings=warnings,
+        sections=sections,
+        svg=lambda figure: (folder / "figures" / f"{figure.name}.svg").read_bytes(),
+        machines=run.machines,
+    )
+    write_text(folder / "report.html", page)
+
+
 def _make_folder(path: Path) -> None:
     try:
         path.mkdir(exist_ok=True)
@@ -50,7 +73,7 @@ def _make_folder(path: Path) -> None:
 
 def _write_table(folder: Path, table: ReportTable) -> list[str]:
     stem = f"tables/{table.name}"
-    write_table(folder / f"{stem}.csv", table.titles, table.rows, spreadsheet=True)
+    write_table(folder / f"{stem}.csv", table.headings, table.rows, spreadsheet=True)
     write_text(folder / f"{stem}.md", table.for_reading().markdown())
     write_text(folder / f"{stem}.tex", table.for_reading().latex())
     return [f"{stem}.{suffix}" for suffix in ("csv", "md", "tex")]

@@ -5,6 +5,7 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
+from pricebench.benchmarks.generators import is_hostile
 from pricebench.benchmarks.reports import drawings, verdicts
 from pricebench.benchmarks.reports.figures import ReportFigure, draw_profile, on_one_axes
 from pricebench.benchmarks.reports.sections import INTERVALS, Section
@@ -19,7 +20,7 @@ from pricebench.benchmarks.reports.statistics import (
     with_shares,
 )
 from pricebench.benchmarks.reports.tables import Column, ReportTable
-from pricebench.benchmarks.suites.choices import HOSTILE, ORDINARY_ORDERS
+from pricebench.benchmarks.suites.choices import ORDINARY_ORDERS
 from pricebench.benchmarks.suites.jobs import Row
 from pricebench.formulations.support.results import UpperBound
 
@@ -70,7 +71,7 @@ def online(rows: Sequence[Row]) -> Section:
         title = "Ordinary markets against the worst case"
         parts.append(ReportFigure("ordinary-worst", title, _TRADE_OFF, partial(on_one_axes, picture)))
     standings = [_standing(own) for own in by_rule.values()]
-    parts.append(ReportTable("leaderboard", "Leaderboard", _LEADERBOARD, _COLUMNS, standings, notes))
+    parts.append(ReportTable(_COLUMNS, standings, "leaderboard", "Leaderboard", _LEADERBOARD, notes))
     parts += _profiles(rows, by_rule)
     parts += _price_curves(good, by_rule)
     caption = (
@@ -91,7 +92,7 @@ def main_picture(rows: Sequence[Row]) -> Callable[[Axes], None] | None:
         usual = mean(filter(_is_ordinary, own), "welfare share")
         if usual is not None:
             name = rule if len(own) == most_cells else f"{rule}*"
-            points.append(drawings.Point(name, usual, min(numbers(own, "welfare share")), _family(own)))
+            points.append(drawings.RulePoint(name, usual, min(numbers(own, "welfare share")), _family(own)))
     return partial(drawings.trade_off, points) if points else None
 
 
@@ -106,7 +107,7 @@ def _is_ordinary(row: Row) -> bool:
     if "ordinary" in row:
         return row["ordinary"]
     # The first release did not store this, but its labels start with the generator's name.
-    return row["order"] in ORDINARY_ORDERS and row["instance"].partition(" ")[0] not in HOSTILE
+    return row["order"] in ORDINARY_ORDERS and not is_hostile(row["instance"].partition(" ")[0])
 
 
 def _family(rows: Sequence[Row]) -> str:
@@ -141,7 +142,7 @@ def _by(label: str, rows: Sequence[Row], notes: Sequence[str]) -> ReportTable:
     ]
     title = "Rules under each cost" if label == "cost" else "Rules on each instance"
     caption = f"The leaderboard, one {label} at a time."
-    return ReportTable(f"by-{label}", title, caption, (Column(label), *_COLUMNS), table, notes)
+    return ReportTable((Column(label), *_COLUMNS), table, f"by-{label}", title, caption, notes)
 
 
 def _profiles(rows: Sequence[Row], by_rule: dict[str, list[Row]]) -> list[ReportFigure]:

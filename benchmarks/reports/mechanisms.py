@@ -57,7 +57,7 @@ def revenue(rows: Sequence[Row]) -> Section:
         for own in _ranked(part).values()
     ]
     parts = (
-        ReportTable("mechanisms", "Mechanisms", _CAPTION, _COLUMNS, standings, notes),
+        ReportTable(_COLUMNS, standings, "mechanisms", "Mechanisms", _CAPTION, notes),
         ReportFigure(
             "revenue-welfare",
             "Revenue against welfare",
@@ -65,12 +65,12 @@ def revenue(rows: Sequence[Row]) -> Section:
             partial(drawings.shares, by_mechanism),
         ),
         ReportTable(
-            "mechanisms-by-instance",
-            "Mechanisms on each instance",
-            "The ranking, one instance at a time.",
             (Column("instance"), *_COLUMNS),
             by_instance,
-            notes,
+            name="mechanisms-by-instance",
+            title="Mechanisms on each instance",
+            caption="The ranking, one instance at a time.",
+            notes=notes,
         ),
     )
     return Section("Revenue mechanisms", _INTRODUCTION, parts)

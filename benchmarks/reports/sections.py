@@ -76,7 +76,7 @@ def solvers(rows: Sequence[Row]) -> Section:
         "The typical time is the geometric mean over solved problems, shifted by 1 ms."
     )
     records = [_solver_record(own) for own in grouped(rows, "solver").values()]
-    table = ReportTable("solvers", "Solvers", caption, columns, records)
+    table = ReportTable(columns, records, "solvers", "Solvers", caption)
     steps = profiles(rows, "solver", lambda row: row["solve_seconds"] if row["solved"] else math.inf)
     figure = ReportFigure(
         "solver-profiles",
@@ -94,7 +94,7 @@ def faults(rows: Sequence[Row]) -> Section:
     records.sort(key=lambda record: record[0] == "skipped")
     columns = (Column("status"), Column("of"), Column("reason"), Column("cells", ",d"))
     caption = "results.csv has each one's market and cost."
-    table = ReportTable("failures", "Cells without numbers", caption, columns, records)
+    table = ReportTable(columns, records, "failures", "Cells without numbers", caption)
     introduction = (
         "A cell is skipped when its rule or mechanism does not apply, or its data file is not there."
     )
@@ -109,7 +109,7 @@ def _by_range(name: str, title: str, caption: str, rows: Sequence[Row], number: 
         found = {_range_title(row): row[number] for row in own}
         records.append([cost, notion, *map(found.get, ranges)])
     columns = (Column("cost"), Column("notion"), *(Column(each, ".5f") for each in ranges))
-    return ReportTable(name, title, caption, columns, records)
+    return ReportTable(columns, records, name, title, caption)
 
 
 def _range_title(row: Row) -> str:

@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import UserString
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -27,6 +26,9 @@ class Column:
     in_notes: bool = False
     rounded: type[float] | None = None
 
+    def __str__(self) -> str:
+        return self.title
+
     def text(self, value: object) -> str:
         if value is None:
             return "–"
@@ -43,19 +45,17 @@ class Column:
 
 
 @dataclass(frozen=True)
-class ReportTable:
+class ReportTable(Table):
     """`name` is the stem of its files. The `notes` qualify its numbers, so they stand under it everywhere."""
 
     name: str
     title: str
     caption: str
-    columns: Sequence[Column]
-    rows: Sequence[Sequence[object]]
     notes: Sequence[str] = ()
 
     @property
-    def titles(self) -> list[str]:
-        return [column.title for column in self.columns]
+    def numeric(self) -> list[bool]:
+        return [column.style is not None for column in self.columns]
 
     def for_reading(self) -> "ReportTable":
         return self._only([i for i, column in enumerate(self.columns) if not column.in_notes])
@@ -64,24 +64,21 @@ class ReportTable:
         """For the terminal: without details, or columns that are empty."""
         filled = [i for i in range(len(self.columns)) if any(row[i] is not None for row in self.rows)]
         table = self._only([i for i in filled if not self.columns[i].detail]).for_reading()
-        # A summary sets a `str` to the left, and anything else to the right.
-        kinds = [UserString if column.style else str for column in table.columns]
-        rows = [[kind(text) for kind, text in zip(kinds, row, strict=True)] for row in table.texts()]
-        return shortened(table.titles, rows)
+        return replace(table, rows=shortened(table.columns, table.rows).rows)
 
     def texts(self) -> list[list[str]]:
         return [list(map(Column.text, self.columns, row)) for row in self.rows]
 
     def markdown(self) -> str:
         rule = ["---:" if column.style else "---" for column in self.columns]
-        head, *body = ([_markdown(text) for text in row] for row in [self.titles, *self.texts()])
+        head, *body = ([_markdown(text) for text in row] for row in [self.headings, *self.texts()])
         lines = [f"| {' | '.join(row)} |\n" for row in [head, rule, *body]]
         return "".join(lines) + "".join(f"\n{_markdown(note)}\n" for note in self.notes)
 
     def latex(self) -> str:
         """A `tabular` for the booktabs package."""
         alignment = "".join("r" if column.style else "l" for column in self.columns)
-        head, *body = (" & ".join(map(as_latex, row)) + r" \\" for row in [self.titles, *self.texts()])
+        head, *body = (" & ".join(map(as_latex, row)) + r" \\" for row in [self.headings, *self.texts()])
         across = rf"\multicolumn{{{len(self.columns)}}}{{p{{0.9\linewidth}}}}"
         notes = [rf"{across}{{\footnotesize {as_latex(note)}}} \\" for note in self.notes]
         lines = [

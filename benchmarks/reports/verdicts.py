@@ -1,15 +1,20 @@
-"""What the guarantees of some cells come to, in words."""
+"""What some cells come to, in words: their guarantees, and what a reader must be warned of."""
 
 import math
 from collections import Counter
 from collections.abc import Sequence
 
 from pricebench.benchmarks.reports.statistics import numbers
-from pricebench.benchmarks.suites.jobs import Row
+from pricebench.benchmarks.suites.jobs import FAULTS, Row
 from pricebench.formulations.support.results import VACUOUS, VERDICTS, verdict
+from pricebench.formulations.support.version import __version__
 
 HOLDS, BROKEN, NOT_CLAIMED = VERDICTS[True], VERDICTS[False], VERDICTS[None]
 _CAVEAT_MARK = "†"
+_FAULTY_VERSIONS = ("0.1.0", "0.2.0")
+_FALSELY_CERTIFIED = (
+    "That version certified some false ratios and guarantees, so do not quote these as proven. "
+)
 
 
 def verdict_of(row: Row) -> str | None:
@@ -75,3 +80,33 @@ def notes(rows: Sequence[Row]) -> list[str]:
     if assumed := caveats(rows):
         found.append(f"{_CAVEAT_MARK} In some or all of these cells, the guarantee is {assumed}.")
     return found
+
+
+def is_complete(rows: Sequence[Row]) -> bool:
+    """Whether every cell has run, some did not fail, and no guarantee broke."""
+    statuses = {row["status"] for row in rows}
+    broken = any(row["guarantee"] == BROKEN for row in rows)
+    return "missing" not in statuses and bool(statuses & {"ok", "skipped"}) and not broken
+
+
+def warnings_about(rows: Sequence[Row]) -> list[str]:
+    """`rows` are those of results.csv."""
+    statuses = Counter(row["status"] for row in rows)
+    counts = {
+        "have not run yet: run the same command again": statuses["missing"],
+        "broke a proven guarantee, which is a bug to report": sum(row["guarantee"] == BROKEN for row in rows),
+        "gave no numbers, and are left out of the means": sum(statuses[fault] for fault in FAULTS),
+    }
+    found = [f"Of {len(rows):,} cells, {count:,} {text}." for text, count in counts.items() if count]
+    return found + other_versions(rows)
+
+
+def other_versions(rows: Sequence[Row]) -> list[str]:
+    versions = Counter(row.get("version") or __version__ for row in rows)
+    return [
+        f"Of {len(rows):,} cells, {count:,} were computed by pricebench {version}. "
+        + (_FALSELY_CERTIFIED if version in _FAULTY_VERSIONS else "")
+        + f"This is {__version__}, whose numbers may differ: `bench` runs them again."
+        for version, count in versions.items()
+        if version != __version__
+    ]

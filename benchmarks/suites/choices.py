@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from pricebench.benchmarks.generators import GENERATORS, checked_options
-from pricebench.benchmarks.suites.cells.loading import cost_of, costs_by_item
-from pricebench.benchmarks.suites.sources import Source, Sources, reference
+from pricebench.benchmarks.generators import checked_options, is_hostile
+from pricebench.benchmarks.suites.cells.loading import costs_of
+from pricebench.benchmarks.suites.sources import SuiteFiles, UserFile, reference
 from pricebench.benchmarks.suites.suite import CostEntry, Data, Instance, Method, Notion
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.markets.ranges import market_values
@@ -18,21 +18,12 @@ from pricebench.online.simulation.runs import ORDERS
 from pricebench.revenue.mechanisms import find_mechanism
 from pricebench.solvers.offline import SOLVERS
 
-#: The generators that are built to defeat some rule.
-HOSTILE = frozenset(
-    [
-        name
-        for name, generator in GENERATORS.items()
-        if generator.build.__module__.endswith("adversaries.streams")
-    ]
-    + ["drifting", "bursts"]
-)
 #: The other orders sort the buyers by value, as only an adversary would.
 ORDINARY_ORDERS = ("file", "random")
 
 
 @dataclass(frozen=True)
-class Choice:
+class AxisEntry:
     """One entry of a list: its label in the results, what it adds to a job, and the files behind it.
 
     `detail` is added to the label if another entry has the same. `absent` says which file is missing.
@@ -40,8 +31,8 @@ class Choice:
 
     label: Any
     spec: Mapping[str, Any]
-    files: Mapping[str, Source] = field(default_factory=dict)
-    spare: Mapping[str, Source] = field(default_factory=dict)
+    files: Mapping[str, UserFile] = field(default_factory=dict)
+    spare: Mapping[str, UserFile] = field(default_factory=dict)
     detail: str = ""
     absent: str | None = None
     ordinary: bool = True
@@ -51,7 +42,7 @@ class Choice:
         return self.label, repr([_in_order(self.spec), sorted(self.files)])
 
 
-def choice(entry: Any, kind: str, sources: Sources) -> Choice:
+def choice(entry: Any, kind: str, sources: SuiteFiles) -> AxisEntry:
     """`kind` is the entry's column in the results."""
     if isinstance(entry, Instance):
         return _instance(entry, sources)
@@ -66,10 +57,10 @@ def choice(entry: Any, kind: str, sources: Sources) -> Choice:
         raise unknown(kind, entry, known)
     if kind == "values" and entry is not None:
         market_values(entry)
-    return Choice(entry, {kind: entry})
+    return AxisEntry(entry, {kind: entry})
 
 
-def distinct_labels(choices: Iterable[Choice]) -> dict[tuple[Any, str], str]:
+def distinct_labels(choices: Iterable[AxisEntry]) -> dict[tuple[Any, str], str]:
     """New labels, by their `identity`, for the entries that differ and would share one."""
     entries = {entry.identity: entry for entry in choices}
     uses = Counter(entry.label for entry in entries.values())
@@ -90,21 +81,21 @@ def distinct_labels(choices: Iterable[Choice]) -> dict[tuple[Any, str], str]:
     return labels
 
 
-def _instance(entry: Instance, sources: Sources) -> Choice:
+def _instance(entry: Instance, sources: SuiteFiles) -> AxisEntry:
     keys = entry.asked()
     if entry.generate is not None:
         own = {key: value for key, value in keys.items() if key not in ("generate", "seed", "divisible")}
         checked_options(entry.generate, own)
         label = " ".join([entry.generate, *_words(keys, "generate")])
-        made = Choice(label, {"instance": keys})
+        made = AxisEntry(label, {"instance": keys})
     else:
-        made = Choice(entry.file, {"instance": keys}, detail=" ".join(_words(keys, "file")))
+        made = AxisEntry(entry.file, {"instance": keys}, detail=" ".join(_words(keys, "file")))
     names = [entry.file, keys.get("items") if entry.generate is None else None]
-    ordinary = entry.generate not in HOSTILE if entry.ordinary is None else entry.ordinary
+    ordinary = not is_hostile(entry.generate) if entry.ordinary is None else entry.ordinary
     return _with_data(replace(made, ordinary=ordinary), entry, names, sources)
 
 
-def _cost(entry: CostEntry, sources: Sources) -> Choice:
+def _cost(entry: CostEntry, sources: SuiteFiles) -> AxisEntry:
     keys = entry.asked()
     if len(keys.keys() & {"cost", "marginal", "unit_cost", "cost_table", "by_item"}) > 1:
         raise InputError("give only one of cost, marginal, unit_cost, cost_table and by_item")
@@ -118,16 +109,16 @@ def _cost(entry: CostEntry, sources: Sources) -> Choice:
         elif key != "columns":
             words.append(f"{key.replace('_', ' ')} {text}")
     columns = " ".join(_words({"columns": entry.columns} if entry.columns else {}))
-    made = Choice(", ".join(words) or "own", {"cost": keys}, detail=columns)
+    made = AxisEntry(", ".join(words) or "own", {"cost": keys}, detail=columns)
     made = _with_data(made, entry, [entry.cost_table], sources)
     if made.absent is None:
-        make_cost(cost_of(keys, made.files), supply=entry.supply)
-        costs_by_item(keys)
+        costs = costs_of(keys, made.files)
+        make_cost(None if entry.by_item else costs.one_cost(), supply=entry.supply)
     return made
 
 
-def _with_data(made: Choice, entry: Data, names: Iterable[str | None], sources: Sources) -> Choice:
-    files: dict[str, Source] = {}
+def _with_data(made: AxisEntry, entry: Data, names: Iterable[str | None], sources: SuiteFiles) -> AxisEntry:
+    files: dict[str, UserFile] = {}
     for name in filter(None, names):
         files |= sources.file(name, may_be_missing=entry.get_from is not None)
     missing = [name for name, source in files.items() if not source.digest]
@@ -135,11 +126,11 @@ def _with_data(made: Choice, entry: Data, names: Iterable[str | None], sources: 
     return replace(made, label=entry.name or made.label, files=files, absent=absent)
 
 
-def _method(entry: Method, kind: str, sources: Sources) -> Choice:
+def _method(entry: Method, kind: str, sources: SuiteFiles) -> AxisEntry:
     if kind == "rule" and entry.options:
         raise InputError("a rule has no `options`: its parameter follows a colon")
-    files: dict[str, Source] = {}
-    spare: dict[str, Source] = {}
+    files: dict[str, UserFile] = {}
+    spare: dict[str, UserFile] = {}
     for text in entry.use, *entry.options.values():
         named = reference(text)
         if named is not None and named.is_code:
@@ -155,7 +146,9 @@ def _method(entry: Method, kind: str, sources: Sources) -> Choice:
     _check_name(entry.use, kind)
     label = entry.name or " ".join([entry.use, *_words(entry.options)])
     spec = {kind: entry.use} if kind == "rule" else {kind: entry.use, "options": entry.options}
-    return Choice(label, spec, files, spare, detail=f"needs {' '.join(entry.needs)}" if entry.needs else "")
+    return AxisEntry(
+        label, spec, files, spare, detail=f"needs {' '.join(entry.needs)}" if entry.needs else ""
+    )
 
 
 def _check_name(use: str, kind: str) -> None:
@@ -167,10 +160,10 @@ def _check_name(use: str, kind: str) -> None:
         find_mechanism(use)
 
 
-def _notion(entry: Notion) -> Choice:
+def _notion(entry: Notion) -> AxisEntry:
     options = entry.model_dump(exclude_none=True, exclude={"use", "name"})
     label = entry.name or " ".join([entry.use, *_words(options)]).replace("=True", "")
-    return Choice(label, {"notion": entry.use} | ({"options": options} if options else {}))
+    return AxisEntry(label, {"notion": entry.use} | ({"options": options} if options else {}))
 
 
 def _words(keys: Mapping[str, Any], but: str = "") -> list[str]:

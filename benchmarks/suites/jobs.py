@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal
 
-from pricebench.benchmarks.suites.sources import Source
+from pricebench.benchmarks.suites.sources import UserFile
 
 Status = Literal["ok", "skipped", "failed", "crashed", "timeout", "missing"]
 #: The statuses of a job that should have given numbers and did not.
@@ -30,11 +30,11 @@ class Job:
 
     kind: str
     spec: Mapping[str, Any]
-    files: Mapping[str, Source]
+    files: Mapping[str, UserFile]
     time_limit: float
     optimum: Mapping[str, Any] | None = None
     folder: str = "."
-    spare: Mapping[str, Source] = field(default_factory=dict)
+    spare: Mapping[str, UserFile] = field(default_factory=dict)
 
     @property
     def has_users_code(self) -> bool:

@@ -7,9 +7,9 @@ from dataclasses import replace
 from typing import Any
 
 from pricebench.benchmarks.generators import GENERATORS
-from pricebench.benchmarks.suites.choices import ORDINARY_ORDERS, Choice, choice, distinct_labels
+from pricebench.benchmarks.suites.choices import ORDINARY_ORDERS, AxisEntry, choice, distinct_labels
 from pricebench.benchmarks.suites.jobs import TESTED, Cell, Job
-from pricebench.benchmarks.suites.sources import Sources
+from pricebench.benchmarks.suites.sources import SuiteFiles
 from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Grid, Method, Suite
 from pricebench.formulations.files.documents import fault_at
 from pricebench.formulations.support.errors import InputError, notify
@@ -25,7 +25,7 @@ _AXES = {
 #: The keys whose entries may be tables, and so may differ under one label.
 _LABELLED = ("instances", "costs", "rules", "mechanisms", "notions")
 
-Axes = dict[str, list[Choice]]
+Axes = dict[str, list[AxisEntry]]
 
 
 def plan(suite: Suite) -> list[Cell]:
@@ -42,7 +42,7 @@ def plan(suite: Suite) -> list[Cell]:
     if count > MOST_CELLS:
         raise InputError(f"{suite.name} has {count:,} cells, and the limit is {MOST_CELLS:,}")
 
-    sources = Sources(suite.folder)
+    sources = SuiteFiles(suite.folder)
     all_axes = [_axes(suite, grid, kind, sources) for _, grid, kind in blocks]
     for kind in _AXES:
         _separate_labels([axes for (*_, own), axes in zip(blocks, all_axes, strict=True) if own == kind])
@@ -75,7 +75,7 @@ def _completed(grid: Grid) -> Grid:
     return grid.model_copy(update={"rules": rules})
 
 
-def _axes(suite: Suite, grid: Grid, kind: str, sources: Sources) -> Axes:
+def _axes(suite: Suite, grid: Grid, kind: str, sources: SuiteFiles) -> Axes:
     needed = "costs" if kind == "alpha" else "instances"
     if not getattr(grid, needed):
         raise InputError(f"{suite.name} has {TESTED[kind]}s but no {needed}")
@@ -106,7 +106,7 @@ def _separate_labels(all_axes: Sequence[Axes]) -> None:
             entries[:] = [replace(entry, label=labels.get(entry.identity, entry.label)) for entry in entries]
 
 
-def _cell(kind: str, grid: Grid, chosen: Mapping[str, Choice], folder: str) -> Cell:
+def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -> Cell:
     labels = {"kind": kind} | {_column(key): entry.label for key, entry in chosen.items()}
     spec = {key: value for entry in chosen.values() for key, value in entry.spec.items()}
     files = {name: source for entry in chosen.values() for name, source in entry.files.items()}

@@ -24,7 +24,7 @@ _LOADS_BY_NAME = re.compile(rb"\b(importlib|__import__|runpy|pkgutil|exec|pickle
 _MOST_SPARE_MODULES = 200
 
 
-class Source(NamedTuple):
+class UserFile(NamedTuple):
     """A file that is not there has an empty `digest`."""
 
     path: str
@@ -70,30 +70,30 @@ def digest_of(path: str) -> str:
         return ""
 
 
-class Sources:
+class SuiteFiles:
     """Finds files from a suite's folder, and reads each once."""
 
     def __init__(self, folder: Path) -> None:
         self._folder = folder
-        self._found: dict[str, Source] = {}
+        self._found: dict[str, UserFile] = {}
 
     def path(self, name: str) -> str:
         return os.path.abspath(self._folder / os.path.expanduser(name))
 
-    def file(self, name: str, may_be_missing: bool = False) -> dict[str, Source]:
+    def file(self, name: str, may_be_missing: bool = False) -> dict[str, UserFile]:
         path = self.path(name)
         if may_be_missing and not os.path.exists(path):
-            return {name: Source(path, "")}
+            return {name: UserFile(path, "")}
         if name not in self._found:
             try:
                 if os.path.exists(path) and not os.path.isfile(path):
                     raise InputError(f"{name} is not a file")
-                self._found[name] = Source(path, _digest(path))
+                self._found[name] = UserFile(path, _digest(path))
             except OSError as error:
                 raise InputError(f"cannot read {name} (at {path}): {error.strerror}") from None
         return {name: self._found[name]}
 
-    def code(self, name: str) -> dict[str, Source]:
+    def code(self, name: str) -> dict[str, UserFile]:
         """A Python file, and the modules beside it that it imports, directly or not."""
         files = self.file(name)
         root = Path(files[name].path).parent
@@ -106,14 +106,14 @@ class Sources:
                     unread.append(path)
         return files
 
-    def spare(self, name: str) -> dict[str, Source]:
+    def spare(self, name: str) -> dict[str, UserFile]:
         """The other modules in a Python file's folder, if it may load one by a computed name."""
         code = self.code(name)
         if not any(_LOADS_BY_NAME.search(Path(source.path).read_bytes()) for source in code.values()):
             return {}
         root = Path(code[name].path).parent
         paths = itertools.islice(_modules_under(root), _MOST_SPARE_MODULES)
-        found = {_beside(name, path, root): Source(str(path), digest_of(str(path))) for path in paths}
+        found = {_beside(name, path, root): UserFile(str(path), digest_of(str(path))) for path in paths}
         return {helper: source for helper, source in found.items() if source.digest and helper not in code}
 
 

@@ -61,7 +61,7 @@ _PATIENCE_SECONDS = 60
 
 
 @dataclass(frozen=True)
-class Run:
+class StoredRun:
     """A suite as far as it has come. `machines` pairs each machine's facts with its number of cells."""
 
     about: Mapping[str, Any]
@@ -115,7 +115,7 @@ class Store:
                     [_current_key(job), *said, answer.seconds, job.time_limit, when, facts],
                 )
 
-    def run(self) -> Run:
+    def run(self) -> StoredRun:
         with self._database as database:
             # One transaction, because another process may be writing.
             database.execute("BEGIN")
@@ -130,7 +130,7 @@ class Store:
         _tell_twins_apart(rows, [record["labels"] for record in records])
         counts = Counter(tuple(row.pop("machine", {}).items()) for row in rows)
         machines = [(dict(facts), cells) for facts, cells in counts.most_common() if facts]
-        return Run(about, rows, machines)
+        return StoredRun(about, rows, machines)
 
     def _find(self, job: Job, retry: bool, keep_old: bool) -> tuple[str, Answer | None]:
         """The key and the answer that stand for the job, or else the key under which to expect one."""

@@ -3,7 +3,7 @@
 from functools import cache
 from typing import Any
 
-from pricebench.benchmarks.suites.cells.loading import cost_of
+from pricebench.benchmarks.suites.cells.loading import costs_of
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.markets.ranges import value_range
@@ -18,7 +18,7 @@ def warm_up(job: Job) -> None:
 
 def compute(job: Job) -> dict[str, Any]:
     spec = job.spec
-    cost = cost_of(spec["cost"], job.files) or make_cost(supply=spec["cost"].get("supply"))
+    cost = costs_of(spec["cost"], job.files).one_cost() or make_cost(supply=spec["cost"].get("supply"))
     values = spec["values"] and value_range(spec["values"])
     options = dict(spec.get("options", {}))
     predicted = predicted_range(options.pop("predict")) if "predict" in options else None

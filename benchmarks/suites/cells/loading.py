@@ -1,30 +1,28 @@
 """A job's cost, market and code, from its plain values."""
 
 import json
-import warnings
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
 from pricebench.benchmarks.generators import generate_market
 from pricebench.benchmarks.suites.jobs import Job
-from pricebench.benchmarks.suites.sources import Source, reference
-from pricebench.formulations.costs import Cost, make_cost
-from pricebench.formulations.files.markets import load_market, read_cost_table
+from pricebench.benchmarks.suites.sources import UserFile, reference
+from pricebench.formulations.costs import make_cost
+from pricebench.formulations.files.options import CostOptions, ReadingOptions
+from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import LargeMarket, Market
-from pricebench.formulations.support.errors import NotApplicableError, Notice, notify
+from pricebench.formulations.support.errors import NotApplicableError, collecting_notices, notify
 
 
-def cost_of(entry: Mapping[str, Any], files: Mapping[str, Source]) -> Cost | None:
-    """The one cost of all items. None if the entry gives none, or no more than a supply."""
-    ways = {way: entry[way] for way in ("cost", "marginal", "unit_cost") if way in entry}
+def costs_of(entry: Mapping[str, Any], files: Mapping[str, UserFile]) -> CostOptions:
+    """An entry of a suite's `costs`."""
+    ways = dict(entry)
     if "cost_table" in entry:
-        ways["cost"] = read_cost_table(files[entry["cost_table"]].path, columns=entry.get("columns"))
-    return make_cost(**ways, supply=entry.get("supply")) if ways else None
-
-
-def costs_by_item(entry: Mapping[str, Any]) -> dict[str, Cost]:
-    return {item: make_cost(**ways) for item, ways in entry.get("by_item", {}).items()}
+        ways["cost_table"] = files[entry["cost_table"]].path
+    if entry.get("by_item"):
+        ways["cost"] = {item: make_cost(**own) for item, own in entry["by_item"].items()}
+    return CostOptions.of(ways)
 
 
 def market_of(job: Job) -> Market | LargeMarket:
@@ -69,22 +67,20 @@ def located(use: str, job: Job) -> str:
 # A worker takes all the cells of one market in a row, so a few are enough.
 @lru_cache(maxsize=4)
 def _loaded(
-    text: str, sources: tuple[tuple[str, Source], ...], for_profit: bool
+    text: str, sources: tuple[tuple[str, UserFile], ...], for_profit: bool
 ) -> tuple[Market | LargeMarket, list[str]]:
     options, entry = json.loads(text)
     files = dict(sources)
     for key in "file", "items":
         if options.get(key) in files:
             options[key] = files[options[key]].path
-    reading = {"supply": entry.get("supply"), "divisible": options.pop("divisible", False)}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", Notice)
-        cost, by_item = cost_of(entry, files), costs_by_item(entry) or None
+    with collecting_notices() as notices:
+        costs = costs_of(entry, files)
         if "generate" in options:
-            made = generate_market(options.pop("generate"), cost=cost, **options)
-            market = load_market(made, by_item, **reading)
+            reading = ReadingOptions(divisible=options.pop("divisible", False))
+            shared = None if entry.get("by_item") else costs.one_cost()
+            source = generate_market(options.pop("generate"), cost=shared, **options)
+            costs = costs if shared is None else CostOptions(supply=costs.supply)
         else:
-            market = load_market(
-                options.pop("file"), by_item or cost, for_profit=for_profit, **reading, **options
-            )
-    return market, [str(warning.message) for warning in caught if warning.category is Notice]
+            source, reading = options["file"], ReadingOptions.of(options)
+        return market_from(source, reading, costs, for_profit=for_profit), notices

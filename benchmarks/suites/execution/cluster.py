@@ -2,7 +2,6 @@
 
 import time
 import uuid
-import warnings
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -12,8 +11,14 @@ from distributed import Client, Future, KilledWorker
 from pricebench.benchmarks.suites.execution import remote
 from pricebench.benchmarks.suites.execution.local import Executor
 from pricebench.benchmarks.suites.jobs import Answer, Job
-from pricebench.benchmarks.suites.sources import Source
-from pricebench.formulations.support.errors import InputError, PricebenchError, SolveError, notify
+from pricebench.benchmarks.suites.sources import UserFile
+from pricebench.formulations.support.errors import (
+    InputError,
+    PricebenchError,
+    SolveError,
+    ignoring_warnings,
+    notify,
+)
 from pricebench.formulations.support.version import __version__
 
 _CONNECT_SECONDS = 10
@@ -67,11 +72,10 @@ class ClusterExecutor(Executor):
         self._threads = threads
         self._counted = time.monotonic()
 
-    def _content(self, source: Source) -> Future:
+    def _content(self, source: UserFile) -> Future:
         if source.digest not in self._contents:
             # A task, not scattered data, which would be lost with the worker that held it.
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Sending large graph")
+            with ignoring_warnings("Sending large graph"):
                 key = f"file-{self._run}-{source.digest}"
                 content = Path(source.path).read_bytes() if source.unchanged else b""
                 self._contents[source.digest] = self._client.submit(bytes, content, key=key)

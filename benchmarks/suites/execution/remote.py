@@ -10,7 +10,7 @@ from distributed import Worker, get_worker
 
 from pricebench.benchmarks.suites.execution.local import JobProcess
 from pricebench.benchmarks.suites.jobs import Answer, Job
-from pricebench.benchmarks.suites.sources import Source
+from pricebench.benchmarks.suites.sources import UserFile
 from pricebench.formulations.support.errors import SolveError
 from pricebench.formulations.support.output import replacing
 from pricebench.formulations.support.version import __version__
@@ -61,7 +61,7 @@ def _place(path: str, copy: Path) -> Path:
     return copy.joinpath(*PureWindowsPath(path).parts[1:])
 
 
-def _unpacked(source: Source, content: bytes, copy: Path) -> Source:
+def _unpacked(source: UserFile, content: bytes, copy: Path) -> UserFile:
     path = _place(source.path, copy)
     with _lock:
         if not path.exists():

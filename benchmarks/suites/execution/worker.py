@@ -6,7 +6,6 @@ import platform
 import random
 import time
 import traceback
-import warnings
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
@@ -20,7 +19,12 @@ from pricebench.benchmarks.suites.cells.loading import forget_markets, market_of
 from pricebench.benchmarks.suites.execution.isolation import files_read, in_a_fork, tidied_up
 from pricebench.benchmarks.suites.jobs import Answer, Job
 from pricebench.benchmarks.suites.sources import digest_of
-from pricebench.formulations.support.errors import NotApplicableError, Notice, PricebenchError
+from pricebench.formulations.support.errors import (
+    NotApplicableError,
+    PricebenchError,
+    collecting_notices,
+    ignoring_warnings,
+)
 from pricebench.formulations.support.version import __version__
 
 _PACKAGES = "numpy scipy sympy numba cvxpy clarabel ecos scs highspy"
@@ -31,7 +35,7 @@ def warm_up(job: Job) -> dict[str, str]:
     """Import and compile what the job needs, before its clock starts. Return the facts of this machine."""
     module = _module(job)
     # A fault in warming up comes again in the job, where it is reported.
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):
+    with suppress(Exception), ignoring_warnings():
         module.warm_up(job)
     return _machine()
 
@@ -42,7 +46,7 @@ def isolated_answer(job: Job, may_fork: bool) -> Answer:
         return _answer(job)
     if may_fork:
         # What is read before the fork is still there for the next cell.
-        with suppress(Exception), warnings.catch_warnings(action="ignore"):
+        with suppress(Exception), ignoring_warnings():
             market_of(job)
         return in_a_fork(partial(_watched_answer, job))
     with tidied_up():
@@ -81,8 +85,7 @@ def _answer(job: Job) -> Answer:
     random.seed(job.key)
     np.random.seed(int(job.key[:8], 16))
     start = time.perf_counter()
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", Notice)
+    with collecting_notices() as notices, ignoring_warnings():
         try:
             os.chdir(job.folder)
             answer = Answer("ok", numbers=_module(job).compute(job))
@@ -95,8 +98,7 @@ def _answer(job: Job) -> Answer:
     seconds = time.perf_counter() - start
     if changed := [name for name, source in job.files.items() if not source.unchanged]:
         return Answer("missing", f"{changed[0]} changed during the run")
-    notices = dict.fromkeys(_named(str(w.message), job) for w in caught if w.category is Notice)
-    return replace(answer, notices=list(notices), seconds=seconds)
+    return replace(answer, notices=[_named(notice, job) for notice in notices], seconds=seconds)
 
 
 def _reason(error: BaseException, job: Job) -> str:

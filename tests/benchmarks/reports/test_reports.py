@@ -12,13 +12,13 @@ from support.browser import browser, open_page  # noqa: F401
 from support.suites import Borrowed, bench, blank_figures, read_csv, results, worker  # noqa: F401
 
 import pricebench as pb
-from pricebench.benchmarks.reports import drawings
+from pricebench.benchmarks.reports import drawings, result_row
 from pricebench.benchmarks.reports.latex import as_latex
 from pricebench.benchmarks.reports.leaderboards import main_picture, online
 from pricebench.benchmarks.reports.mechanisms import revenue
-from pricebench.benchmarks.reports.rows import is_complete, result_row
 from pricebench.benchmarks.reports.statistics import margin, profiles, with_shares
 from pricebench.benchmarks.reports.tables import Column, ReportTable
+from pricebench.benchmarks.reports.verdicts import is_complete
 
 # ruff: noqa: F811
 
@@ -40,7 +40,7 @@ def proven(alpha, beta, **keys):
 
 def standings(section):
     table = section.first_table
-    return [dict(zip(table.titles, row, strict=True)) for row in table.rows]
+    return [dict(zip(table.headings, row, strict=True)) for row in table.rows]
 
 
 @pytest.mark.parametrize(
@@ -156,7 +156,7 @@ def test_latex_keeps_dashes_and_accents():
 def test_latex_tables_compile_whatever_the_names(tmp_path):
     every = [chr(code) for code in (*range(0x450), *range(0x1E00, 0x1F00), *range(0x2010, 0x2030), 0x1F600)]
     names = ["[1]", "*a", "--", *("".join(every[i : i + 16]) for i in range(0, len(every), 16))]
-    table = ReportTable("t", "α", "β", [Column("± α")], [[name] for name in names], ["† 100% ≥ β"])
+    table = ReportTable([Column("± α")], [[name] for name in names], "t", "α", "β", ["† 100% ≥ β"])
     document = r"\documentclass{article}\usepackage{booktabs}\begin{document}" + f"\n{table.latex()}"
     (tmp_path / "t.tex").write_text(document + r"\end{document}", encoding="utf-8")
     command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "-halt-on-error", "t.tex"]
@@ -202,5 +202,5 @@ def test_bounds_are_rounded_outwards_in_every_format():
     bounds = {"best_profit_lower": 30.0, "best_profit_upper": 60.0}
     mechanisms = revenue([cell(kind="revenue", mechanism="m", profit=10.0, **bounds)]).first_table
     for table, texts in (rules, ["5.606", "1.001"]), (mechanisms, ["16.6", "33.4"]):
-        for text in table.markdown(), table.latex(), str(table.brief()):
+        for text in table.markdown(), table.latex(), str(table.brief().texts()):
             assert all(bound in text for bound in texts)

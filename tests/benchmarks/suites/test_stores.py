@@ -13,7 +13,7 @@ import pricebench as pb
 
 # ruff: noqa: F811
 
-RELEASED = Path(__file__).parents[1] / "release" / "stored"
+RELEASED = Path(__file__).parents[2] / "release" / "stored"
 #: Two cells of the suite that the first release stored.
 OLD_CELLS = """
 instances = [{file = "bids.csv", columns = {value = "value"}}]
