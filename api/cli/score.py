@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,19 +12,9 @@ EXAMPLES = (
 )
 
 
+@options.shared(options.COST, options.READING)
 def command(
     market: options.MarketFile,
-    cost: options.TotalCost = None,
-    marginal: options.Marginal = None,
-    unit_cost: options.UnitCost = None,
-    cost_table: options.CostTable = None,
-    supply: options.Supply = None,
-    columns: options.Columns = None,
-    item_columns: options.ItemColumns = None,
-    items: options.ItemsTable = None,
-    slot: options.Slot = None,
-    problem: options.Problem = None,
-    divisible: options.Divisible = False,
     rules: Annotated[
         list[str] | None,
         typer.Option("--rule", metavar="RULE", help="A rule to run; repeat it for more, or say all."),
@@ -54,33 +44,8 @@ def command(
     solver: options.Solver = "auto",
     plot: options.Plot = None,
     as_json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Run price rules on a file of bids, and rank them against the optimum."""
-    run(
-        lambda: pb.score(
-            market,
-            cost,
-            rules=rules,
-            values=values,
-            beta=beta,
-            salvage=salvage,
-            buyers=buyers,
-            amounts=amounts,
-            order=order,
-            seed=seed,
-            ties=ties,
-            solver=solver,
-            marginal=marginal,
-            unit_cost=unit_cost,
-            cost_table=cost_table,
-            supply=supply,
-            columns=columns,
-            item_columns=item_columns,
-            items=items,
-            slot=slot,
-            problem=problem,
-            divisible=divisible,
-        ),
-        as_json,
-        plot,
-    )
+    own = {name: given for name, given in locals().items() if name not in ("plot", "as_json", "shared")}
+    run(lambda: pb.score(**own, **shared), as_json, plot)

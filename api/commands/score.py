@@ -3,20 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from pricebench.commands.inputs import (
-    Columns,
-    CostsLike,
-    Curve,
-    ItemColumns,
-    MarketLike,
-    Slot,
-    Source,
-    UnitCosts,
-    bid_market,
-    market_promise,
-)
-from pricebench.commands.rules import buyer_count, rule_from
-from pricebench.formulations.markets.ranges import ValuesLike, whole_seed
+from pricebench.commands.inputs import MarketLike, given_bids
+from pricebench.commands.rules import rule_from
+from pricebench.formulations.costs.building import Curve
+from pricebench.formulations.files.options import Columns, CostsLike, ItemColumns, Slot, Source, UnitCosts
+from pricebench.formulations.markets.ranges import ValuesLike
 from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.online.rules import ALL_RULES, USUAL_RULES, Rule
 from pricebench.online.scoring.experiment import Experiment
@@ -98,27 +89,11 @@ def score(
     >>> scores["cheap"].welfare, scores["dear"].welfare
     (6.0, 8.0)
     """
+    given = given_bids(market, locals())
     entrants = _entrants(rules, columns=columns, item_columns=item_columns, slot=slot)
-    given = bid_market(
-        market,
-        cost,
-        marginal=marginal,
-        unit_cost=unit_cost,
-        cost_table=cost_table,
-        supply=supply,
-        columns=columns,
-        item_columns=item_columns,
-        items=items,
-        slot=slot,
-        problem=problem,
-        divisible=divisible,
-    )
     if all(highest_marginal(own) == 0 for own, _ in given.costs.groups):
         notify("every item is free and unlimited: give a cost, such as --cost 'y^2', or --supply K")
-    told = market_promise(values, beta)
-    experiment = Experiment(
-        in_copies(given, amounts), *told, order, whole_seed(seed), ties, buyer_count(buyers), salvage
-    )
+    experiment = Experiment(in_copies(given, amounts), values, beta, order, seed, ties, buyers, salvage)
     if amounts is None:
         notify_of_guessed_amounts(given)
     optimum = solve_market(experiment.paid, solver=solver)

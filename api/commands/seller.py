@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.commands.inputs import FilePath, market_promise
-from pricebench.commands.rules import buyer_count, rule_from
+from pricebench.commands.inputs import FilePath
+from pricebench.commands.rules import rule_from
 from pricebench.formulations.costs import Cost, ItemCosts, make_cost
 from pricebench.formulations.files.arguments import CostLike
 from pricebench.formulations.files.bundles import ONLY_ITEM
 from pricebench.formulations.files.items import costs_by_item
 from pricebench.formulations.files.text import read_text
-from pricebench.formulations.markets.ranges import ValuesLike, non_negative, whole_seed
-from pricebench.formulations.settings.market import MarketSetting
+from pricebench.formulations.markets.ranges import ValuesLike, non_negative
+from pricebench.formulations.settings.market import MarketSetting, spec_of
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.version import __version__
 from pricebench.online.live.configuration import SellerConfiguration
@@ -92,20 +92,15 @@ def seller(
     copy = 1.0 if lot is None else non_negative(lot, "a lot")
     whole = None if lot is None or divisible else copy
     made = rule_from(rule)
-    told, loss = market_promise(values, beta)
-    if told is None and loss is None and made.made_for is not None:
-        told, loss = made.made_for.values, made.made_for.beta
-    setting = MarketSetting(
-        items=tuple(costs),
-        costs=ItemCosts(tuple(costs.values())),
-        lot=whole,
-        values=told,
-        beta=loss,
-        buyers=buyer_count(buyers) or math.inf,
-        seed=whole_seed(seed),
-    ).salvaged(salvage)
+    if values is None and beta is None and made.made_for is not None:
+        values, beta = made.made_for.values, made.made_for.beta
+    setting = MarketSetting.stated(tuple(costs), ItemCosts(tuple(costs.values())), whole, locals())
     most = max(non_negative(largest or 0.0, "the largest bid"), whole or 0.0)
-    return Seller(SellerConfiguration(made, setting, ties, copy, divisible, most))
+    live = Seller(SellerConfiguration(made, setting, ties, copy, divisible, most))
+    if made.with_slack(1) is not None:
+        # A guard whose guarantee is vacuous says so when it is asked for it.
+        _ = live.guarantee
+    return live
 
 
 def load_seller(
@@ -142,9 +137,10 @@ def load_seller(
     given_rule = None if rule is None else rule_from(rule)
     given_costs = {} if items is None else _costs(items)
     try:
-        configuration = SellerConfiguration.from_record(saved, _rule(saved, given_rule), given_costs)
+        setting = MarketSetting.from_record(saved, given_costs)
+        configuration = SellerConfiguration.from_record(saved, _rule(saved, given_rule), setting)
         if items is not None:
-            _require_same_items(given_costs, configuration.setting)
+            _require_same_items(given_costs, setting)
         loaded = Seller.resumed(configuration, saved)
         _check_prices(loaded, saved)
     except InputError as error:
@@ -204,7 +200,7 @@ def _require_same_items(given: Mapping[str, Cost], setting: MarketSetting) -> No
     if given.keys() != set(setting.items):
         raise InputError(f"it was saved with other items than {', '.join(map(repr, given))}")
     for item, cost in zip(setting.items, setting.own_costs, strict=True):
-        if given[item] != cost:
+        if spec_of(given[item]) != spec_of(cost) and given[item] != cost:
             raise InputError(f"it was saved with the cost {cost} for {item!r}, not with {given[item]}")
 
 

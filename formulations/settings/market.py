@@ -1,24 +1,36 @@
 """What the seller of several items knows before the first buyer comes."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.costs import ItemCosts
+from pricebench.formulations.costs import Cost, ItemCosts, cost_from_spec
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.markets.ranges import (
+    ItemRanges,
+    ValueRange,
+    market_values,
+    non_negative,
+    whole_seed,
+)
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class MarketSetting:
     """All that the seller of several items knows beforehand.
 
-    `buyers` is infinite where their number is not known. `future` is the market itself, and is
-    given only to a rule that says that it `sees_future`.
+    `buyers` is infinite where their number is not known. The `values` may have been `guessed` from the
+    bids, and the buyers `counted` in them. `future` is the market itself, and is given only to a rule that
+    says that it `sees_future`. `costs` include the `salvage` value that a sale gives up, and `production`
+    has them without it.
     """
 
     items: tuple[str, ...]
@@ -33,6 +45,58 @@ class MarketSetting:
     salvage: float = 0.0
     production: ItemCosts | None = None
     objective: str = "welfare"
+    counted: bool = False
+
+    @classmethod
+    def stated(
+        cls, items: tuple[str, ...], costs: ItemCosts, lot: float | None, told: Mapping[str, Any]
+    ) -> "MarketSetting":
+        """Check what a user has `told`: the keywords of `score` or `seller`, or those of a `record`."""
+        values, beta, buyers = told.get("values"), told.get("beta"), told.get("buyers")
+        if buyers is not None and (
+            isinstance(buyers, bool) or not isinstance(buyers, Integral) or buyers < 1
+        ):
+            raise InputError(f"the number of buyers must be a whole number of at least 1, not {buyers!r}")
+        return cls(
+            items=items,
+            costs=costs,
+            lot=lot,
+            values=None if values is None else market_values(values),
+            beta=None if beta is None else non_negative(beta, "β"),
+            buyers=math.inf if buyers is None else int(buyers),
+            seed=whole_seed(told.get("seed", 0)),
+            guessed=bool(told.get("guessed")),
+            counted=bool(told.get("counted")),
+        ).salvaged(told.get("salvage", 0.0))
+
+    def record(self) -> dict[str, Any]:
+        """Plain JSON data. Each distinct cost stands once, and is None if it is the user's own code."""
+        return {
+            "items": list(self.items),
+            "costs": [
+                {"cost": spec_of(cost), "items": items.tolist()} for cost, items in self.own_costs.groups
+            ],
+            "values": saved_values(self.values),
+            "buyers": self.buyers if 0 < self.buyers < math.inf else None,
+        } | {name: getattr(self, name) for name in ("lot", "beta", "seed", "salvage", "guessed", "counted")}
+
+    @classmethod
+    def from_record(cls, saved: Mapping[str, Any], own_code: Mapping[str, Cost]) -> "MarketSetting":
+        """`own_code` has the costs that no file can hold, by item name."""
+        items, by_position = tuple(map(str, saved["items"])), {}
+        for group in saved["costs"]:
+            name = items[group["items"][0]]
+            if group["cost"] is None and name not in own_code:
+                raise InputError(
+                    f"the cost of {name!r} is a Python function or class, which no file can hold: "
+                    "give the items again, as in load_seller(path, items=...)"
+                )
+            cost = own_code[name] if group["cost"] is None else cost_from_spec(group["cost"])
+            by_position |= dict.fromkeys(group["items"], cost)
+        if missing := {"values", "beta", "buyers", "seed", "guessed"} - saved.keys():
+            raise KeyError(min(missing))
+        costs = ItemCosts(tuple(by_position[position] for position in range(len(items))))
+        return cls.stated(items, costs, None if saved["lot"] is None else float(saved["lot"]), saved)
 
     def salvaged(self, salvage: float) -> "MarketSetting":
         """The setting in which each unsold unit of every item is worth so much."""
@@ -82,3 +146,20 @@ class MarketSetting:
     def coins(self) -> np.random.Generator:
         """The seller's own random numbers, apart from those that order the buyers."""
         return np.random.default_rng([self.seed, 1])
+
+
+def saved_values(values: ValueRange | None) -> list[float] | str | dict[str, list[float]] | None:
+    """As `market_values` reads them. Fares are text, since a list of two would be a range."""
+    if values is None:
+        return None
+    if isinstance(values, ItemRanges):
+        return {name: list(ends) for name, ends in values.by_item.items()}
+    return ",".join(map(repr, values.fares)) if values.fares and len(values.fares) > 1 else list(values)
+
+
+def spec_of(cost: Cost) -> dict[str, Any] | None:
+    """None for a cost that no file can hold."""
+    try:
+        return cost.spec()
+    except InputError:
+        return None

@@ -1,20 +1,19 @@
-"""All that is fixed about a live seller before her first buyer, and its form in a saved file."""
+"""What a live seller was told, and what she has observed since: all that her guarantee depends on."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from pricebench.formulations.costs import Cost, ItemCosts, cost_from_spec
-from pricebench.formulations.markets.ranges import (
-    ItemRanges,
-    ValueRange,
-    market_values,
-    non_negative,
-    whole_seed,
-)
-from pricebench.formulations.settings.market import MarketSetting
+import numpy as np
+
+from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.ranges import ValueRange, market_values, non_negative
+from pricebench.formulations.settings.market import MarketSetting, saved_values
 from pricebench.formulations.support.errors import InputError
+from pricebench.online.guarantees.bidders import Bidders, Kind, covering
+from pricebench.online.guarantees.guarantee import Guarantee, checked
+from pricebench.online.guarantees.structural import Lemma
 from pricebench.online.rules.base import Rule
 
 
@@ -37,73 +36,68 @@ class SellerConfiguration:
             raise InputError(f"a lot must be a positive amount, not {self.setting.lot or self.copy:g}")
 
     def record(self) -> dict[str, Any]:
-        """Each distinct cost stands once. One that is a Python function is None."""
-        setting = self.setting
-        return {
-            "rule": self.rule.record(),
-            "rule_name": self.rule.name,
-            "items": list(setting.items),
-            "costs": [
-                {"cost": _spec(cost), "items": items.tolist()} for cost, items in setting.own_costs.groups
-            ],
-            "lot": setting.lot,
-            "values": saved_values(setting.values),
-            "salvage": setting.salvage,
-            "guessed": setting.guessed,
-            "beta": setting.beta,
-            "buyers": setting.buyers if math.isfinite(setting.buyers) else None,
-            "seed": setting.seed,
-            "ties": self.ties,
-            "copy": self.copy,
-            "divisible": self.divisible,
-            "largest": self.largest,
-        }
+        rule = {"rule": self.rule.record(), "rule_name": self.rule.name}
+        selling = {name: getattr(self, name) for name in ("ties", "copy", "divisible", "largest")}
+        return rule | self.setting.record() | selling
 
     @classmethod
     def from_record(
-        cls, saved: Mapping[str, Any], rule: Rule, functions: Mapping[str, Cost]
+        cls, saved: Mapping[str, Any], rule: Rule, setting: MarketSetting
     ) -> "SellerConfiguration":
-        """`functions` has the costs that no file can hold, by item name."""
-        items = tuple(map(str, saved["items"]))
-        setting = MarketSetting(
-            items=items,
-            costs=_costs(saved["costs"], items, functions),
-            lot=None if saved["lot"] is None else float(saved["lot"]),
-            values=None if saved["values"] is None else market_values(saved["values"]),
-            beta=None if saved["beta"] is None else non_negative(saved["beta"], "β"),
-            buyers=math.inf if saved["buyers"] is None else int(non_negative(saved["buyers"], "a count")),
-            seed=whole_seed(saved["seed"]),
-            guessed=bool(saved["guessed"]),
-        ).salvaged(saved.get("salvage", 0.0))
         largest = non_negative(saved["largest"], "the largest bid")
         return cls(rule, setting, saved["ties"], float(saved["copy"]), bool(saved["divisible"]), largest)
 
 
-def saved_values(values: ValueRange | None) -> list[float] | str | dict[str, list[float]] | None:
-    """As `market_values` reads them. Fares are text, since a list of two would be a range."""
-    if values is None:
-        return None
-    if isinstance(values, ItemRanges):
-        return {name: list(ends) for name, ends in values.by_item.items()}
-    return ",".join(map(repr, values.fares)) if values.fares and len(values.fares) > 1 else list(values)
+@dataclass(frozen=True)
+class ObservedBids:
+    """`values` is the range that she was told, widened to hold every bid; None if she was told none.
 
+    No buyer has asked for more than the `largest` amount of an item, in units. `alternatives` is whether
+    any had more than one bid.
+    """
 
-def _spec(cost: Cost) -> dict[str, Any] | None:
-    try:
-        return cost.spec()
-    except InputError:
-        return None
+    values: ValueRange | None
+    largest: float
+    alternatives: bool = False
 
+    def after_bids(self, buyer: Market) -> "ObservedBids":
+        """With a market of one more buyer."""
+        return ObservedBids(
+            None if self.values is None else covering(self.values, buyer),
+            max(self.largest, buyer.lot * float(buyer.bundles.data.max(initial=0))),
+            self.alternatives or buyer.n_bids > 1,
+        )
 
-def _costs(groups: list[dict[str, Any]], items: tuple[str, ...], functions: Mapping[str, Cost]) -> ItemCosts:
-    by_position: dict[int, Cost] = {}
-    for group in groups:
-        name = items[group["items"][0]]
-        if group["cost"] is None and name not in functions:
-            raise InputError(
-                f"the cost of {name!r} is a Python function, which no file can hold: "
-                "give the items again, as in load_seller(path, items=...)"
-            )
-        cost = functions[name] if group["cost"] is None else cost_from_spec(group["cost"])
-        by_position |= dict.fromkeys(group["items"], cost)
-    return ItemCosts(tuple(by_position[position] for position in range(len(items))))
+    def after_purchase(self, largest: float) -> "ObservedBids":
+        return replace(self, largest=max(self.largest, largest))
+
+    def record(self) -> dict[str, Any]:
+        return vars(self) | {"values": saved_values(self.values)}
+
+    @classmethod
+    def from_record(cls, saved: Mapping[str, Any]) -> "ObservedBids":
+        values = None if saved["values"] is None else market_values(saved["values"])
+        return cls(values, non_negative(saved["largest"], "the largest bid"), bool(saved["alternatives"]))
+
+    def guarantee(self, configuration: SellerConfiguration) -> Guarantee:
+        """What the rule promises on every stream of such buyers. Its caveat says what they are."""
+        setting, eager = configuration.setting, configuration.ties == "buy"
+        count = len(setting.items)
+        ahead = max(self.largest - (setting.lot or 0), 0.0)
+        stop_short = configuration.divisible and not self.alternatives
+        separate = count == 1 and eager and (stop_short or not ahead)
+        kind: Kind = "separate" if separate else "bundles"
+        values = self.values or ValueRange(0.0, math.inf)
+        aheads, demand = np.full(count, ahead), np.full(count, math.inf)
+        bidders = Bidders(values, kind, aheads, demand, eager, stop_short)
+        claim = configuration.rule.promise(Lemma(setting, bidders))
+        return checked(
+            replace(claim, caveat=", and ".join(filter(None, [self._caveat(stop_short), claim.caveat])))
+        )
+
+    def _caveat(self, stop_short: bool) -> str:
+        worth = "any values" if self.values is None else f"values in {self.values}"
+        if not self.largest:
+            return f"for {worth} and bids that are infinitely small"
+        size = f"up to {self.largest:.7g} of an item"
+        return f"for {worth} and {'one bid a buyer, of' if stop_short else 'bids of'} {size}"

@@ -4,7 +4,8 @@ import json
 import math
 import os
 import threading
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
@@ -18,8 +19,7 @@ from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import replacing
 from pricebench.formulations.support.version import __version__
 from pricebench.online.guarantees.guarantee import Guarantee
-from pricebench.online.live.configuration import SellerConfiguration
-from pricebench.online.live.observed_bids import ObservedBids
+from pricebench.online.live.configuration import ObservedBids, SellerConfiguration
 from pricebench.online.simulation.offers import bids_in
 from pricebench.online.simulation.runs import net
 from pricebench.online.simulation.sales_state import Arrival, Sale
@@ -72,7 +72,7 @@ class Seller:
     @property
     def prices(self) -> dict[str, float]:
         """The price per unit of what is sold next, by item name. It is infinite where nothing is for sale."""
-        with self._lock:
+        with self._whole_call():
             return self._by_name(self._simulator.prices())
 
     @property
@@ -130,7 +130,7 @@ class Seller:
         9.0
         """
         items, amounts = self._entries(bundle)
-        with self._lock:
+        with self._whole_call():
             return float(self._simulator.charges(items, amounts, together=True).sum())
 
     def serve(self, buyer: Buyer | float) -> Receipt | None:
@@ -150,7 +150,7 @@ class Seller:
         """
         market = self._market_of(buyer)
         offer = bids_in(replace(market, divisible=self._setting.lot is None))
-        with self._lock:
+        with self._whole_call():
             observed = self._observed.after_bids(market)
             if observed.values != self._observed.values:
                 notify(
@@ -175,7 +175,7 @@ class Seller:
         (sold 2 cpu for 4, None, 2)
         """
         items, amounts = self._entries(bundle)
-        with self._lock:
+        with self._whole_call():
             for item, amount, charge in zip(
                 items, amounts, self._simulator.charges(items, amounts, together=True), strict=True
             ):
@@ -240,6 +240,12 @@ class Seller:
     def __repr__(self) -> str:
         buyers = f"{self.arrivals:,} {'buyer' if self.arrivals == 1 else 'buyers'}"
         return f"a seller at {self.rule}, with a profit of {self.profit:.7g} after {buyers}"
+
+    @contextmanager
+    def _whole_call(self) -> Iterator[None]:
+        """One call at a time, of which a rule keeps nothing if it raises."""
+        with self._lock, self._simulator.pricing.atomic():
+            yield
 
     def _market_of(self, buyer: Buyer | float) -> Market:
         """One buyer, through the checks that a market's buyers pass."""

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.ranges import ItemRanges, ValueRange
+from pricebench.formulations.markets.ranges import ItemRanges, ValuesLike, market_values
 from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import NotApplicableError, collecting_notices, notify
@@ -132,7 +132,7 @@ class Experiment:
     def __init__(
         self,
         market: Market,
-        values: ValueRange | None = None,
+        values: ValuesLike | None = None,
         beta: float | None = None,
         order: str = "file",
         seed: int = 0,
@@ -140,23 +140,19 @@ class Experiment:
         buyers: int | None = None,
         salvage: float = 0.0,
     ) -> None:
+        told = {"beta": beta, "seed": seed, "buyers": buyers, "salvage": salvage}
+        told["guessed"] = values is None and market.promised is None
+        values = (market.promised or guessed_range(market)) if values is None else market_values(values)
+        self.setting = MarketSetting.stated(
+            market.items, market.costs, selling_lot(market), told | {"values": values}
+        )
+        if buyers is None:
+            self.setting = replace(self.setting, buyers=market.n_buyers, counted=True)
         self.order: Ints | None = arrival_order(market, order, seed)
         self.ties = ties
-        self.told_buyers = buyers
-        told = values or market.promised
-        self.values = told or guessed_range(market)
-        self.covering = covering(self.values, market)
+        self.values = values
+        self.covering = covering(values, market)
         self.bidders = bidders_of(market, self.covering, ties)
-        self.setting = MarketSetting(
-            items=market.items,
-            costs=market.costs,
-            lot=selling_lot(market),
-            values=self.values,
-            beta=beta,
-            buyers=market.n_buyers if buyers is None else buyers,
-            seed=seed,
-            guessed=told is None,
-        ).salvaged(salvage)
         # A sale gives up the salvage value, so the runs and the optimum count that as a cost.
         self.market = replace(market, costs=self.setting.costs) if salvage else market
         self.paid = self.market.in_lots()
@@ -254,7 +250,7 @@ class Experiment:
                 f"{rule.name} was made for a salvage value of {rule.made_for.salvage:g}, and is scored with "
                 f"{setting.salvage:g}: give --salvage to count what is unsold as it does"
             )
-        if rule.uses_buyers and self.told_buyers is None:
+        if rule.uses_buyers and setting.counted:
             notify(
                 f"the number of buyers, {self.market.n_buyers:,}, was taken from the bids, which a real seller "
                 "could only estimate: give --buyers N to fix it"

@@ -54,11 +54,10 @@ class PriceCache:
             while length < 2 * need:
                 length *= GROWTH
             copies = int(min(length, cost.copies(sales.unit) + 1))
-            table = price_table(schedule, sales.unit, copies)
-            tables.append(table)
+            tables.append(price_table(schedule, sales.unit, copies))
             firsts[items] = start
-            # A table that ends in an infinite price is never outrun.
-            room[items] = math.inf if math.isinf(table[-1]) else copies
+            # A table that reaches the supply is never outrun.
+            room[items] = math.inf if copies < length else copies
             start += copies
         none = np.empty(0)
         return PriceArrays(np.concatenate(tables), none, np.empty((0, 3)), none, firsts, firsts, room, 1.0)

@@ -7,6 +7,7 @@ over its prices for a stretch of arrivals, which a compiled loop serves without 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -70,6 +71,10 @@ class Pricing(ABC):
 
     def carry_on(self, old: Self, sales: SalesState, origins: Ints, /) -> None:  # noqa: B027
         """Take over from the same rule's pricing of other items. Item j was `origins[j]`, or −1 if it is new."""
+
+    def atomic(self) -> AbstractContextManager[None]:
+        """If the block raises, the pricing is as it was. One that changes only once nothing can fail needs none."""
+        return nullcontext()
 
     def state(self) -> Any:
         """All that has changed since the start, as plain JSON data with finite numbers."""

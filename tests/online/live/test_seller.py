@@ -8,6 +8,7 @@ import pickle
 import random
 from collections import defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -369,3 +370,29 @@ def test_a_deep_copy_sells_on_its_own():
     twin = copy.deepcopy(seller)
     assert twin.serve(5) == copy.deepcopy(seller).serve(5)
     assert (twin.arrivals, seller.arrivals) == (1, 0)
+
+
+@pytest.mark.parametrize("spec", [{}, {"cost": "y^4"}, {"cost": "y^2"}, {"quartic": 1}])
+def test_a_cost_of_the_users_own_class_is_saved_or_asked_for_again(spec):
+    @dataclass(frozen=True)
+    class Quartic(pb.Cost):
+        def _value(self, y):
+            return y**4
+
+        def _marginal(self, y, left):
+            return 4 * y**3
+
+        def _curvature(self, y):
+            return 12 * y**2
+
+        def _spec(self):
+            return spec
+
+    seller = pb.seller("at-cost", Quartic())
+    seller.serve(9)
+    assert through_json(seller, items=Quartic()).prices == {"item": 15}
+    if spec == {"cost": "y^4"}:
+        assert through_json(seller).prices == {"item": 15}
+    else:
+        with pytest.raises(pb.InputError, match=r"function or class.*give the items again"):
+            through_json(seller)
