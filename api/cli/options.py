@@ -64,6 +64,15 @@ ItemsTable = Annotated[
         rich_help_panel=_READING,
     ),
 ]
+ResourcesTable = Annotated[
+    Path | None,
+    typer.Option(
+        "--resources",
+        metavar="FILE",
+        help="What items share: resource, its cost or supply, and a column for each item's use of it.",
+        rich_help_panel=_READING,
+    ),
+]
 Slot = Annotated[
     str | None,
     typer.Option(
@@ -84,6 +93,14 @@ Problem = Annotated[
 ]
 Divisible = Annotated[
     bool, typer.Option("--divisible", help="Bids may be filled in part.", rich_help_panel=_READING)
+]
+Flexible = Annotated[
+    bool,
+    typer.Option(
+        "--flexible",
+        help="A size is a total, wanted anywhere in the window and at most at its rate in a slot.",
+        rich_help_panel=_READING,
+    ),
 ]
 Values = Annotated[
     str | None,
@@ -116,9 +133,11 @@ READING = {
     "columns": Columns,
     "item_columns": ItemColumns,
     "items": ItemsTable,
+    "resources": ResourcesTable,
     "slot": Slot,
     "problem": Problem,
     "divisible": Divisible,
+    "flexible": Flexible,
 }
 
 

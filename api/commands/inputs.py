@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping
+from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Union
 
 from pricebench.formulations.costs import Cost, make_cost
@@ -81,26 +82,8 @@ def given_bids(market: MarketLike, arguments: Mapping[str, Any]) -> Market:
     return found
 
 
-MarketOptions = type(
-    "MarketOptions",
-    (),
-    {
-        "__annotations__": dict.fromkeys(
-            [
-                "marginal",
-                "unit_cost",
-                "cost_table",
-                "supply",
-                "columns",
-                "item_columns",
-                "items",
-                "slot",
-                "problem",
-                "divisible",
-            ]
-        )
-    },
-)
+class MarketOptions:
+    __annotations__ = {field.name: None for kind in (CostOptions, ReadingOptions) for field in fields(kind)}
 
 
 def required_cost(cost: CostLike | None, **options: Any) -> Cost:

@@ -17,7 +17,7 @@ from pricebench.formulations.files.guessing import (
     kinds_of_unused,
     may_be_per_unit,
 )
-from pricebench.formulations.files.headings import NO_COLUMN, listed, matching, plain
+from pricebench.formulations.files.headings import NO_COLUMN, VALUE_ROLES, listed, matching, plain
 from pricebench.formulations.files.tables import Header
 from pricebench.formulations.files.text import Text
 from pricebench.formulations.support.errors import InputError, notify
@@ -41,10 +41,12 @@ def missing_column(header: Header) -> InputError | None:
     if not is_table(header):
         return no_known_format(header.text)
     kinds = kinds_of_unused(header)
-    values = [header.mapped.get(role, role) for role in ("value", "unit_value")]
+    if matching(header.headings, "slot_value") and matching(header.headings, "start"):
+        return header.fault("a slot_value needs the width of a slot: add --slot W, like --slot 1d for nights")
+    values = [header.mapped.get(role, role) for role in VALUE_ROLES]
     if any(matching(header.headings, name) for name in values):
         return _missing_times(header, kinds)
-    return None if header.mapped.keys() & {"value", "unit_value"} else _missing_value(header, kinds)
+    return None if header.mapped.keys() & VALUE_ROLES else _missing_value(header, kinds)
 
 
 def check_unused(header: Header, has_items: bool) -> None:
@@ -54,7 +56,9 @@ def check_unused(header: Header, has_items: bool) -> None:
         absent.append("items")
     _refuse_slips(header, absent)
     kinds = kinds_of_unused(header)
-    source = header.heading("value" if "value" in header.places else "unit_value")
+    if "start" in header.places and not header.places.keys() & {"end", "duration"}:
+        _check_no_end(header, kinds)
+    source = next(header.heading(role) for role in VALUE_ROLES if role in header.places)
     _note_amounts(header, kinds, has_items)
     _note(header, kinds["price"], f"The values are those of {source!r}.")
     _note(header, kinds["budget"], "Buyers have no budgets here, so one may pay up to her whole value.")
@@ -94,6 +98,21 @@ def _missing_times(header: Header, kinds: Kinds) -> InputError | None:
     if not window or not all(matching(header.headings, name) for name in header.mapped.values()):
         return None
     return header.fault(f"--slot needs a start, and an end or a duration: try {header.flag(**window)}")
+
+
+def _check_no_end(header: Header, kinds: Kinds) -> None:
+    """A request with no end takes one slot, but an end under another heading must not be passed over."""
+    if header.mapped.keys() & {"end", "duration"}:
+        return
+    if kinds["end"] or kinds["time"] or kinds["date"] or kinds["duration"]:
+        role = "end" if kinds["end"] or not kinds["duration"] else "duration"
+        heading = (kinds[role] or kinds["time"] or kinds["date"])[0]
+        raise header.fault(
+            f"no column is named 'end' or 'duration': use {header.flag(**{role: heading})} if it is that, "
+            f"or {header.flag(end=NO_COLUMN)} if each bid takes one slot"
+        )
+    if kinds["number"]:
+        notify(f"{header.text.name} has no `end` or `duration`, so each bid takes the one slot of its start")
 
 
 def _window(kinds: Kinds) -> dict[str, str]:

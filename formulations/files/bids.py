@@ -1,7 +1,7 @@
 """Markets from a table of bids, one bid a row."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -10,15 +10,16 @@ from pricebench.formulations.costs import FREE, ItemCosts
 from pricebench.formulations.files import advice
 from pricebench.formulations.files.bundles import has_item_columns, place_item_columns, read_bundles
 from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.headings import NO_COLUMN, listed, words_of
+from pricebench.formulations.files.headings import NO_COLUMN, VALUE_ROLES, listed, words_of
 from pricebench.formulations.files.names import note_lookalikes
 from pricebench.formulations.files.numerals import read_numbers
-from pricebench.formulations.files.options import ItemColumns, Slot
-from pricebench.formulations.files.slots import in_slots
+from pricebench.formulations.files.options import ReadingOptions
 from pricebench.formulations.files.tables import Header, Layout, find_header
 from pricebench.formulations.files.text import Text
 from pricebench.formulations.files.windows import TIME_HEADINGS, choose_times, read_windows
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.calendar import Clock
+from pricebench.formulations.markets.slots import Windows, anywhere_in_slots, in_slots
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import InputError, notify
 
@@ -29,53 +30,52 @@ _NEGATIVE_BID = (
 )
 
 
-@dataclass(frozen=True)
-class BidOptions:
-    """How to read a table of bids. `known` has the items that were given costs of their own."""
-
-    mapped: Mapping[str, str]
-    item_columns: ItemColumns = None
-    slot: Slot = None
-    divisible: bool = False
-    known: Sequence[str] = ()
-
-    @property
-    def layout(self) -> Layout:
-        # `quantity=MW` may be meant for the cost table alone, so bids take such a heading only if they have it.
-        sizes = [self.mapped.get(role, role) for role in _SIZES if role in self.mapped]
-        sizes += [role for role in _SIZES if self.mapped.get(role) != NO_COLUMN]
-        values, optional = ("value", "unit_value"), ("buyer", "items", "item", "size")
-        if self.slot is None:
-            return Layout([[value] for value in values], optional, {"size": sizes})
-        forms = [(value, "start", finish) for value in values for finish in ("end", "duration")]
-        return Layout(forms, (*optional, "date", "end_date"), {"size": sizes, **TIME_HEADINGS})
-
-
-def read_bids(text: Text, options: BidOptions) -> Market:
+def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Cells]]:
+    """The market, and the cells of the `extra_roles` in the order of its bids."""
     header = _header(text, options)
     table = header.read()
-    per_unit = "unit_value" in table
-    values = read_numbers(table["unit_value" if per_unit else "value"], if_negative=_NEGATIVE_BID)
-    owners, names = _buyers(table.get("buyer"), len(values))
-    items, bundles = read_bundles(header, table, options.known)
-    sizes = read_numbers(table["size"]) if "size" in table else None
-    if per_unit:
-        values = _whole_values(table["unit_value"], values, bundles.sum(axis=1) if sizes is None else sizes)
-    if sizes is not None:
-        bundles.data *= np.repeat(sizes, np.diff(bundles.indptr))
-        _note_sizes(header, options, has_alternatives=owners.max() + 1 < len(values))
-    if options.slot is not None:
-        bundles.eliminate_zeros()
-        if not bundles.nnz:
+    items, bundles = read_bundles(header, table, options.known_items)
+    owners, names = _buyers(table.get("buyer"), bundles.shape[0])
+    units = read_numbers(table["size"]) if "size" in table else None
+    if units is not None:
+        _scale(bundles, units, table["size"])
+        _note_sizes(header, options, has_alternatives=owners.max() + 1 < len(owners))
+    if options.slot is None:
+        market = grouped_market(items, bundles, _values(table, bundles, units), owners, names)
+        only_sizes = table.keys() - {*VALUE_ROLES, "buyer", *options.extra_roles} == {"size"}
+        market = replace(market, sized=True) if only_sizes and market.n_buyers == market.n_bids else market
+        rows = np.argsort(owners, kind="stable") if options.extra_roles else owners
+    else:
+        windows, times = read_windows(header, table, Clock.of(options.slot))
+        values = _values(table, bundles, units, 1 if options.flexible else windows.counts)
+        arrivals = np.full(owners.max() + 1, np.inf)
+        np.minimum.at(arrivals, owners, times)
+        if "booked" in table:
+            order = np.argsort(arrivals, kind="stable")
+            owners, arrivals = np.argsort(order)[owners], arrivals[order]
+            names = names and tuple(names[buyer] for buyer in order.tolist())
+        rows = np.argsort(owners, kind="stable")
+        caps = _caps(table["rate"], bundles, units)[rows] if "rate" in table else None
+        windows = Windows(windows.clock, windows.firsts[rows], windows.counts[rows])
+        market = grouped_market(items, bundles, values, owners, names)
+        if not market.bundles.nnz:
             raise InputError(f"{text.name}: every amount is 0, so no bid needs a slot")
-        items, bundles = in_slots(text.name, items, bundles, read_windows(header, table, options.slot))
-    if per_unit and np.diff(bundles.indptr).max() > 1 and (sizes is not None or options.slot is not None):
+        try:
+            if options.flexible:
+                market, rows = anywhere_in_slots(market, windows, arrivals, caps), rows.repeat(windows.counts)
+            else:
+                market = in_slots(market, windows, arrivals)
+        except InputError as error:
+            raise InputError(f"{text.name}: {error}") from None
+    if (
+        "unit_value" in table
+        and np.diff(market.bundles.indptr).max() > 1
+        and table.keys() & {"size", "start"}
+    ):
         notify(
             f"{text.name}: a bid's value is its unit value times its size, however many items or slots it has"
         )
-    market = grouped_market(items, bundles, values, owners, names)
-    only_sizes = table.keys() - {"value", "unit_value", "buyer"} == {"size"}
-    return replace(market, sized=True) if only_sizes and market.n_buyers == market.n_bids else market
+    return market, {role: table[role].some(rows) for role in options.extra_roles if role in table}
 
 
 def grouped_market(
@@ -95,14 +95,28 @@ def grouped_market(
     return Market(tuple(items), ItemCosts.of(FREE, len(items)), starts, bundles, values, buyer_names=names)
 
 
-def _header(text: Text, options: BidOptions) -> Header:
+def _layout(options: ReadingOptions) -> Layout:
+    mapped = options.mapped
+    # `quantity=MW` may be meant for the cost table alone, so bids take such a heading only if they have it.
+    sizes = [mapped.get(role, role) for role in _SIZES if role in mapped]
+    sizes += [role for role in _SIZES if mapped.get(role) != NO_COLUMN]
+    optional = [*options.extra_roles, "buyer", "items", "item", "size"]
+    if options.slot is None:
+        return Layout([["value"], ["unit_value"]], optional, {"size": sizes})
+    optional += [*TIME_HEADINGS, *["rate"] * options.flexible]
+    return Layout([[value, "start"] for value in VALUE_ROLES], optional, {"size": sizes, **TIME_HEADINGS})
+
+
+def _header(text: Text, options: ReadingOptions) -> Header:
     """The header, with one source of values, one of items and one of times."""
-    names_times = any(options.mapped.get(role, NO_COLUMN) != NO_COLUMN for role in TIME_HEADINGS)
-    if names_times and options.slot is None:
+    named = {role for role, heading in options.mapped.items() if heading != NO_COLUMN}
+    if options.slot is None and (options.flexible or named & {*TIME_HEADINGS, "slot_value"}):
+        raise InputError("bids in time need the width of a slot: add --slot W, like --slot 1h for dates")
+    if "rate" in named and not options.flexible:
         raise InputError(
-            "a start and an end need the width of a slot: add --slot W, like --slot 1h for dates"
+            "a rate limits a flexible bid: add --flexible, or use slot_value for a price in each slot"
         )
-    header = find_header(text, options.layout, options.mapped, advice.missing_column)
+    header = find_header(text, _layout(options), options.mapped, advice.missing_column)
     _choose_values(header)
     if options.slot is not None:
         choose_times(header)
@@ -113,13 +127,15 @@ def _header(text: Text, options: BidOptions) -> Header:
 
 
 def _choose_values(header: Header) -> None:
-    if header.places.keys() >= {"value", "unit_value"}:
-        if header.mapped.keys() >= {"value", "unit_value"}:
-            raise InputError("--columns names both a value and a unit_value: give one of them")
-        del header.places["value" if "unit_value" in header.mapped else "unit_value"]
+    found = [role for role in VALUE_ROLES if role in header.places]
+    named = [role for role in found if role in header.mapped]
+    if len(named) > 1:
+        raise InputError(f"--columns names both a {named[0]} and a {named[1]}: give one of them")
+    for role in set(found) - {(named or found)[0]}:
+        del header.places[role]
 
 
-def _choose_items(header: Header, options: BidOptions) -> None:
+def _choose_items(header: Header, options: ReadingOptions) -> None:
     places, mapped = header.places, header.mapped
     if options.item_columns is not None:
         place_item_columns(header, options.item_columns)
@@ -130,7 +146,7 @@ def _choose_items(header: Header, options: BidOptions) -> None:
         del places["items" if "item" in mapped else "item"]
     elif not places.keys() & {"items", "item"}:
         unused = {header.headings[column] for column in header.unused()}
-        if own := [item for item in options.known if item in unused]:
+        if own := [item for item in options.known_items if item in unused]:
             notify(f"{header.text.name}: the columns {listed(own)} were read as the amounts of those items")
             place_item_columns(header, own)
 
@@ -147,20 +163,56 @@ def _buyers(cells: Cells | None, bids: int) -> tuple[Ints, tuple[str, ...] | Non
     return owners, names
 
 
-def _whole_values(cells: Cells, unit_values: Floats, sizes: Floats) -> Floats:
+def _scale(bundles: csr_array, sizes: Floats, cells: Cells) -> None:
+    rows = np.repeat(np.arange(len(sizes)), np.diff(bundles.indptr))
     with np.errstate(over="ignore"):
-        values = unit_values * sizes
-    cells.refuse(np.isinf(values), "the unit value {} times its size is too large for floating point")
+        bundles.data *= sizes[rows]
+    cells.some(rows).refuse(
+        np.isinf(bundles.data), "the size {} times an amount is too large for floating point"
+    )
+
+
+def _values(
+    table: Mapping[str, Cells], bundles: csr_array, sizes: Floats | None, slots: Ints | int = 1
+) -> Floats:
+    """What each whole bid is worth. Without sizes, its units are those of all its items."""
+    role = next(role for role in VALUE_ROLES if role in table)
+    values = read_numbers(table[role], if_negative=_NEGATIVE_BID)
+    if role == "value":
+        return values
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = (
+            values
+            * (bundles.sum(axis=1) if sizes is None else sizes)
+            * (slots if role == "slot_value" else 1)
+        )
+    cells = table[role]
+    cells.refuse(
+        ~np.isfinite(values), f"the {cells.title} {{}} times its size is too large for floating point"
+    )
     return values
 
 
-def _note_sizes(header: Header, options: BidOptions, has_alternatives: bool) -> None:
+def _caps(rates: Cells, bundles: csr_array, sizes: Floats | None) -> Floats:
+    """The largest share of each bid that one slot can take. An empty rate is no limit."""
+    most = np.full(len(rates), np.inf)
+    filled = np.flatnonzero(rates.ends > rates.starts)
+    most[filled] = read_numbers(rates.some(filled))
+    totals = bundles.sum(axis=1) if sizes is None else sizes
+    return np.divide(most, totals, out=np.ones(len(most)), where=most < totals)
+
+
+def _note_sizes(header: Header, options: ReadingOptions, has_alternatives: bool) -> None:
     name = header.text.name
-    if "unit_value" in header.places and not options.divisible:
+    if "unit_value" in header.places and not (options.divisible or options.flexible):
         notify(f"{name}: a bid is sold whole or not at all; --divisible lets the seller fill it in part")
     size = header.heading("size")
-    if options.slot is not None and words_of(size) & {"wh", "kwh", "mwh", "gwh", "energy"}:
-        notify(f"{name}: a bid needs all of {size!r} in each of its slots, so give a power and not an energy")
+    is_energy = words_of(size) & {"wh", "kwh", "mwh", "gwh", "energy"}
+    if is_energy and options.slot is not None and not options.flexible:
+        notify(
+            f"{name}: a bid needs all of {size!r} in each of its slots, so give a power and not an energy; "
+            "or add --flexible, if it is a total for the window"
+        )
     if has_alternatives:
         notify(
             f"{name}: a buyer's rows are alternatives, of which one wins. "

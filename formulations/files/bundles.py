@@ -10,12 +10,12 @@ import numpy as np
 from scipy.sparse import csc_array, csr_array
 
 from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.headings import listed, matching
+from pricebench.formulations.files.headings import VALUE_ROLES, listed, matching
 from pricebench.formulations.files.names import note_lookalikes, note_misread_lists
 from pricebench.formulations.files.numerals import read_amounts
 from pricebench.formulations.files.options import ItemColumns
-from pricebench.formulations.files.slots import AT
 from pricebench.formulations.files.tables import Header
+from pricebench.formulations.markets.calendar import AT
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import InputError
 
@@ -44,7 +44,7 @@ def place_item_columns(header: Header, given: ItemColumns) -> None:
         chosen |= dict.fromkeys(found)
     for role, column in list(places.items()):
         if column in chosen or role in ("item", "items"):
-            if role in header.mapped or role in ("value", "unit_value", "start", "end", "duration"):
+            if role in header.mapped or role in (*VALUE_ROLES, "start", "end", "duration"):
                 raise InputError(
                     f"the column {headings[column]!r} cannot be the {role} beside --item-columns"
                 )

@@ -8,10 +8,10 @@ from scipy.sparse import csr_array
 from pricebench.formulations.files import scanning
 from pricebench.formulations.files.bids import grouped_market
 from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.files.numerals import read_numbers
 from pricebench.formulations.files.text import Text
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import notify, unknown
 

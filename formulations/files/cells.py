@@ -21,6 +21,13 @@ class Cells:
     ends: Ints
     delimiter: str = " "
 
+    @classmethod
+    def of(cls, name: str, title: str, strings: list[str]) -> "Cells":
+        """A column of these strings. `name` says where they are from."""
+        lengths = np.array([len(string.encode()) for string in strings], np.int32)
+        ends = np.cumsum(lengths, dtype=np.int32)
+        return cls(Text(name, "".join(strings).encode()), title, ends - lengths, ends)
+
     @property
     def data(self) -> Ints:
         return np.frombuffer(self.text.content, np.uint8)

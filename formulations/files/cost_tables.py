@@ -1,10 +1,11 @@
 """One item's cost from a table: tiers, a fleet of plants, or points on the total cost."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from pricebench.formulations.costs import Cost, plants, tiers
+from pricebench.formulations.costs import Cost, make_cost, plants, tiers
 from pricebench.formulations.files.advice import note_unused_numbers
 from pricebench.formulations.files.cells import Cells
 from pricebench.formulations.files.headings import column_names, listed, matching, words_of
@@ -12,7 +13,9 @@ from pricebench.formulations.files.numerals import read_numbers
 from pricebench.formulations.files.options import Columns, Source
 from pricebench.formulations.files.sources import text_of
 from pricebench.formulations.files.tables import Header, Layout, find_header
-from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.files.windows import TIME_HEADINGS, slot_suffixes
+from pricebench.formulations.markets.calendar import Clock
+from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import InputError, notify
 
 _TIERS = ("quantity", "marginal_cost")
@@ -50,20 +53,57 @@ def read_cost_table(path: Source, *, columns: Columns = None) -> Cost:
     >>> float(cost.value(200)), cost.supply
     (3500.0, 250.0)
     """
-    mapped = column_names(columns)
-    text = text_of(path, "the cost table", [mapped.get(role, role) for role in (_TIERS[0], _POINTS[1])])
+    return read_costs_by_slot(path, column_names(columns), None)[""]
+
+
+def read_costs_by_slot(source: Source, mapped: Mapping[str, str], clock: Clock | None) -> dict[str, Cost]:
+    """A cost table's cost under each `@slot` that its `start` column names, and under "" for any other slot."""
+    text = text_of(source, "the cost table", [mapped.get(role, role) for role in (_TIERS[0], _POINTS[1])])
     header = find_header(text, _layout(mapped), mapped, _half_of_each)
     are_tiers = header.places.keys() >= set(_TIERS)
     for role in _POINTS if are_tiers else (*_TIERS, "slope"):
         header.places.pop(role, None)
+    if clock is not None:
+        place_start(header)
     _note_doubts(header)
     table = header.read()
+    rows = len(next(iter(table.values())))
+    groups = rows_by_slot([""] * rows, suffixes_of(table, rows, clock))
     if not are_tiers:
-        return _from_points(table["amount"], table["total_cost"])
-    quantities, rates, slopes = read_offers(table["quantity"], table["marginal_cost"], table.get("slope"))
-    if not quantities.any():
+        return {
+            key: _from_points(*(table[role].some(own) for role in _POINTS)) for key, own in groups.items()
+        }
+    offers = read_offers(table["quantity"], table["marginal_cost"], table.get("slope"))
+    if not offers[0].any():
         raise InputError(f"{text.name} has no tier with a positive quantity")
-    return plants(quantities, rates, slopes)
+    return {key: fleet(offers, own) for key, own in groups.items()}
+
+
+def place_start(header: Header) -> None:
+    """Give a column of starts its role. A heading in `--columns` may be meant for the bids alone."""
+    header.place("start", [header.mapped.get("start", "start"), *TIME_HEADINGS["start"]])
+
+
+def suffixes_of(table: Mapping[str, Cells], rows: int, clock: Clock | None) -> list[str]:
+    """Each row's `@slot`; empty for a row that holds in every slot."""
+    return slot_suffixes(table["start"], clock) if clock and "start" in table else [""] * rows
+
+
+def rows_by_slot(items: Sequence[str], suffixes: Sequence[str]) -> dict[str, Ints]:
+    """The rows of each item with its `@slot`. A row that has no slot is also in each of its item's slots."""
+    groups = defaultdict(list)
+    for row, key in enumerate(zip(items, suffixes, strict=True)):
+        groups[key].append(row)
+    return {
+        item + suffix: np.array(rows + groups.get((item, ""), []) if suffix else rows)
+        for (item, suffix), rows in groups.items()
+    }
+
+
+def fleet(offers: tuple[Floats, Floats, Floats], rows: Ints) -> Cost:
+    """The cost of these rows of `read_offers`."""
+    quantities, rates, slopes = (column[rows] for column in offers)
+    return plants(quantities, rates, slopes) if quantities.any() else make_cost(supply=0)
 
 
 def read_offers(quantities: Cells, rates: Cells, slopes: Cells | None) -> tuple[Floats, Floats, Floats]:
@@ -79,6 +119,8 @@ def _note_doubts(header: Header) -> None:
     name = header.text.name
     used = [header.heading(role) for role in header.places]
     kinds = note_unused_numbers(header, f"The cost comes from {listed(used)} alone.")
+    if kinds["start"] and "start" not in header.places:
+        notify(f"{name}: all rows make one cost. With --slot, a row holds for the slot of its `start` alone")
     if kinds["item"]:
         notify(
             f"{name}: {listed(kinds['item'])} went unused, so all rows make one cost. "

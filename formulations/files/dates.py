@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.spellings import DAY, EPOCH, ORDERS, Written, taken_apart
+from pricebench.formulations.files.spellings import ORDERS, DateParts, taken_apart
+from pricebench.formulations.markets.calendar import DAY, EPOCH
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import notify
 
@@ -22,8 +23,39 @@ class Moments(NamedTuple):
     dated: bool
 
 
+class LocalTimes(NamedTuple):
+    """Microseconds as the local clock shows them, from the epoch; or from midnight, if they are not `dated`.
+
+    `offsets` has each one's lead over UTC, if they name time zones.
+    """
+
+    microseconds: Ints
+    dated: bool
+    offsets: Ints | None
+
+    def common_zone(self, name: str) -> int | None:
+        """The offset that all have, or else that of UTC. `name` is their file's."""
+        if self.offsets is None:
+            return None
+        if (self.offsets == self.offsets[0]).all():
+            return int(self.offsets[0])
+        notify(f"{name} has several time zones, so its slots are counted in UTC")
+        return 0
+
+    def in_zone(self, zone: int | None) -> Ints:
+        if zone is None or self.offsets is None:
+            return self.microseconds
+        return self.microseconds - self.offsets + zone
+
+
 def read_moments(cells: Cells) -> Moments:
-    """The cells as moments. All have one order of day and month, and a cell that reads one way decides it."""
+    """The cells as moments, in UTC if they have several time zones."""
+    times = read_times(cells)
+    return Moments(times.in_zone(times.common_zone(cells.text.name)), times.dated)
+
+
+def read_times(cells: Cells) -> LocalTimes:
+    """All cells have one order of day and month, and a cell that reads one way decides it."""
     cells.refuse(cells.starts == cells.ends, f"the {cells.title} is missing")
     codes, different = cells.distinct()
     written = [_taken_apart(different, cell, text) for cell, text in enumerate(different.strings())]
@@ -32,13 +64,11 @@ def read_moments(cells: Cells) -> Moments:
     moments = np.array([one.clock for one in written], np.int64)
     if dated:
         moments += DAY * _days(different, written)
-    if len({one.offset for one in written}) > 1:
-        notify(f"{cells.text.name} has several time zones, so its slots are counted in UTC")
-        moments -= np.array([one.offset for one in written], np.int64)
-    return Moments(moments[codes], dated)
+    offsets = None if written[0].offset is None else np.array([one.offset for one in written])[codes]
+    return LocalTimes(moments[codes], dated, offsets)
 
 
-def _taken_apart(cells: Cells, cell: int, text: str) -> Written:
+def _taken_apart(cells: Cells, cell: int, text: str) -> DateParts:
     try:
         return taken_apart(text)
     except ValueError:
@@ -51,7 +81,7 @@ def _require_alike(cells: Cells, have: Sequence[bool], what: str) -> bool:
     return have[0]
 
 
-def _days(cells: Cells, written: Sequence[Written]) -> Ints:
+def _days(cells: Cells, written: Sequence[DateParts]) -> Ints:
     """Each date in days from the epoch, under the one order that fits all that leave it open."""
     dates = {(one.numbers, one.orders): cell for cell, one in reversed(list(enumerate(written)))}
     readings = {}
@@ -71,7 +101,7 @@ def _days(cells: Cells, written: Sequence[Written]) -> Ints:
     return np.array([days[one.numbers, one.orders] for one in written], np.int64)
 
 
-def _plausible_orders(written: Sequence[Written]) -> list[str]:
+def _plausible_orders(written: Sequence[DateParts]) -> list[str]:
     """24/03/01 is taken to end in its year, unless the last number varies more than the first, as days do."""
     open_dates = [one.numbers for one in written if len(one.orders) == len(ORDERS)]
     firsts = {numbers[0] for numbers in open_dates}

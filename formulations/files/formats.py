@@ -1,11 +1,14 @@
 """Tell a text's format from its content, and hand it to that format's reader."""
 
 import re
+from collections.abc import Mapping
 from numbers import Integral
 from typing import NamedTuple
 
 from pricebench.formulations.files import cats, goods_bids, knapsacks, numbered, or_library
-from pricebench.formulations.files.bids import BidOptions, read_bids
+from pricebench.formulations.files.bids import read_bids
+from pricebench.formulations.files.cells import Cells
+from pricebench.formulations.files.options import ReadingOptions
 from pricebench.formulations.files.text import Text
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.support.errors import InputError, notify
@@ -18,14 +21,16 @@ class Found(NamedTuple):
 
     market: Market | LargeMarket
     auction: str | None = None
+    extra: Mapping[str, Cells] = {}
 
 
-def read_any(text: Text, options: BidOptions, problem: int | None) -> Found:
+def read_any(text: Text, options: ReadingOptions, problem: int | None) -> Found:
     if not text.rows and (found := _read_own_format(text, problem)):
         require_no_table_options(f"{text.name} is no table", options)
         return found
     chosen_problem(text.name, 1, problem)
-    return Found(read_bids(text, options))
+    market, extra = read_bids(text, options)
+    return Found(market, extra=extra)
 
 
 def chosen_problem(name: str, count: int, problem: int | None) -> int:
@@ -40,8 +45,13 @@ def chosen_problem(name: str, count: int, problem: int | None) -> int:
     return int(problem) - 1
 
 
-def require_no_table_options(cause: str, options: BidOptions) -> None:
-    for flag, given in ("--item-columns", options.item_columns), ("--slot", options.slot):
+def require_no_table_options(cause: str, options: ReadingOptions) -> None:
+    flags = {
+        "--item-columns": options.item_columns,
+        "--slot": options.slot,
+        "--flexible": options.flexible or None,
+    }
+    for flag, given in flags.items():
         if given is not None:
             raise InputError(f"{cause}, and {flag} is for reading a table of bids")
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.files.bids import grouped_market
-from pricebench.formulations.files.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.files.numbered import Lines, mostly
 from pricebench.formulations.files.numerals import read_numbers
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import notify
 

@@ -4,17 +4,18 @@ import difflib
 import re
 from collections.abc import Mapping, Sequence
 
-from pricebench.formulations.files.options import Columns
 from pricebench.formulations.support.errors import InputError, unknown
 
 #: What a column can stand for. One `--columns` serves all the files of a command.
 ROLES = (
-    *("value", "unit_value", "buyer", "items", "item", "size", "qty"),
-    *("start", "end", "duration", "date", "end_date"),
+    *("value", "unit_value", "slot_value", "buyer", "items", "item", "size", "qty"),
+    *("start", "end", "duration", "date", "end_date", "booked", "rate", "chance", "period"),
     *("quantity", "marginal_cost", "slope", "amount", "total_cost"),
-    *("cost", "marginal", "unit_cost", "supply"),
+    *("cost", "marginal", "unit_cost", "supply", "resource"),
     *("kwh", "start_hour", "end_hour"),
 )
+#: The ways to give a bid's value: whole, for each unit, or for each unit in each slot.
+VALUE_ROLES = ("value", "unit_value", "slot_value")
 #: The heading that turns a role off, as in `--columns buyer=none`.
 NO_COLUMN = "none"
 
@@ -46,7 +47,7 @@ _MOST_LISTED = 12
 _LONGEST_LISTED = 30
 
 
-def column_names(columns: Columns) -> dict[str, str]:
+def column_names(columns: str | Mapping[str, str] | None) -> dict[str, str]:
     """Read `"value=bid,buyer=bidder"` as a mapping from role to heading."""
     if isinstance(columns, str):
         pairs = [part.partition("=") for part in re.split(r",(?=[^,]*=)", columns.strip(", "))]

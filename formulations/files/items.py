@@ -9,8 +9,8 @@ from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import FREE, Cost, ItemCosts, make_cost
 from pricebench.formulations.files.options import CostLike
-from pricebench.formulations.files.slots import AT
 from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.markets.calendar import AT, without_slot
 from pricebench.formulations.support.errors import InputError, unknown
 
 AnyMarket = TypeVar("AnyMarket", bound=Market | LargeMarket)
@@ -32,8 +32,16 @@ def costs_by_item(given: Mapping[str, CostLike]) -> dict[str, Cost]:
 def with_item_costs(market: AnyMarket, costs: Mapping[str, Cost]) -> AnyMarket:
     """The market under a dict of costs, each of which must be for one of its items."""
     if strangers := _unwanted(market, costs):
-        raise unknown("item", strangers[0], _suggested(map(_without_slot, market.items)))
+        raise unknown("item", strangers[0], _suggested(map(without_slot, market.items)))
     return _changed(market, costs, "the costs", lambda own, given: given.with_supply(own.supply))
+
+
+def with_slot_costs(market: AnyMarket, costs: Mapping[str, Cost]) -> AnyMarket:
+    """The market under a cost for each `@slot`, or under "" for any other."""
+    each = {item: costs.get(item[len(without_slot(item)) :]) or costs.get("") for item in market.items}
+    if lacking := next((item for item, cost in each.items() if cost is None), None):
+        raise InputError(f"the bids need {lacking!r}, and the cost table has no row for that slot")
+    return with_item_costs(market, {item: cost for item, cost in each.items() if cost is not None})
 
 
 def with_item_table(market: AnyMarket, costs: Mapping[str, Cost]) -> AnyMarket:
@@ -71,7 +79,9 @@ def _changed(
     for item, own in zip(market.items, market.costs, strict=True):
         given = _given(item, costs)
         if given is None and own == FREE:
-            name = _without_slot(item)
+            name = without_slot(item)
+            if name in map(without_slot, costs):
+                raise InputError(f"the bids need {item!r}, and there is no row for that slot in {source}")
             close = difflib.get_close_matches(name, _suggested(costs), 1)
             hint = f"is {close[0]!r} meant for it?" if close else "add it, with a cost of 0 if it is free"
             raise InputError(f"the bids name the item {name!r}, which is not in {source}: {hint}")
@@ -84,17 +94,13 @@ def _changed(
 
 def _given(item: str, costs: Mapping[str, Cost]) -> Cost | None:
     """The cost of `cpu` is that of `cpu@12` and its other slots, unless one has its own."""
-    return costs.get(item) or costs.get(_without_slot(item))
-
-
-def _without_slot(item: str) -> str:
-    return item.rpartition(AT)[0] or item
+    return costs.get(item) or costs.get(without_slot(item))
 
 
 def _unwanted(market: Market | LargeMarket, costs: Mapping[str, Cost]) -> list[str]:
     """The names that are not the market's. A slot that nobody needs is no slip, if its item is there."""
-    known = {*market.items, *map(_without_slot, market.items)}
-    return [item for item in costs if item not in known and _without_slot(item) not in known]
+    known = {*market.items, *map(without_slot, market.items)}
+    return [item for item in costs if item not in known and without_slot(item) not in known]
 
 
 def _suggested(names: Iterable[str]) -> list[str]:

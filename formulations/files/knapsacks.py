@@ -15,11 +15,11 @@ from scipy.sparse import csr_array
 from pricebench.formulations.costs import FREE
 from pricebench.formulations.files.bids import grouped_market
 from pricebench.formulations.files.bundles import ONLY_ITEM
-from pricebench.formulations.files.limits import MOST_BIDS
 from pricebench.formulations.files.numbered import Lines, mostly
 from pricebench.formulations.files.numerals import read_numbers
 from pricebench.formulations.files.text import Text
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.limits import MOST_BIDS
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import notify
 

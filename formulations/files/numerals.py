@@ -4,6 +4,7 @@ The whole column has one decimal mark. A cell that reads only one way decides it
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -34,12 +35,15 @@ _MOST_DIGITS = 400
 _BLOCK = 200_000
 
 
-def read_numbers(cells: Cells, *, if_negative: str = "") -> Floats:
+def read_numbers(cells: Cells, *, if_negative: str = "", signed: bool = False) -> Floats:
     """The cells as finite numbers of at least 0; anything else is refused by its line.
 
-    `if_negative` is advice for the message about a negative number.
+    `if_negative` is advice for the message about a negative number, which only a `signed` column may have.
     """
     cells.refuse(cells.starts == cells.ends, f"the {cells.title} is missing")
+    if signed:
+        is_negative = cells.data[cells.starts] == scanning.MINUS
+        return np.where(is_negative, -1, 1) * read_numbers(replace(cells, starts=cells.starts + is_negative))
     numbers = _plain(cells, ".")
     if numbers is None:
         numbers = _plain(cells, ",")

@@ -4,10 +4,12 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from datetime import timedelta
+from functools import cached_property
 from typing import IO, Any, Protocol, Self
 
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.costs.building import Curve
+from pricebench.formulations.files.headings import column_names
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 
@@ -39,6 +41,11 @@ class _Options:
 
     columns: Columns = None
 
+    @cached_property
+    def mapped(self) -> dict[str, str]:
+        """The heading that `columns` gives each role."""
+        return column_names(self.columns)
+
     @classmethod
     def of(cls, arguments: Mapping[str, Any]) -> Self:
         """These options among others, such as a public function's `locals()`."""
@@ -47,17 +54,25 @@ class _Options:
 
 @dataclass(frozen=True)
 class ReadingOptions(_Options):
-    """The keywords of `read_market`."""
+    """The keywords of `read_market`, and two that the package sets.
+
+    `known_items` were named by another table or a dict. The columns of `extra_roles` are handed back as cells.
+    """
 
     item_columns: ItemColumns = None
     items: Source | None = None
+    resources: Source | None = None
     slot: Slot = None
     problem: int | None = None
     divisible: bool = False
+    flexible: bool = False
+    known_items: Sequence[str] = ()
+    extra_roles: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        if not isinstance(self.divisible, bool):
-            raise InputError(f"divisible is True or False, not {self.divisible!r}")
+        for name, flag in ("divisible", self.divisible), ("flexible", self.flexible):
+            if not isinstance(flag, bool):
+                raise InputError(f"{name} is True or False, not {flag!r}")
 
 
 @dataclass(frozen=True)

@@ -14,11 +14,11 @@ from scipy.sparse import csr_array
 from pricebench.formulations.costs import FREE
 from pricebench.formulations.files.bids import grouped_market
 from pricebench.formulations.files.knapsacks import note_optimum
-from pricebench.formulations.files.limits import MOST_BIDS
 from pricebench.formulations.files.numbered import Lines
 from pricebench.formulations.files.numerals import read_numbers
 from pricebench.formulations.files.text import Text
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.limits import MOST_BIDS
 from pricebench.formulations.support.arrays import Ints
 
 _NAMED = re.compile(rb"^[ \t]*problem[ \t]+\S+\s*\++\s*(?=\d)", re.IGNORECASE | re.MULTILINE)

@@ -5,11 +5,18 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from pricebench.formulations.files.bids import BidOptions
+from pricebench.formulations.costs import Cost
+from pricebench.formulations.files.cells import Cells
+from pricebench.formulations.files.cost_tables import read_costs_by_slot
 from pricebench.formulations.files.formats import Found, chosen_problem, read_any, require_no_table_options
-from pricebench.formulations.files.headings import column_names
-from pricebench.formulations.files.item_tables import read_items
-from pricebench.formulations.files.items import costs_by_item, with_item_costs, with_item_table
+from pricebench.formulations.files.headings import VALUE_ROLES
+from pricebench.formulations.files.item_tables import ItemTable, ResourceTable
+from pricebench.formulations.files.items import (
+    costs_by_item,
+    with_item_costs,
+    with_item_table,
+    with_slot_costs,
+)
 from pricebench.formulations.files.options import (
     Columns,
     CostOptions,
@@ -20,6 +27,13 @@ from pricebench.formulations.files.options import (
 )
 from pricebench.formulations.files.sources import text_of
 from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.markets.calendar import Clock, without_slot
+from pricebench.formulations.markets.resources import (
+    Resource,
+    resources_of,
+    with_resources,
+    without_resources,
+)
 from pricebench.formulations.support.errors import notify
 
 _log = logging.getLogger("pricebench")
@@ -34,6 +48,8 @@ def read_market(
     slot: Slot = None,
     problem: int | None = None,
     divisible: bool = False,
+    resources: Source | None = None,
+    flexible: bool = False,
 ) -> Market | LargeMarket:
     """Read a market: a table of bids, an auction or knapsack file, or pricebench's own JSON.
 
@@ -44,9 +60,9 @@ def read_market(
     path : path, open file, data frame, dict of columns or list
         A list holds a dict for each row, or plain values for one item.
     columns : str or dict, optional
-        A table's own headings, by role: ``"value=bid,buyer=bidder"``. The roles are `value` or `unit_value`,
-        `buyer`, `items` or `item`, `size`, `start`, `end` or `duration`, `date` and `end_date`.
-        The heading `none` turns a role off.
+        A table's own headings, by role: ``"value=bid,buyer=bidder"``. The roles are `value`, `unit_value` or
+        `slot_value`, `buyer`, `items` or `item`, `size`, `start`, `end` or `duration`, `date`, `end_date`,
+        `booked` and `rate`. The heading `none` turns a role off.
     item_columns : str or list of str, optional
         The columns that each hold the amount of one item: ``"cpu,ram"``, or a pattern such as ``"Item*"``.
     items : path, open file, data frame or dict of columns, optional
@@ -58,6 +74,11 @@ def read_market(
         Which problem to read, from 1, in a file that holds several.
     divisible : bool
         Whether a bid may be filled in part, for that share of its value.
+    resources : path, open file, data frame, dict of columns or dict by name, optional
+        What the items share. A table has a row for each `resource`, any of `cost`, `marginal`, `unit_cost` and
+        `supply`, and a column for each item with the amount that a unit of it uses. For a dict, see `make_market`.
+    flexible : bool
+        Whether a bid's `size` is a total, wanted anywhere in its window and at most at its `rate` in a slot.
 
     Returns
     -------
@@ -72,7 +93,7 @@ def read_market(
     >>> market.items, market.demand.tolist()
     (('gpu@0', 'gpu@1', 'gpu@2'), [0.5, 1.5, 1.0])
     """
-    return _with_items(path, ReadingOptions.of(locals())).market
+    return market_and_cells(path, ReadingOptions.of(locals()), None)[0]
 
 
 def market_from(
@@ -88,41 +109,76 @@ def market_from(
     neither has one copy of each good, unless it is read `for_profit`: free and unlimited goods make welfare
     trivial, but are a usual setting for a seller who is after profit.
     """
-    reading, costs = reading or ReadingOptions(), costs or CostOptions()
-    by_item = costs_by_item(costs.cost) if isinstance(costs.cost, Mapping) else None
-    shared = costs.one_cost() if by_item is None else None
-    market, auction = _with_items(source, reading, list(by_item or ()))
-    supply = costs.supply
-    if auction and not costs.ways and supply is None and reading.items is None:
-        if for_profit:
-            notify(
-                f"the goods of {auction} are taken as free and unlimited: give --supply 1 for one copy of each"
-            )
-        else:
-            notify(f"{auction} is an auction, so each good has one copy: give --supply or --cost for more")
-            supply = 1
-    if by_item is not None:
-        market = with_item_costs(market, by_item)
-    replaced = market.costs.replaced(shared, supply)
-    return market if replaced is market.costs else replace(market, costs=replaced)
+    return market_and_cells(source, reading or ReadingOptions(), costs or CostOptions(), for_profit)[0]
 
 
-def _with_items(
-    source: Source | Market | LargeMarket, reading: ReadingOptions, known: Sequence[str] = ()
-) -> Found:
-    mapped = column_names(reading.columns)
-    table = None if reading.items is None else read_items(reading.items, mapped)
-    options = BidOptions(mapped, reading.item_columns, reading.slot, reading.divisible, list(table or known))
-    if isinstance(source, Market | LargeMarket):
-        require_no_table_options("this market is already read", options)
-        chosen_problem("this market", 1, reading.problem)
-        market, auction = source, None
-    else:
-        _log.info("reading %s", source if isinstance(source, str | os.PathLike) else "the bids")
-        headings = [mapped.get(role, role) for role in ("value", "unit_value")]
-        market, auction = read_any(text_of(source, "the bids", headings), options, reading.problem)
-    if table is not None:
-        market = with_item_table(market, table)
+def market_and_cells(
+    source: Source | Market | LargeMarket,
+    reading: ReadingOptions,
+    costs: CostOptions | None,
+    for_profit: bool = False,
+) -> tuple[Market | LargeMarket, Mapping[str, Cells]]:
+    """`market_from`, and a table's cells of the `extra_roles`. Without `costs`, the market's own stay as they are."""
+    items = None if reading.items is None else ItemTable(reading.items, reading.mapped)
+    shared = None if reading.resources is None else ResourceTable(reading.resources, reading.mapped)
+    by_item = costs_by_item(costs.cost) if costs and isinstance(costs.cost, Mapping) else {}
+    priced = list(dict.fromkeys(items.names if items else by_item))
+    found = _bids(source, replace(reading, known_items=priced or (shared.names if shared else ())))
+    market = found.market
+    if costs and found.auction and not (costs.ways or items) and costs.supply is None:
+        costs = _auction_costs(found.auction, for_profit)
+    if items or shared or (costs and (costs.ways or costs.supply is not None)):
+        clock = market.calendar.clock if isinstance(market, Market) and market.calendar else None
+        resources = _in_use(shared.resources(clock), market, priced) if shared else resources_of(market)
+        market = without_resources(market) if isinstance(market, Market) else market
+        if items:
+            market = with_item_table(market, items.costs(clock))
+        if costs:
+            market = _with_costs(market, costs, by_item, clock)
+        if resources:
+            market = with_resources(market, resources)
     if reading.divisible and isinstance(market, Market):
         market = replace(market, divisible=True)
-    return Found(market, auction)
+    return market, found.extra
+
+
+def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> Found:
+    if isinstance(source, Market | LargeMarket):
+        require_no_table_options("this market is already read", reading)
+        chosen_problem("this market", 1, reading.problem)
+        return Found(source)
+    _log.info("reading %s", source if isinstance(source, str | os.PathLike) else "the bids")
+    headings = [reading.mapped.get(role, role) for role in VALUE_ROLES]
+    return read_any(text_of(source, "the bids", headings), reading, reading.problem)
+
+
+def _auction_costs(name: str, for_profit: bool) -> CostOptions:
+    if for_profit:
+        notify(f"the goods of {name} are taken as free and unlimited: give --supply 1 for one copy of each")
+        return CostOptions()
+    notify(f"{name} is an auction, so each good has one copy: give --supply or --cost for more")
+    return CostOptions(supply=1)
+
+
+def _in_use(
+    resources: Mapping[str, Resource], market: Market | LargeMarket, priced: Sequence[str]
+) -> dict[str, Resource]:
+    """Without the goods that have a cost and no bid. Any other name that the bids lack is a slip."""
+    idle = set(priced) - {*market.items, *map(without_slot, market.items)}
+    return {
+        name: Resource(cost, {good: amount for good, amount in uses.items() if good not in idle})
+        for name, (cost, uses) in resources.items()
+    }
+
+
+def _with_costs(
+    market: Market | LargeMarket, costs: CostOptions, by_item: Mapping[str, Cost], clock: Clock | None
+) -> Market | LargeMarket:
+    one = None
+    if isinstance(costs.cost, Mapping):
+        market = with_item_costs(market, by_item)
+    elif costs.cost_table is not None and clock is not None:
+        market = with_slot_costs(market, read_costs_by_slot(costs.cost_table, costs.mapped, clock))
+    else:
+        one = costs.one_cost()
+    return replace(market, costs=market.costs.replaced(one, costs.supply))

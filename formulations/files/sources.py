@@ -22,11 +22,38 @@ from pricebench.formulations.support.errors import InputError
 
 #: pandas' own kinds of missing value, which are known by name so that pandas need not be imported.
 _MISSING = ("NAType", "NaTType")
-_RECORDS = re.compile(rb"\s*\[\s*\{")
+_JSON = re.compile(rb'\s*(\{|\[\s*[\[\]{"\d])')
 
 
 def text_of(source: Source, what: str, headings: Sequence[str]) -> Text:
     """`what` names a source that has no name. In a workbook, one of the `headings` marks the sheet to read."""
+    text = _file_text(source, what, headings)
+    if text is not None:
+        return as_text(_parsed(text), text.name) if re.match(rb"\s*\[\s*\{", text.content) else text
+    if isinstance(source, Mapping) and "buyers" in source and "items" in source:
+        return _document(source, what)
+    return as_text(source, what)
+
+
+def opened(source: Source, what: str, headings: Sequence[str]) -> Any:
+    """As `text_of`, but what comes from JSON or from Python stays the object that it is."""
+    text = _file_text(source, what, headings)
+    if text is None:
+        return source
+    return _parsed(text) if _JSON.match(text.content) else text
+
+
+def as_text(found: Any, what: str) -> Text:
+    """A table that is `opened`, as CSV."""
+    return found if isinstance(found, Text) else _table(what, columns_of(found, what))
+
+
+def is_missing(cell: object) -> bool:
+    return cell is None or type(cell).__name__ in _MISSING or (isinstance(cell, float) and cell != cell)
+
+
+def _file_text(source: Source, what: str, headings: Sequence[str]) -> Text | None:
+    """None for a source that is no file."""
     if isinstance(source, str | os.PathLike):
         name, content = os.fsdecode(source), read_bytes(source)
     # By its type, since a frame has an attribute for each of its columns.
@@ -34,23 +61,17 @@ def text_of(source: Source, what: str, headings: Sequence[str]) -> Text:
         file: Any = source
         name = file.name if isinstance(getattr(file, "name", None), str) else what
         content = read_open_file(name, file)
-    elif isinstance(source, Mapping) and "buyers" in source and "items" in source:
-        return _document(source, what)
     else:
-        return _table(what, _columns(source, what))
+        return None
     if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
         raise InputError(f"{name} is Parquet: save it as CSV, or pass it as a data frame in Python")
-    if is_workbook(name, content):
-        return sheet_text(name, content, headings)
-    text = decode(name, content)
-    return _records(text) if _RECORDS.match(text.content) else text
+    return sheet_text(name, content, headings) if is_workbook(name, content) else decode(name, content)
 
 
-def _records(text: Text) -> Text:
-    """A JSON list with an object for each row."""
-    from pricebench.formulations.files.documents import parse_json
+def _parsed(text: Text) -> Any:
+    from pricebench.formulations.files.documents import parse_json  # Loads pydantic.
 
-    return _table(text.name, _columns(parse_json(text), text.name))
+    return parse_json(text)
 
 
 def _document(market: Mapping[str, Any], what: str) -> Text:
@@ -62,11 +83,11 @@ def _document(market: Mapping[str, Any], what: str) -> Text:
         ) from None
 
 
-def _columns(source: Any, what: str) -> list[tuple[object, Any]]:
+def columns_of(source: Any, what: str) -> list[tuple[object, Any]]:
     """Each heading with its cells."""
     kind = type(source)
     if hasattr(kind, "collect"):  # A lazy Polars frame.
-        return _columns(source.collect(), what)
+        return columns_of(source.collect(), what)
     if hasattr(kind, "get_columns"):  # Polars.
         return [(column.name, column) for column in source.get_columns()]
     if hasattr(kind, "to_pydict"):  # Arrow.
@@ -78,11 +99,11 @@ def _columns(source: Any, what: str) -> list[tuple[object, Any]]:
         return list(source.items())
     if isinstance(source, np.ndarray) and source.dtype.names:
         return [(name, source[name]) for name in source.dtype.names]
-    if not _is_column(source):
+    if not is_column(source):
         raise InputError(
             f"{what} must be a path, an open file, a data frame, a dict of columns or a list, not {kind.__name__}"
         )
-    rows = _as_list(source)
+    rows = as_list(source)
     if rows and all(isinstance(row, Mapping) for row in rows):
         headings = dict.fromkeys(heading for row in rows for heading in row)
         return [(heading, [row.get(heading) for row in rows]) for heading in headings]
@@ -95,13 +116,13 @@ def _columns(source: Any, what: str) -> list[tuple[object, Any]]:
     return [("value", rows)]
 
 
-def _is_column(cells: object) -> bool:
+def is_column(cells: object) -> bool:
     if isinstance(cells, np.ndarray):
         return cells.ndim > 0
     return isinstance(cells, Iterable) and not isinstance(cells, str | bytes | bytearray | set | frozenset)
 
 
-def _as_list(cells: Any) -> list[Any]:
+def as_list(cells: Any) -> list[Any]:
     if isinstance(cells, Mapping):  # pandas' `to_dict()` maps each row's label to its cell.
         return list(cells.values())
     if isinstance(cells, np.ndarray):
@@ -113,11 +134,9 @@ def _as_list(cells: Any) -> list[Any]:
 def _table(what: str, columns: Sequence[tuple[object, Any]]) -> Text:
     texts = []
     for heading, cells in columns:
-        if not _is_column(cells):
+        if not is_column(cells):
             raise InputError(f"in {what}, the column {heading!r} must be a list, not {type(cells).__name__}")
-        texts.append(
-            [cell_text(heading), *_cell_texts(_as_list(cells), f"in {what}, the column {heading!r}")]
-        )
+        texts.append([cell_text(heading), *_cell_texts(as_list(cells), f"in {what}, the column {heading!r}")])
         if len(texts[-1]) != len(texts[0]):
             raise InputError(
                 f"in {what}, the column {heading!r} has {len(texts[-1]) - 1:,} rows, "
@@ -142,7 +161,7 @@ def _cell_texts(cells: list[Any], where: str) -> Iterable[str]:
 
 def _text(cell: Any, where: str) -> str:
     if isinstance(cell, np.generic | np.ndarray):
-        cell = _as_list(np.atleast_1d(cell))[0] if cell.ndim == 0 else cell.tolist()
+        cell = as_list(np.atleast_1d(cell))[0] if cell.ndim == 0 else cell.tolist()
     if isinstance(cell, Mapping):
         raise InputError(f"{where} holds a dict: give each item a column, and name them in item_columns")
     if isinstance(cell, list | tuple | set | frozenset):
@@ -152,6 +171,4 @@ def _text(cell: Any, where: str) -> str:
                 f"{where} lists {spaced!r}, and a listed item cannot have a space or a bar in it"
             )
         return "|".join(sorted(names) if isinstance(cell, set | frozenset) else names)
-    if type(cell).__name__ in _MISSING or (isinstance(cell, float) and cell != cell):
-        return ""
-    return cell_text(cell)
+    return "" if is_missing(cell) else cell_text(cell)

@@ -1,27 +1,9 @@
-"""One date, time of day or duration, as people write it. What cannot be read raises `ValueError`."""
+"""One date or time of day, as people write it. What cannot be read raises `ValueError`."""
 
-import math
 import re
-from datetime import datetime, timedelta
 from typing import NamedTuple
 
-#: Moments are whole microseconds from here, so that no rounding moves one into the next slot.
-EPOCH = datetime(1970, 1, 1)
-MICROSECOND = timedelta(microseconds=1)
-MINUTE = 60_000_000
-HOUR = 60 * MINUTE
-DAY = 24 * HOUR
-WEEK = 7 * DAY
-#: Each word for a unit of time, with its microseconds.
-UNITS = {
-    **dict.fromkeys(["s", "sec", "secs", "second", "seconds"], MINUTE // 60),
-    **dict.fromkeys(["m", "min", "mins", "minute", "minutes"], MINUTE),
-    **dict.fromkeys(["h", "hr", "hrs", "hour", "hours"], HOUR),
-    **dict.fromkeys(["d", "day", "days", "night", "nights"], DAY),
-    **dict.fromkeys(["w", "week", "weeks"], WEEK),
-}
-#: No date or duration is longer than this, which bounds the time that a cell takes.
-_LONGEST = 100
+from pricebench.formulations.markets.calendar import DAY, HOUR, LONGEST_SPELLING, MINUTE
 
 _MONTHS = (
     "january february march april may june july august september october november december",
@@ -68,13 +50,11 @@ COMPACT = re.compile(
 _FILLERS = re.compile(
     r"\b(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*|(?<=\d)(?:st|nd|rd|th|t)\b|\b(?:at|of|de|uhr)\b|[年月日]"
 )
-_SPAN = re.compile(r"\s*(\d+(?:\.\d+)?)\s*([A-Za-z]+),?\s*")
-_SPAN_AS_CLOCK = re.compile(r"(\d+):([0-5]\d)(?::([0-5]\d(?:\.\d+)?))?$")
 #: Where the year, the month and the day stand among a date's three numbers.
 ORDERS = {"day first": (2, 1, 0), "month first": (2, 0, 1), "year first": (0, 1, 2)}
 
 
-class Written(NamedTuple):
+class DateParts(NamedTuple):
     """A cell taken apart. `numbers` are its date's, in one of the `orders`; `offset` is its time zone's."""
 
     numbers: tuple[int, ...]
@@ -83,8 +63,8 @@ class Written(NamedTuple):
     offset: int | None
 
 
-def taken_apart(text: str) -> Written:
-    if len(text) > _LONGEST:
+def taken_apart(text: str) -> DateParts:
+    if len(text) > LONGEST_SPELLING:
         raise ValueError(text)
     rest = text.casefold().removeprefix("'")
     if compact := COMPACT.match(rest):
@@ -95,10 +75,10 @@ def taken_apart(text: str) -> Written:
         rest = f"{rest[: time.start()]} {rest[time.end() :]}"
     numbers, orders = _date_parts(_FILLERS.sub(" ", rest).strip(" ,"))
     if time is not None:
-        return Written(numbers, orders, _clock(time, dated=bool(numbers)), _offset(time))
+        return DateParts(numbers, orders, _clock(time, dated=bool(numbers)), _offset(time))
     if not numbers:
         raise ValueError(text)
-    return Written(numbers, orders, 0, None)
+    return DateParts(numbers, orders, 0, None)
 
 
 def is_time_of_day(text: str) -> bool:
@@ -107,21 +87,6 @@ def is_time_of_day(text: str) -> bool:
         return not taken_apart(text).numbers
     except ValueError:
         return False
-
-
-def duration(text: str) -> timedelta:
-    """`15min`, `1h30m`, `1:30` in hours and minutes, or `2 days 01:30:00`."""
-    # A capital M is a month to many, and months differ in length.
-    if not 0 < len(text) <= _LONGEST or text.rstrip().endswith("M"):
-        raise ValueError(text)
-    spelt = _SPAN_AS_CLOCK.sub(lambda clock: f"{clock[1]}h{clock[2]}m{clock[3] or 0}s", text)
-    if _SPAN.sub("", spelt):
-        raise ValueError(text)
-    parts = [float(count) * UNITS.get(unit.lower(), math.nan) for count, unit in _SPAN.findall(spelt)]
-    try:
-        return MICROSECOND * sum(parts)
-    except OverflowError:
-        raise ValueError(text) from None
 
 
 def _clock(time: re.Match[str], dated: bool) -> int:

@@ -80,6 +80,18 @@ class Header:
     def heading(self, role: str) -> str:
         return self.headings[self.places[role]]
 
+    def place(self, role: str, names: Sequence[str]) -> None:
+        """Give the role to the first of these headings that is found, and has no other role."""
+        for name in names:
+            found = matching(self.headings, name)
+            if len(found) > 1:
+                raise self.fault(f"two columns are named {name!r}")
+            if found and found[0] not in self.places.values():
+                self.places[role] = found[0]
+                return
+            if found and role in self.mapped:
+                raise InputError(f"--columns gives the column {name!r} two roles")
+
     def unused(self) -> list[int]:
         """The columns that have a heading and no role."""
         used = set(self.places.values())
@@ -159,22 +171,10 @@ def find_header(
     header = Header(text, line, dict(mapped))
     # The user's own names come first, so that `value=amount` leaves no `amount` to be a size.
     for role in sorted(layout.roles, key=lambda role: role not in mapped):
-        _place(header, role, layout.names(role, mapped))
+        header.place(role, layout.names(role, mapped))
     if not any(header.places.keys() >= set(form) for form in layout.forms):
         raise header.fault(f"--columns leaves no column for {' and '.join(layout.forms[0])}")
     return header
-
-
-def _place(header: Header, role: str, names: Sequence[str]) -> None:
-    for name in names:
-        found = matching(header.headings, name)
-        if len(found) > 1:
-            raise header.fault(f"two columns are named {name!r}")
-        if found and found[0] not in header.places.values():
-            header.places[role] = found[0]
-            return
-        if found and role in header.mapped:
-            raise InputError(f"--columns gives the column {name!r} two roles")
 
 
 def _lines(text: Text, start: int = 0) -> Iterator[re.Match[bytes]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
 from numbers import Integral, Real
-from typing import overload
+from typing import Any, overload
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -17,6 +17,7 @@ from pricebench.formulations.markets.buyers import Bid, Buyer, BuyerError, Item
 from pricebench.formulations.markets.large import BuyerType, LargeMarket
 from pricebench.formulations.markets.market import Market
 from pricebench.formulations.markets.ranges import non_negative, value_range
+from pricebench.formulations.markets.resources import described_resources, with_resources
 from pricebench.formulations.support.arrays import floats
 from pricebench.formulations.support.errors import InputError
 
@@ -31,6 +32,7 @@ def make_market(
     lot: float = 1.0,
     values: Sequence[float] | None = None,
     divisible: bool = False,
+    resources: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Market: ...
 @overload
 def make_market(items: Items, buyers: Iterable[BuyerType]) -> LargeMarket: ...
@@ -42,6 +44,7 @@ def make_market(
     lot: float = 1.0,
     values: Sequence[float] | None = None,
     divisible: bool = False,
+    resources: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Market | LargeMarket: ...
 def make_market(
     items: Items,
@@ -50,6 +53,7 @@ def make_market(
     lot: float = 1.0,
     values: Sequence[float] | None = None,
     divisible: bool = False,
+    resources: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> Market | LargeMarket:
     """A market of these buyers, in order of arrival; or a large market, if they are buyer types.
 
@@ -66,6 +70,9 @@ def make_market(
         The range of values per unit that the seller is promised.
     divisible : bool
         Whether a bid may be filled in part, for that share of its value.
+    resources : dict, optional
+        What the items share, by name: ``{"power": {"cost": "y^2", "uses": {"cpu": 1, "gpu": 4}}}``. Each has
+        any of `cost`, `marginal`, `unit_cost` and `supply`, and the amount of it that a unit of each item uses.
 
     Returns
     -------
@@ -94,10 +101,15 @@ def make_market(
         raise InputError("one market cannot mix buyer types with single buyers")
     if types and (lot != 1 or values is not None or divisible):
         raise InputError("a market of buyer types has no lot, no promised values and no bids to divide")
+    market: Market | LargeMarket
     if types:
-        return _large_market(names, costs, columns, types)
-    market = _bid_market(names, costs, columns, single, non_negative(lot, "a lot"))
-    return replace(market, promised=None if values is None else value_range(values), divisible=divisible)
+        market = _large_market(names, costs, columns, types)
+    else:
+        market = _bid_market(names, costs, columns, single, non_negative(lot, "a lot"))
+        market = replace(
+            market, promised=None if values is None else value_range(values), divisible=divisible
+        )
+    return market if resources is None else with_resources(market, described_resources(resources))
 
 
 def _item_names(items: Items) -> tuple[str, ...]:

@@ -9,9 +9,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, diags_array, hstack
 
-from pricebench.formulations.costs import Cost, ItemCosts
+from pricebench.formulations.costs import FREE, Cost, ItemCosts
+from pricebench.formulations.markets.calendar import Calendar
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError
@@ -41,6 +42,24 @@ class Bids(NamedTuple):
     entry_values: Floats
 
 
+@dataclass(frozen=True, eq=False)
+class Resources:
+    """A unit of good j uses `uses[j, r]` of resource r. The resources are a market's last items."""
+
+    uses: csr_array
+
+
+class Uncapped(NamedTuple):
+    """A `market` without caps, whose bid b is the share `scales[b]` of bid b in the market that has them."""
+
+    market: Market
+    scales: Floats
+
+    def allocation(self, found: Allocation) -> Allocation:
+        """An allocation of `market`, as one of the market with caps."""
+        return Allocation(found.bids * self.scales, found.entries)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
     """Buyer i owns the bids `starts[i]:starts[i+1]`, in order of arrival, and wins at most one.
@@ -53,8 +72,11 @@ class Market:
 
     In a `sized` market there is one item, and each buyer has one bid.
     In a `divisible` market a bid may be filled in part, for that share of its value, and a buyer's
-    shares add up to at most 1.
+    shares add up to at most 1. With `caps`, the share of bid b is also at most `caps[b]`.
     `promised` is the range of values per unit that the seller knows beforehand, if any.
+
+    The *goods* are the items that buyers name. Shared `resources` follow them as further items, which are
+    in every bundle that uses them. With a `calendar`, each item is one time slot of something.
     """
 
     items: tuple[str, ...]
@@ -69,6 +91,9 @@ class Market:
     promised: ValueRange | None = None
     buyer_names: tuple[str, ...] | None = None
     divisible: bool = False
+    caps: Floats | None = None
+    resources: Resources | None = None
+    calendar: Calendar | None = None
 
     def __post_init__(self) -> None:
         if not self.bundles.shape[1] == len(self.items) == len(self.costs):
@@ -80,6 +105,8 @@ class Market:
         for name, numbers in ("value", self.values), ("amount", self.bundles.data):
             if numbers.size and not (numbers.min() >= 0 and numbers.max() < math.inf):
                 raise InputError(f"a bid's {name} must be finite and not negative")
+        if self.caps is not None and (not self.divisible or self.clauses is not None):
+            raise InputError("only a divisible bid for a bundle can have a cap on its share")
         if not self.bundles.data.all():
             self._drop_zero_amounts()
 
@@ -101,6 +128,10 @@ class Market:
     @property
     def n_items(self) -> int:
         return len(self.items)
+
+    @property
+    def n_goods(self) -> int:
+        return self.n_items if self.resources is None else self.resources.uses.shape[0]
 
     @cached_property
     def arrays(self) -> Bids:
@@ -155,13 +186,25 @@ class Market:
         return float((np.repeat(self.values, lengths) / self.bundles.data).max()) / self.lot
 
     def with_costs(self, costs: Cost | Iterable[Cost]) -> Market:
-        """The same bids under one cost for all items, or a cost for each."""
-        return replace(self, costs=ItemCosts.of(costs, self.n_items))
+        """The same bids under one cost for all goods, or a cost for each item."""
+        each = (costs,) * self.n_goods + self.costs.each[self.n_goods :] if isinstance(costs, Cost) else costs
+        return replace(self, costs=ItemCosts(tuple(each)))
 
     def regrouped(self, bids: Ints, starts: Ints) -> Market:
         """The market of these bids, in this order, divided among new buyers at `starts`."""
+        calendar = self.calendar
+        if calendar is not None:
+            # A new buyer comes when the owner of her first bid did, or of the last bid before her.
+            times = np.r_[0.0, calendar.arrivals[self.owners[bids]]]
+            calendar = replace(calendar, arrivals=times[np.minimum(starts[:-1] + 1, starts[1:])])
         chosen = replace(
-            self, starts=starts, bundles=self.bundles[bids], values=self.values[bids], buyer_names=None
+            self,
+            starts=starts,
+            bundles=self.bundles[bids],
+            values=self.values[bids],
+            buyer_names=None,
+            caps=None if self.caps is None else self.caps[bids],
+            calendar=calendar,
         )
         if self.clauses is None or self.entry_values is None:
             return chosen
@@ -183,6 +226,39 @@ class Market:
         if self.sized or not self.whole_copies:
             return self
         return replace(self, costs=self.costs.map(lambda f: f.in_lots(self.lot)))
+
+    def uncapped(self) -> Uncapped:
+        """The same allocations, with the same welfare, in a market that has no caps.
+
+        Each bid of a buyer with a cap shrinks to its cap, and becomes a buyer of its own. If her caps add up to
+        more than 1, her bids also share one unit of a further item. Those items come after all others.
+        """
+        if self.caps is None:
+            return Uncapped(self, np.ones(self.n_bids))
+        is_capped = np.bincount(self.owners, self.caps < 1, self.n_buyers) > 0
+        is_limited = is_capped & (np.bincount(self.owners, self.caps, self.n_buyers) > 1)
+        limited = np.flatnonzero(is_limited).tolist()
+        pointers = np.arange(self.n_bids + 1, dtype=np.int32)
+        shares = csr_array(
+            (np.full(self.n_bids, 1 / self.lot), self.owners, pointers), (self.n_bids, self.n_buyers)
+        )
+        market = Market(
+            items=(*self.items, *(f"share of buyer {buyer + 1}" for buyer in limited)),
+            costs=ItemCosts(self.costs.each + (FREE.with_supply(1),) * len(limited)),
+            starts=np.union1d(self.starts, np.flatnonzero(is_capped[self.owners])).astype(np.int32),
+            bundles=(
+                diags_array(self.caps) @ hstack([self.bundles, shares[:, limited]], "csr")
+            ).sorted_indices(),
+            values=self.caps * self.values,
+            lot=self.lot,
+            divisible=True,
+        )
+        return Uncapped(market, self.caps)
+
+    def goods_prices(self, prices: ArrayLike) -> Floats:
+        """What a unit of each good costs a buyer at these prices: its own, and that of the resources it uses."""
+        own, shared = np.split(floats(prices), [self.n_goods])
+        return own if self.resources is None else own + self.resources.uses @ shared
 
     def produced(self, allocation: Allocation) -> Floats:
         """The amount of each item that an allocation needs (y)."""
@@ -217,6 +293,10 @@ class Market:
         best = np.zeros(self.n_buyers)
         surplus = self.surplus(prices)
         gaining = np.flatnonzero(surplus > 0)
+        if self.caps is not None:
+            return _capped_utilities(
+                self.owners[gaining], surplus[gaining], self.caps[gaining], self.n_buyers
+            )
         np.maximum.at(best, self.owners[gaining], surplus[gaining])
         return best
 
@@ -227,3 +307,17 @@ class Market:
     def __repr__(self) -> str:
         counts = {"buyer": self.n_buyers, "bid": self.n_bids, "item": self.n_items}
         return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+
+
+def _capped_utilities(owners: Ints, gains: Floats, caps: Floats, buyers: int) -> Floats:
+    """Each buyer fills her best bids to their caps until her shares reach 1, at a bid that gains t.
+
+    That gives her t + Σ cap·(gain − t)⁺. Any other t ≥ 0 gives more, so rounding in finding t keeps it a bound.
+    """
+    order = np.lexsort((-gains, owners))
+    owners, gains, caps = owners[order], gains[order], caps[order]
+    filled = np.cumsum(caps)
+    filled -= (filled - caps)[np.searchsorted(owners, owners)]
+    last = np.zeros(buyers)
+    np.maximum.at(last, owners[filled >= 1], gains[filled >= 1])
+    return last + np.bincount(owners, caps * np.maximum(gains - last[owners], 0), buyers)
