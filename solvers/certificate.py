@@ -17,6 +17,8 @@ _NEARLY = 1e-3
 _EXACTLY = 1e-9
 #: Two values of D that differ by this share are the same but for rounding.
 _ROUNDING = 1e-13
+#: Rounding may put D below a feasible welfare, by far less than this share of all values together.
+_CROSSING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +46,18 @@ class Certificate:
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.market, self.primal, self.dual)
+        """As a share of the upper bound. An optimum of 0 is known only to the rounding of the bids."""
+        if self.crossed or self.dual == np.inf:
+            return 1.0
+        if self.dual <= self.primal:
+            return 0.0
+        least = 1e-9 * float(self.market.values.max(initial=0))
+        return min((self.dual - self.primal) / max(self.dual, least), 1.0)
+
+    @property
+    def crossed(self) -> bool:
+        """Whether the upper bound lies below the lower, as it may if a cost is not convex."""
+        return self.dual < self.primal and self.primal - self.dual > _CROSSING * self.market.values.sum()
 
     def improved(self, allocation: Allocation, prices: Floats) -> "Certificate":
         """The better of each bound, once the allocation has been made feasible."""
@@ -77,15 +90,6 @@ class Certificate:
         return replace(self, prices=prices, dual=dual) if dual < self.dual else self
 
 
-def relative_gap(market: Market, primal: float, dual: float) -> float:
-    """As a share of the upper bound. An optimum of 0 is known only to the rounding of the bids."""
-    if dual <= primal:
-        return 0.0
-    if dual == np.inf:
-        return 1.0
-    return min((dual - primal) / max(dual, 1e-9 * float(market.values.max(initial=0))), 1.0)
-
-
 def sensible_prices(market: Market, prices: Floats) -> Floats:
     """Prices moved only in ways that cannot raise D: up to f′(0), and down to where nobody buys."""
     costs = market.costs
@@ -115,5 +119,5 @@ def feasible(market: Market, allocation: Allocation) -> tuple[Allocation, Floats
             kept[market.clauses] = 1
             entries *= np.minimum(kept[market.entry_bids], room[market.bundles.indices])
         shares *= kept
-        produced = market.produced(Allocation(shares, entries))
+        produced = np.minimum(market.produced(Allocation(shares, entries)), market.costs.supply)
     return Allocation(shares, entries), produced

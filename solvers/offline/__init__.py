@@ -2,6 +2,7 @@
 
 import importlib
 import math
+from dataclasses import replace
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.compiling import clock
@@ -49,7 +50,10 @@ def solve_market(
         from pricebench.solvers.offline.integral import solve_integral
 
         name = "highs"
-        best, status = solve_integral(best, gap, start + seconds)
+        best, status = solve_integral(market, best, gap, start + seconds)
+    if best.crossed:
+        best = replace(best, dual=math.inf)
+        status = "an upper bound below a feasible allocation, so a cost may not be convex"
     return Optimum(
         market=market,
         primal=best.primal,

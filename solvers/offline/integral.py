@@ -1,7 +1,8 @@
 """The best whole allocation: a good rounding, then HiGHS's branch and bound on tangents of the cost.
 
 Tangents lie below the cost, so HiGHS's bound holds for the true welfare too. Each round adds tangents where
-the last one's allocation lay, until the bound meets an allocation's true welfare.
+the last one's allocation lay, until the bound meets an allocation's true welfare. That bound is
+HiGHS's word, so it is dropped if a change of one buyer's bid refutes it.
 """
 
 import logging
@@ -16,6 +17,7 @@ from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.compiling import clock
 from pricebench.solvers.backends.highs import maximise
 from pricebench.solvers.certificate import Certificate
+from pricebench.solvers.offline.changes import best_change, buyers_best, gains
 from pricebench.solvers.offline.mixed import MixedProgram
 from pricebench.solvers.offline.rounding import rounded, with_whole
 
@@ -30,53 +32,77 @@ _SCALED_OPTIMUM = 1e5
 _log = logging.getLogger("pricebench")
 
 
-def solve_integral(relaxed: Certificate, gap: float, deadline: float) -> tuple[Certificate, str]:
+def solve_integral(
+    market: Market, relaxed: Certificate, gap: float, deadline: float
+) -> tuple[Certificate, str]:
     """From the relaxation's certificate, one whose allocation is whole and whose `dual` bounds all such."""
-    market = relaxed.market
-    # A whole bid can carry the amount past what is worth making, by up to its own size.
-    overshoot = 0.0 if _by_the_copy(market) else market.lot * market.bundles.data.max(initial=0)
-    limit = np.minimum(reach(market) + overshoot, np.minimum(market.demand, market.costs.supply))
-    knots = _knots(market, relaxed.produced, limit)
-    nothing = replace(Certificate.trivial(market), prices=relaxed.prices, dual=relaxed.dual)
-    best = rounded(nothing, relaxed.allocation.bids, knots, gap, deadline)
-    knots = np.hstack([knots, _knots(market, best.produced, limit)])
-    money = relaxed.dual / _SCALED_OPTIMUM
+    best = replace(Certificate.empty(market), prices=relaxed.prices)
+    # A convex cost charges a bid at least as much beside others as alone.
+    alone = gains(market, best.allocation)[0]
+    proven = min(relaxed.dual, float(buyers_best(market, alone).sum()))
+    best = replace(best, dual=proven)
+    if best.gap <= gap:
+        return best, "optimal"
+
+    # The relaxation's market has each cost linear between whole copies, which gives tighter tangents.
+    in_lots = relaxed.market
+    limit = _expected_limit(in_lots)
+    knots = _knots(in_lots, relaxed.produced, limit)
+    best = _locally_best(rounded(best, relaxed.allocation.bids, knots, gap, deadline), deadline)
     status = "optimal"
     for attempt in range(_ROUNDS):
-        if best.gap <= gap:
+        if best.gap <= gap or status != "optimal":
             break
         if clock() > deadline:
             return best, "time limit"
         _log.info("HiGHS, round %d", attempt + 1)
-        mixed = MixedProgram(market, _contenders(best), _tangent_points(market, knots, limit), limit, money)
+        knots = np.hstack([knots, _knots(in_lots, best.produced, limit)])
+        kept = (_contenders(in_lots, best) & (alone > 0)) | (best.allocation.bids > 0)
+        money = best.dual / _SCALED_OPTIMUM
+        mixed = MixedProgram(in_lots, kept, _tangent_points(in_lots, knots, limit), limit, money)
         until = time.monotonic() + deadline - clock()
         search = maximise(mixed.program, gap=gap / 2, deadline=until, start=mixed.point(best.allocation))
-        status = search.status
+        status, claimed = search.status, min(best.dual, search.bound * money)
         if search.point is not None:
             found = mixed.allocation(search.point)
-            best = with_whole(best, found)
-            knots = np.hstack([knots, _knots(market, market.produced(found), limit)])
-        if search.bound * money < best.primal * (1 - gap):
-            return best, "a bound below a feasible allocation"
-        best = replace(best, dual=max(min(best.dual, search.bound * money), best.primal))
-        if status != "optimal":
-            break
+            best = _locally_best(with_whole(best, found), deadline)
+            knots = np.hstack([knots, _knots(in_lots, market.produced(found), limit)])
+        if claimed < best.primal * (1 - gap):
+            return replace(best, dual=proven), "a bound below a feasible allocation"
+        best = replace(best, dual=max(claimed, best.primal))
     return best, status
 
 
+def _locally_best(best: Certificate, deadline: float) -> Certificate:
+    """Make the best change of one buyer's bid until none gains. The first is made even after the deadline."""
+    while True:
+        before, best = best, with_whole(best, best_change(best.market, best.allocation))
+        if best is before or clock() > deadline:
+            return best
+
+
+def _expected_limit(market: Market) -> Floats:
+    """A whole bid can carry an amount past what is worth making, by up to its own size.
+
+    This places the tangents and sets the units. It bounds no variable, so the answer does not rest on it.
+    """
+    largest = market.lot * market.bundles.max(axis=0).toarray().ravel()
+    return np.minimum(reach(market) + largest, np.minimum(market.demand, market.costs.supply))
+
+
 def _by_the_copy(market: Market) -> bool:
-    return market.whole_copies and not market.sized
+    """Whether amounts move by a few copies at a time."""
+    return market.whole_copies and not market.sized and market.most_copies <= _COPIES_EACH_WAY
 
 
-def _contenders(best: Certificate) -> Flags:
+def _contenders(market: Market, best: Certificate) -> Flags:
     """The bids that a better allocation could hold.
 
     Granting a bid costs D(prices) at least what the bid falls short of its buyer's best at those prices.
     """
-    market = best.market
     shortfalls = market.utilities(best.prices)[market.owners] - market.surplus(best.prices)
     bound = market.dual_bound(best.prices)
-    return (shortfalls <= bound * (1 + 1e-9) - best.primal) | (best.allocation.bids > 0)
+    return shortfalls <= bound * (1 + 1e-9) - best.primal
 
 
 def _knots(market: Market, amounts: Floats, limit: Floats) -> Floats:

@@ -11,8 +11,8 @@ from pricebench.formulations.programs.incidence import Incidence, Scale, selecti
 from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.solvers.backends.highs import IntegerProgram
 
-#: An item's limit counts as so many units, unless its copies are whole. HiGHS's tolerance of 1e-9 is then
-#: less than the rounding by which a supply may be exceeded.
+#: An item's limit counts as so many units, unless it is fewer whole copies. HiGHS's tolerance of 1e-9 is
+#: then less than the rounding by which a supply may be exceeded.
 _SCALED_LIMIT = 1e4
 #: No tangent is steeper than this many times the dearest bid's price. A barrier's would overflow.
 _STEEPEST = 1e6
@@ -21,17 +21,17 @@ _STEEPEST = 1e6
 class MixedProgram:
     """`program` has only the `kept` bids, and each item's tangents at its row of `cuts` for a cost.
 
-    No item goes past its `limit`, and a welfare of 1 stands for `money`.
+    An item's unit is a share of its expected `limit`, and a welfare of 1 stands for `money`.
     """
 
     def __init__(self, market: Market, kept: Flags, cuts: Floats, limit: Floats, money: float) -> None:
-        units = np.full(market.n_items, float(market.lot))
-        if market.sized or not market.whole_copies:
-            np.divide(limit, _SCALED_LIMIT, out=units, where=limit > 0)
+        units = np.where(limit > 0, limit / _SCALED_LIMIT, market.lot)
+        if market.whole_copies and not market.sized:
+            units = np.maximum(units, market.lot)
         self._incidence = incidence = Incidence(market, Scale(units, money))
         self._bids = np.flatnonzero(kept)
         self._parts = np.flatnonzero(kept[market.entry_bids[incidence.parts]])
-        lengths, slopes = _pieces(market, cuts, limit)
+        lengths, slopes = _pieces(market, cuts, np.minimum(market.demand, market.costs.supply))
         used = lengths > 0
         self._items = used.nonzero()[0]
         self._units = units[self._items]
