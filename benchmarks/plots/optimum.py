@@ -5,6 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pricebench.benchmarks.plots import COLOURS, by_item
+from pricebench.formulations.support.results import LowerBound, UpperBound
 from pricebench.solvers.offline import Optimum
 
 
@@ -21,5 +22,6 @@ def draw_on(optimum: Optimum, axes: Axes) -> None:
     if optimum.certified:
         title = f"Optimal welfare {optimum.primal:.7g}"
     else:
-        title = f"Not certified: the optimum is between {optimum.primal:.7g} and {optimum.dual:.7g}"
+        lower, upper = LowerBound(optimum.primal), UpperBound(optimum.dual)
+        title = f"Not certified: the optimum is between {lower:.7g} and {upper:.7g}"
     axes.set(ylabel="amount produced", title=title)

@@ -3,13 +3,12 @@
 import importlib.util
 import math
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from pricebench.formulations.support.errors import InputError, unknown
+from pricebench.formulations.support.errors import InputError, ignoring_warnings, unknown
 from pricebench.solvers.backends.stopping import stoppable
 
 if TYPE_CHECKING:
@@ -39,7 +38,7 @@ class Backend:
         import cvxpy as cp
 
         deadline = time.monotonic() + seconds
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             try:
                 options = self.options(tolerance, _MOST_SECONDS)
                 data, chain, inverse = problem.get_problem_data(self.name.upper(), solver_opts=options)

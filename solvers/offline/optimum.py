@@ -2,12 +2,24 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pricebench.formulations.markets import Allocation, Market
-from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.formulations.support.results import SHOWN_ROWS, Result, Rows, Summary, Table, shortened
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.results import (
+    SHOWN_ROWS,
+    LowerBound,
+    Result,
+    Rows,
+    Summary,
+    Table,
+    UpperBound,
+    shortened,
+    shown,
+)
+from pricebench.solvers.offline.price_ranges import price_ranges
 
 #: A table shows between so many significant digits, and says why when it shows fewer than `_ENOUGH_DIGITS`.
 _FEWEST_DIGITS, _MOST_DIGITS = 2, 7
@@ -33,7 +45,8 @@ class Optimum(Result):
     allocation : Allocation
         Its `bids` are the share that is granted of each bid.
     produced, prices : array
-        Each item's amount, and its price per unit. An `integral` optimum has its relaxation's prices.
+        Each item's amount, and its price per unit. Other prices may be optimal too; see `price_ranges`.
+        An `integral` optimum has its relaxation's prices.
     solver, status, seconds
         Who solved, what it claimed, and how long it took. The claim decides nothing.
     slack : float
@@ -73,17 +86,29 @@ class Optimum(Result):
         return dict(zip(self.market.items, self.prices.tolist(), strict=True))
 
     @property
+    def price_ranges(self) -> Floats:
+        """For each item, a low and a high price that serve as well as its own, while the other prices stay."""
+        return self._other_prices[0]
+
+    @cached_property
+    def _other_prices(self) -> tuple[Floats, Flags]:
+        if self.integral or not self.certified or self.slack > _ROUGH * self.dual:
+            return np.column_stack([self.prices, self.prices]), np.zeros(len(self.prices), bool)
+        return price_ranges(self.market, self.allocation, self.prices)
+
+    @property
     def reason(self) -> str | None:
         """Why the optimum is not certified, or None."""
         if self.certified:
             return None
         return (
-            f"{self.solver} reached a gap of {self.gap:.2g}, not {self.wanted_gap:g} (its status: {self.status}). "
-            f"The optimum lies between {self.primal:.10g} and {self.dual:.10g}."
+            f"{self.solver} reached a gap of {UpperBound(self.gap):.2g}, not {self.wanted_gap:g} "
+            f"(its status: {self.status}). "
+            f"The optimum lies between {LowerBound(self.primal):.10g} and {UpperBound(self.dual):.10g}."
         )
 
     def _record(self) -> Mapping[str, object]:
-        keys = "primal dual gap certified reason integral solver status seconds prices produced"
+        keys = "primal dual gap certified reason integral solver status seconds prices price_ranges produced"
         return {key: getattr(self, key) for key in keys.split()} | {"items": self.market.items}
 
     def _rows(self) -> Rows:
@@ -98,9 +123,9 @@ class Optimum(Result):
         facts = [
             ("market", self.market),
             ("cost", self.market.costs),
-            ("primal", f"{self.primal:.10g}  (a feasible allocation)"),
-            ("dual", f"{self.dual:.10g}  ({witness}: none does better)"),
-            ("gap", f"{self.gap:.1e}"),
+            ("primal", f"{LowerBound(self.primal):.10g}  (a feasible allocation)"),
+            ("dual", f"{UpperBound(self.dual):.10g}  ({witness}: none does better)"),
+            ("gap", f"{UpperBound(self.gap):.1e}"),
             ("solver", f"{self.solver}, {self.seconds:.2g} s"),
         ]
         digits = self._digits()
@@ -110,6 +135,11 @@ class Optimum(Result):
         if self.certified and not self.integral and self.slack > _ROUGH * self.dual:
             notes.append(
                 "With so wide a gap, the optimal prices may differ from these even in the first digit."
+            )
+        if self._other_prices[1].any():
+            notes.append(
+                "Other prices may prove the same bound where an item is unsold, sold out or at a jump of its "
+                "marginal cost."
             )
         return Summary(title, facts, [self._table(digits)], notes)
 
@@ -130,12 +160,18 @@ class Optimum(Result):
         produced = self.produced
         if not self.integral:
             produced = _rounded(np.where(produced < _TRACE * self.market.demand, 0.0, produced), digits)
+            produced = np.where(produced > self.market.costs.supply, self.produced, produced)
         free = self.prices * self.market.demand < max(self.slack, 1e-12 * self.dual) * 10
         prices = _rounded(
             np.where(free & (self.slack <= self.wanted_gap * self.dual), 0.0, self.prices), digits
         )
-        rows = list(zip(self.market.items, produced.tolist(), prices.tolist(), strict=True))
-        return shortened(("item", "produced", "relaxation's price" if self.integral else "price"), rows)
+        columns = {"item": self.market.items, "produced": produced.tolist()}
+        columns["relaxation's price" if self.integral else "price"] = prices.tolist()
+        low, high = (_rounded(ends, digits) for ends in self.price_ranges.T)
+        if (low < high)[:SHOWN_ROWS].any():
+            spans = zip(low, high, strict=True)
+            columns["or any price"] = [f"{a:.7g} to {shown(b)}" if a < b else None for a, b in spans]
+        return shortened(list(columns), list(zip(*columns.values(), strict=True)))
 
 
 def _rounded(numbers: Floats, digits: Ints) -> Floats:

@@ -126,6 +126,54 @@ def test_a_printed_price_is_right_to_its_last_digit(solver, cost, gap):
         assert abs(float(shown) - price) <= last_digit
 
 
+def test_a_rounded_amount_is_never_above_the_supply():
+    market = pb.make_market({"a": "0"}, [pb.Buyer.sized(size, 20 * size + 1) for size in (700, 400, 300)])
+    optimum = replace(pb.solve(market, supply=1197.6), slack=200.0, wanted_gap=0.01)
+    assert optimum.produced[0] <= 1197.6
+    assert "1197.6 " in repr(optimum).split("\n\n")[1]
+
+
+def test_printed_bounds_are_rounded_outwards():
+    optimum = replace(pb.solve([1.0], "y^2"), primal=2 / 3, dual=4 / 3, gap=0.5)
+    for text in repr(optimum), optimum.reason:
+        assert "0.6666666666" in text
+        assert "1.333333334" in text
+
+
+@pytest.mark.parametrize(
+    ("cost", "prices"),
+    [
+        (pb.make_cost(supply=2), [2, 6]),
+        (pb.tiers([2, 5], [3, 8]), [3, 6]),
+        (pb.make_cost("y^2", supply=1), [6, 9]),
+        ("20*y", [9, 20]),
+        (pb.make_cost(supply=1.5), [6, 6]),
+        ("y^2", [4, 4]),
+        ("0", [0, 0]),
+    ],
+)
+def test_a_price_that_is_one_of_many_is_shown_with_the_others(cost, prices):
+    optimum = pb.solve([9, 6, 2], cost)
+    assert optimum.to_dict()["price_ranges"] == [pytest.approx(prices, abs=1e-5)]
+    assert (f"{prices[0]} to {prices[1]}" in repr(optimum)) == (prices[0] < prices[1])
+    assert ("Other prices" in repr(optimum)) == (prices[0] < prices[1])
+
+
+def test_prices_that_can_only_move_together_get_a_note():
+    market = pb.make_market({"a": "0", "b": "0"}, [pb.Buyer.bundles(({"a": 1, "b": 1}, 10))])
+    assert "Other prices" in repr(pb.solve(market, supply=0.5))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_every_price_in_a_range_proves_the_optimum(seed):
+    market = random_market(seed, buyers=5)[0].in_lots()
+    optimum = pb.solve(market)
+    for item, ends in enumerate(optimum.price_ranges):
+        for end in ends:
+            prices = np.where(np.arange(market.n_items) == item, end, optimum.prices)
+            assert market.dual_bound(prices) == pytest.approx(optimum.dual, rel=1e-6)
+
+
 def test_the_frame_has_each_item_unrounded():
     buyers = [pb.Buyer.unit_demand({"a": 9}), pb.Buyer.unit_demand({"b": 1})]
     frame = pb.solve(pb.make_market({"a": "y^2", "b": "y^3"}, buyers)).to_frame().set_index("item")
