@@ -1,11 +1,10 @@
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-import pricebench as pb
 from pricebench.cli import options
-from pricebench.cli.running import run
+from pricebench.cli.running import call
 
 EXAMPLES = (
     "pricebench certify markup:2 --cost 'y^3' --values 1:50",
@@ -13,17 +12,12 @@ EXAMPLES = (
 )
 
 
+@options.shared(options.COST)
 def command(
     rule: Annotated[
         str,
         typer.Argument(metavar="RULE", help="A name from `pricebench list`, price:FORMULA or file.py:name."),
     ],
-    cost: options.TotalCost = None,
-    marginal: options.Marginal = None,
-    unit_cost: options.UnitCost = None,
-    cost_table: options.CostTable = None,
-    supply: options.Supply = None,
-    columns: options.Columns = None,
     values: options.Values = None,
     beta: options.Beta = None,
     salvage: Annotated[
@@ -43,26 +37,8 @@ def command(
     ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """The competitive ratio of a price rule, and the buyers who force it."""
-    run(
-        lambda: pb.certify(
-            rule,
-            cost,
-            values=values,
-            beta=beta,
-            salvage=salvage,
-            integral=integral,
-            buyers=buyers,
-            seed=seed,
-            worst_case=worst_case,
-            curve=curve,
-            marginal=marginal,
-            unit_cost=unit_cost,
-            cost_table=cost_table,
-            supply=supply,
-            columns=columns,
-        ),
-        as_json,
-        plot,
-    )
+    arguments = locals()
+    call("certify", **arguments.pop("shared"), **arguments)

@@ -12,16 +12,15 @@ from pricebench.commands.inputs import (
     FilePath,
     Source,
     UnitCosts,
+    given_cost,
     promise,
-    required_cost,
 )
 from pricebench.commands.rules import buyer_count, rule_from
 from pricebench.formulations.files.markets import write_market
 from pricebench.formulations.markets.ranges import whole_seed
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import write_table
-from pricebench.online.adversaries.certifying import certify_rule
-from pricebench.online.adversaries.rule_ratio import RuleRatio
+from pricebench.online.adversaries.rule_ratio import RuleRatio, certify_rule
 from pricebench.online.adversaries.searched_ratio import AttackedRatio, attack_rule
 from pricebench.online.rules.base import ItemSetting
 
@@ -86,6 +85,7 @@ def certify(
     >>> round(guarded.lower, 3), round(guarded.upper, 3)
     (7.482, 7.482)
     """
+    arguments = locals()
     made = rule_from(rule)
     told, loss = promise(values, beta)
     lot = 1.0 if integral else None
@@ -95,15 +95,7 @@ def certify(
             own.cost, lot or own.lot, told or own.values, own.beta if loss is None else loss
         )
     else:
-        given = required_cost(
-            cost,
-            marginal=marginal,
-            unit_cost=unit_cost,
-            cost_table=cost_table,
-            supply=supply,
-            columns=columns,
-        )
-        setting = ItemSetting(given, lot, told, loss)
+        setting = ItemSetting(given_cost(arguments), lot, told, loss)
     if salvage is None:
         salvage = 0.0 if own is None else own.salvage
     setting = setting.salvaged(salvage)

@@ -43,7 +43,12 @@ def draw_on(ratio: RuleRatio, axes: Axes) -> None:
         )
         what = "worst case" if ratio.worst_state is not None else "an example"
         axes.plot(
-            sold, price, "o", color=COLOURS[1], clip_on=False, label=f"{what}: a crowd just below {price:.4g}"
+            sold,
+            price,
+            "o",
+            color=COLOURS[1],
+            clip_on=False,
+            label=f"{what}: many buyers just below {price:.4g}",
         )
         axes.set_ylim(0, 1.6 * price or None)
     earned = f"the rule earns {states.profits[at]:.4g}"

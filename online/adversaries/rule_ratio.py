@@ -1,4 +1,4 @@
-"""What `certify` finds for a rule with a fixed price for each amount sold."""
+"""The exact competitive ratio, on one item, of a rule with a fixed price for each amount sold."""
 
 import math
 from collections.abc import Mapping
@@ -9,22 +9,22 @@ from typing import NamedTuple
 import numpy as np
 
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import PricebenchError
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
 from pricebench.online.adversaries.worst_case import worst_market
-from pricebench.online.guarantees.limits import MOST_ERROR
-from pricebench.online.guarantees.states import States
+from pricebench.online.guarantees.limits import MOST_ERROR, Limit, far_limit, supremum
+from pricebench.online.guarantees.states import SAME_RATIO, StateGrid, States
 from pricebench.online.guarantees.structural import matching_ratio
 from pricebench.online.rules.base import Claim, ItemSetting, PriceRule
 from pricebench.online.rules.optimal import answer
+from pricebench.solvers.ratio.growth import sampling_error
 
 #: The trade-off has three βs to a decade, over the six decades below the most that is at stake.
 _BETA_SHARES = np.geomspace(1e-6, 1, 19)
 #: With no end to the selling, what is at stake is taken as this many times f* after the first unit.
 _OPEN_STAKE = 1e3
-#: Ratios that agree to this share are the same: the states are good to about a tenth of it.
-_SAME = 1e-6
 #: The most significant digits that are shown.
 _DIGITS = 7
 
@@ -117,12 +117,12 @@ class RuleRatio(Result):
     @cached_property
     def worst_state(self) -> int | None:
         """Where in `states` the ratio is reached, unless it is only a limit."""
-        if self.beta is None or self.alpha <= self._limit * (1 + _SAME) < math.inf:
+        if self.beta is None or self.alpha <= self._limit * (1 + SAME_RATIO) < math.inf:
             return None
         ratios = self.states.ratios(self.beta)
         if ratios.max() < self.alpha:
             return None
-        near = np.flatnonzero(ratios >= ratios.max() * (1 - _SAME / 10))
+        near = np.flatnonzero(ratios >= ratios.max() * (1 - SAME_RATIO / 10))
         return int(near[0 if math.isinf(self.alpha) or self.states.open_end else -1])
 
     @cached_property
@@ -132,7 +132,7 @@ class RuleRatio(Result):
         floor = _optimal(replace(self.setting, beta=None)) if self.setting.values is None else 1.0
         optimal: list[float] = []
         for beta in betas.tolist():
-            at_floor = optimal and optimal[-1] <= floor * (1 + 10 * _SAME)
+            at_floor = optimal and optimal[-1] <= floor * (1 + 10 * SAME_RATIO)
             optimal.append(floor if at_floor else _optimal(replace(self.setting, beta=beta)))
         own = [max(self.states.ratios(beta).max(), self._limit) for beta in betas]
         return TradeOff(betas, floats(own), floats(optimal))
@@ -205,6 +205,53 @@ class RuleRatio(Result):
             return "α is infinite"
         digits = min(int(-math.log10(self.error)), _DIGITS) if self.error else _DIGITS
         return f"α = {self.alpha:.{digits}g}"
+
+
+def certify_rule(rule: PriceRule, setting: ItemSetting) -> RuleRatio:
+    """Asymptotic with neither a range nor β. With a range, β is 0 unless it is given."""
+    if setting.values is not None and setting.beta is None:
+        setting = replace(setting, beta=0.0)
+    values = setting.values or ValueRange(0.0, math.inf)
+    beta = setting.beta
+    grid = StateGrid(rule, setting, values)
+    states = grid.states(beta or 0.0)
+    limit = far_limit(grid, states)
+    found = limit if beta is None else supremum(grid, states, beta, limit)
+    sampled = sampling_error(setting.cost, *values, beta) if math.isfinite(found.alpha) else 0.0
+    return RuleRatio(
+        alpha=found.alpha,
+        method=_method(found, states, beta),
+        error=max(found.error or 0.0, sampled) if sampled else found.error,
+        reason=_why_infinite(states, beta, limit.alpha) if math.isinf(found.alpha) else None,
+        theorems=tuple(claim for claim in rule.claims(setting) if claim.unmet is None),
+        states=states,
+        _rule=rule,
+        setting=setting,
+        _limit=limit.alpha,
+    )
+
+
+def _method(found: Limit, states: States, beta: float | None) -> str:
+    exact = found.error is None
+    if exact and beta is not None and found.alpha <= max(states.ratios(beta).max(), 1):
+        return "supremum over the states"
+    return "growth index" if exact and math.isfinite(found.alpha) else "limit of the states"
+
+
+def _why_infinite(states: States, beta: float | None, limit: float) -> str:
+    unbounded = np.isinf(states.optima) & ~states.served
+    if unbounded.any():
+        at = int(np.argmax(unbounded))
+        if math.isinf(states.prices[at]):
+            return f"After {states.amounts[at]:.7g} is sold nothing more is, whatever the value. Give --values L:U."
+        return f"The price {states.prices[at]:.7g} turns away any number of buyers who cover the cost. Give --supply K."
+    if states.profits[-1] + (beta or 0) < 0:
+        return "The rule sells below cost, and loses more than β."
+    if math.isinf(limit) and states.profits[-1] < 0:
+        return "The rule sells below cost for ever, so it loses more than any β."
+    if math.isinf(limit):
+        return "The profit falls ever further behind f* at the price, as more is sold. Give --values L:U and --beta B."
+    return "The rule turns buyers away before it has made any profit. Give --beta above 0, or a larger one."
 
 
 def _optimal(setting: ItemSetting) -> float:

@@ -1,6 +1,6 @@
 """Adversaries for a rule that has no fixed prices. Each play is a stream of buyers for one item.
 
-An adaptive play watches the price. It *climbs*, with a buyer at each price, and then sends a *crowd* just
+An adaptive play watches the price. It *climbs*, with a buyer at each price, and then sends many buyers just
 below the price, whom the optimum would serve. A misleading opening may come first.
 """
 
@@ -16,15 +16,13 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.support.results import LowerBound, UpperBound
-from pricebench.online.adversaries.streams import stream
-from pricebench.online.rules.base import MarketSetting, Rule
+from pricebench.online.adversaries.streams import JUST_BELOW, stream, stream_optimum
+from pricebench.online.rules.base import ItemSetting, MarketSetting, Rule
 from pricebench.online.scoring.experiment import interval, welfare_ratio
 from pricebench.online.simulation.offers import offer_of
 from pricebench.online.simulation.runs import simulate
 from pricebench.online.simulation.simulator import Simulator
 
-#: A crowd misses the price by this share, which is well clear of a tie.
-_JUST_BELOW = 1e-9
 #: Each climb is stopped at so many of its most promising heights.
 _STOPS = 2
 #: The share of the buyers in an opening of high values: enough to be learned from, and too few to live on.
@@ -54,7 +52,7 @@ class Play(NamedTuple):
         return Play(self.name, self.values[:count], self.prices[:count], self.welfares[:count], welfare)
 
 
-class Estimate(NamedTuple):
+class MeanRatio(NamedTuple):
     """OPT/(W + β) for the mean welfare W of so many draws, and its 95% interval."""
 
     ratio: float
@@ -64,7 +62,7 @@ class Estimate(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Adversary:
+class AdversarialSearch:
     """The `market_setting` is of one item in lots, with a range and a number of buyers. Harm is judged at `beta`."""
 
     rule: Rule
@@ -108,21 +106,21 @@ class Adversary:
         cuts = [play.first(end) for end in ends]
         return max(zip(map(self._ratio, cuts, means), cuts, strict=True), key=lambda pair: pair[0])
 
-    def measured(self, play: Play) -> Estimate:
+    def measured(self, play: Play) -> MeanRatio:
         """The ratio that the play forces on a random rule, on draws that had no part in choosing it."""
         count = len(play.values)
         draws = min(max(_MEASURED_BUYERS // count, _FEWEST_DRAWS), _MOST_DRAWS)
         welfares = self._welfares(play, np.array([count]), draws, self.market_setting.seed + 2)[:, 0]
         mean, (least, most) = float(welfares.mean()), interval(welfares)
-        most = max(most, mean + (self.optimum(play.values) - mean) * _UNSEEN / draws)
+        most = max(most, mean + (stream_optimum(self._item, play.values) - mean) * _UNSEEN / draws)
         low, high = LowerBound(self._ratio(play, most)), UpperBound(self._ratio(play, least))
-        return Estimate(self._ratio(play, mean), low, high, draws)
+        return MeanRatio(self._ratio(play, mean), low, high, draws)
 
     def market(self, play: Play) -> Market:
         return stream(self.market_setting.own_costs[0], play.values, 1, self._lot, self._values)
 
     def _ratio(self, play: Play, welfare: float) -> float:
-        return welfare_ratio(self.optimum(play.values), float(welfare) + self.beta)
+        return welfare_ratio(stream_optimum(self._item, play.values), float(welfare) + self.beta)
 
     def _welfares(self, play: Play, ends: Ints, draws: int, seed: int) -> Floats:
         """For each draw, the welfare after each of these numbers of buyers."""
@@ -135,10 +133,9 @@ class Adversary:
             welfares.append(np.r_[0.0, np.cumsum(gains)][np.searchsorted(served, ends)])
         return floats(welfares) + market_setting.endowment
 
-    def optimum(self, values: Floats) -> float:
-        """The optimum serves the highest values while they cover the cost."""
-        gains = self._lot * (np.sort(values)[::-1] - self._rates[: len(values)])
-        return float(gains[gains > 0].sum()) + self.market_setting.endowment
+    @property
+    def _item(self) -> ItemSetting:
+        return self.market_setting.settings[0]
 
     @property
     def _lot(self) -> float:
@@ -146,11 +143,11 @@ class Adversary:
 
     @property
     def _values(self) -> ValueRange:
-        return self.market_setting.settings[0].required_values("an attack")
+        return self._item.required_values("an attack")
 
     @cached_property
     def _rates(self) -> Floats:
-        return self.market_setting.settings[0].rate(self._lot * np.arange(int(self.market_setting.buyers)))
+        return self._item.rate(self._lot * np.arange(int(self.market_setting.buyers)))
 
     @property
     def _copies(self) -> int:
@@ -159,13 +156,13 @@ class Adversary:
 
     def _play(self, name: str, opening: Floats, climbers: int = 0) -> Play:
         market_setting = self.market_setting
-        till = Simulator(
+        simulator = Simulator(
             self.rule.start(market_setting, market_setting.coins()), market_setting.costs, self._lot
         )
         values, prices, welfares = np.empty((3, int(market_setting.buyers)))
         welfare = market_setting.endowment
         for buyer in range(len(values)):
-            price = float(till.prices()[0])
+            price = float(simulator.prices()[0])
             if buyer < len(opening):
                 value = opening[buyer]
             elif buyer < len(opening) + climbers:
@@ -173,21 +170,21 @@ class Adversary:
             else:
                 value = float(self._just_below(price))
             values[buyer], prices[buyer], welfares[buyer] = value, price, welfare
-            rate = self._rates[int(till.stock.copies[0])]
-            if till.serve(offer_of([({0: 1}, value * self._lot)])).sale is not None:
+            rate = self._rates[int(simulator.sales.copies[0])]
+            if simulator.serve(offer_of([({0: 1}, value * self._lot)])).sale is not None:
                 welfare += (value - rate) * self._lot
         return Play(name, values, prices, welfares, welfare)
 
     def _just_below(self, prices: ArrayLike) -> Floats:
         """The highest value that each price turns away, or L."""
-        return np.maximum(self._values.turned_away(floats(prices) * (1 - _JUST_BELOW)), self._values.low)
+        return np.maximum(self._values.turned_away(floats(prices) * (1 - JUST_BELOW)), self._values.low)
 
     def _stops(self, climb: Play, opened: int) -> list[int]:
-        """The numbers of climbers after which a crowd at the price would do most harm."""
-        paid = self.market_setting.settings[0].paid
+        """The numbers of climbers after which buyers just below the price would do most harm."""
+        paid = self._item.paid
         prices = self._just_below(climb.prices[opened:])
-        crowds = self._lot * np.arange(len(prices), 0, -1)
-        served = np.minimum(paid.amount(prices, least=True), crowds)
+        remaining = self._lot * np.arange(len(prices), 0, -1)
+        served = np.minimum(paid.amount(prices, least=True), remaining)
         room = np.maximum(climb.welfares[opened:] + self.beta, np.finfo(float).tiny)
         with np.errstate(over="ignore"):
             harm = (prices * served - paid.value(served) + self.market_setting.endowment) / room

@@ -10,13 +10,13 @@ from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
-from pricebench.online.adversaries.search import TRIAL_DRAWS, Adversary, Estimate, Play
+from pricebench.online.adversaries.search import TRIAL_DRAWS, AdversarialSearch, MeanRatio, Play
 from pricebench.online.guarantees.guarantee import live_guarantee
 from pricebench.online.rules.base import ItemSetting, MarketSetting, Rule
 
 #: A divisible item is cut into so many lots, which moves a ratio by about 1%.
 _LOTS = 200
-#: A stream has so many buyers for each copy worth making, to open, climb and crowd. The least number lets
+#: A stream has so many buyers for each copy worth making, for its three parts. The least number lets
 #: a rule learn, and the most keeps an attack to seconds.
 _BUYERS_A_COPY, _FEWEST_BUYERS, _MOST_BUYERS = 4, 200, 2000
 #: With no range given, values run from twice the first copy's cost over two decades.
@@ -55,7 +55,7 @@ class AttackedRatio(Result):
     ratios: Mapping[str, float]
     setting: ItemSetting
     integral: bool
-    estimate: Estimate | None
+    estimate: MeanRatio | None
     play: Play = field(repr=False)
 
     method = "attack"
@@ -132,20 +132,20 @@ def attack_rule(rule: Rule, setting: ItemSetting, buyers: int | None = None, see
     """β is the one given, or else the one of the rule's guarantee, or else 0."""
     if rule.sees_future:
         raise NotApplicableError(f"{rule.name} sees the future, so no adversary can play against it")
-    market_setting = _briefing(setting, buyers, seed)
+    market_setting = _market_setting(setting, buyers, seed)
     guarantee = live_guarantee(rule, market_setting, market_setting.lot or 1.0)
     proven = guarantee.reason is None and guarantee.caveat is None and setting.beta in (None, guarantee.beta)
     beta = float((guarantee.beta if proven else setting.beta) or 0)
-    adversary = Adversary(rule, market_setting, beta)
-    found = sorted(map(adversary.judged, adversary.plays()), key=lambda pair: pair[0])
+    search = AdversarialSearch(rule, market_setting, beta)
+    found = sorted(map(search.judged, search.plays()), key=lambda pair: pair[0])
     lower, worst = found[-1]
-    estimate = adversary.measured(worst) if rule.random else None
+    estimate = search.measured(worst) if rule.random else None
     return AttackedRatio(
         rule=rule.name,
         lower=LowerBound(max(lower if estimate is None else estimate.low, 1.0)),
         upper=guarantee.alpha if proven else None,
         beta=beta,
-        worst_case=adversary.market(worst),
+        worst_case=search.market(worst),
         ratios={play.name: ratio for ratio, play in found},
         setting=market_setting.settings[0],
         integral=setting.lot is not None,
@@ -154,7 +154,7 @@ def attack_rule(rule: Rule, setting: ItemSetting, buyers: int | None = None, see
     )
 
 
-def _briefing(setting: ItemSetting, buyers: int | None, seed: int) -> MarketSetting:
+def _market_setting(setting: ItemSetting, buyers: int | None, seed: int) -> MarketSetting:
     values = setting.values
     if values is None:
         low = 2 * float(setting.cost.of_copy(1))

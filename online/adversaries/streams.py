@@ -10,10 +10,13 @@ from scipy.sparse import csr_array
 from pricebench.formulations.costs import FREE, Cost, ItemCosts, Power, make_cost, tiers
 from pricebench.formulations.markets import Buyer, Market, make_market
 from pricebench.formulations.markets.ranges import ValueRange, value_range
-from pricebench.formulations.support.arrays import ArrayLike, floats
+from pricebench.formulations.settings.item import ItemSetting
+from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.support.errors import InputError, NotApplicableError
 
 MOST_BUYERS = 5_000_000
+#: Buyers who are to be turned away miss the price by this share, which is well clear of a tie.
+JUST_BELOW = 1e-9
 _SQUARE = Power(1.0, 2.0)
 
 
@@ -28,6 +31,13 @@ def stream(
     starts = np.arange(len(values) + 1, dtype=np.int32)
     bundles = csr_array((np.ones(len(values)), np.zeros(len(values), np.int32), starts), (len(values), 1))
     return Market(("item",), ItemCosts((cost,)), starts, bundles, values, lot=lot, promised=promised)
+
+
+def stream_optimum(setting: ItemSetting, rates: Floats) -> float:
+    """The optimum serves the highest of these values per unit, a lot each, while they cover the cost."""
+    lot = setting.lot or 1.0
+    gains = lot * (np.sort(rates)[::-1] - setting.rate(lot * np.arange(len(rates))))
+    return float(gains[gains > 0].sum()) + setting.endowment
 
 
 def stages(cost: Cost, rates: ArrayLike, buyers: int, promised: ValueRange | None = None) -> Market:

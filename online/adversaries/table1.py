@@ -7,7 +7,7 @@ from dataclasses import asdict, astuple, dataclass
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.costs.matching import matching_linear, matching_logarithmic, matching_polynomial
 from pricebench.formulations.support.results import Result, Rows, Summary, Table
-from pricebench.online.adversaries.certifying import certify_rule
+from pricebench.online.adversaries.rule_ratio import certify_rule
 from pricebench.online.rules.base import ItemSetting
 from pricebench.online.rules.scaled_index import ScaledIndex
 from pricebench.online.rules.theorems import best_general_bound
@@ -19,7 +19,7 @@ _HEAD_START = 1e9
 
 
 @dataclass(frozen=True)
-class Row:
+class Table1Row:
     """The two `printed` ratios are the paper's. The rest are computed, all with β free."""
 
     unit_cost: str
@@ -38,7 +38,7 @@ class Table1(Result):
 
     drawing = "table1"
 
-    rows: tuple[Row, ...]
+    rows: tuple[Table1Row, ...]
 
     def _record(self) -> Mapping[str, object]:
         return {"rows": self._rows()}
@@ -73,11 +73,11 @@ def recompute(degrees: Sequence[int]) -> Table1:
     return Table1((*rows, _row("ln(1+k)", matching_logarithmic(), 2 / math.log(1.5), 4)))
 
 
-def _row(unit_cost: str, smooth: Cost, blum: float, huang_kim: float) -> Row:
+def _row(unit_cost: str, smooth: Cost, blum: float, huang_kim: float) -> Table1Row:
     copies = make_cost(unit_cost=unit_cost)
     scale, bound = best_general_bound(smooth, _HEAD_START)
     twice = certify_rule(TwiceTheIndex(), ItemSetting(copies, lot=1.0)).alpha
     scaled = certify_rule(ScaledIndex(scale), ItemSetting(smooth, lot=1.0)).alpha
-    return Row(
+    return Table1Row(
         unit_cost, float(blum), twice, float(huang_kim), bound, scale, scaled, optimal_ratio(copies).alpha
     )

@@ -10,11 +10,11 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
-from pricebench.online.guarantees.states import States, Walk
+from pricebench.online.guarantees.states import StateGrid, States
 from pricebench.solvers.ratio.problem import highest_marginal
 
 #: Amounts and prices are followed between this and its inverse, which leaves room for a factor of 1e28.
-_MOST = 1e280
+LARGEST = 1e280
 #: Amounts to an octave, and the octaves on which the rough ratios are matched to those of the grid.
 PER_OCTAVE, _OVERLAP = 4, 8
 #: A difference of prices below this share of them has fewer than six good digits.
@@ -26,16 +26,16 @@ _LOST = np.array([math.inf])
 
 
 @np.errstate(all="ignore")
-def ratios_after(grid: Walk, states: States, bounded: bool) -> Floats:
+def ratios_after(grid: StateGrid, states: States, bounded: bool) -> Floats:
     """At β = 0, from the last state on. Where f* is `bounded`, only the price's own limit matters."""
     cost, last = grid.cost, states.amounts[-1]
     ceiling = highest_marginal(cost)
     seed = max(int(np.searchsorted(states.amounts, last / 4**_OVERLAP)), 1)
-    amounts = _ladder(last, _MOST)
+    amounts = _ladder(last, LARGEST)
     amounts = np.r_[last / _ladder(1, last / states.amounts[seed])[:0:-1], amounts]
     if grid.lot is not None:
         amounts = grid.lot * np.ceil(amounts / grid.lot)
-    amounts = amounts[(amounts <= last) | (cost.marginal(amounts) < _MOST)]
+    amounts = amounts[(amounts <= last) | (cost.marginal(amounts) < LARGEST)]
     try:
         prices = grid.schedule(amounts)
     except InputError:
@@ -55,18 +55,18 @@ def ratios_after(grid: Walk, states: States, bounded: bool) -> Floats:
 
 
 @np.errstate(all="ignore")
-def ratios_before(grid: Walk, states: States, beta: float, first: int) -> Floats:
+def ratios_before(grid: StateGrid, states: States, beta: float, first: int) -> Floats:
     """From the least amount that can be read up to the state `first`, for divisible units."""
     cost, edge = grid.cost, states.amounts[first]
     top = min(edge * 2**_OVERLAP, states.amounts[-1])
-    amounts = top / _ladder(1, top * _MOST)[::-1]
+    amounts = top / _ladder(1, top * LARGEST)[::-1]
     try:
         prices = np.clip(grid.schedule(amounts), *grid.values)
     except InputError:
         return _LOST
     margins, rises = prices - cost.marginal(amounts), prices - cost.marginal(0.0)
     wanted = cost.amount(prices, least=True)
-    readable = (rises > _READABLE * prices) & (np.minimum(rises, wanted) > 1 / _MOST) | (amounts >= edge)
+    readable = (rises > _READABLE * prices) & (np.minimum(rises, wanted) > 1 / LARGEST) | (amounts >= edge)
     # Each area starts as the same share of its bounding rectangle that it is at the top.
     rectangles = np.log([margins, rises]) + np.log([amounts, wanted])
     money = np.log([np.interp(top, states.amounts, money) for money in (states.profits, states.optima)])
@@ -81,7 +81,7 @@ def _ladder(low: float, high: float) -> Floats:
 
 
 def _rough_ratios(
-    grid: Walk, amounts: Floats, prices: Floats, margins: Floats, start: Floats, beta: float
+    grid: StateGrid, amounts: Floats, prices: Floats, margins: Floats, start: Floats, beta: float
 ) -> Floats:
     """f*(p) is ∫z dp and the profit ∫(p − f′) dy. `start` has the logarithms of the first profit and f*."""
     wanted = grid.cost.amount(prices, least=True)

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.costs import Cost
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import SolveError
-from pricebench.online.guarantees.horizon import PER_OCTAVE, ratios_after, ratios_before
-from pricebench.online.guarantees.states import States, Walk
-from pricebench.online.rules.base import PriceRule
+from pricebench.online.guarantees.horizon import LARGEST, PER_OCTAVE, ratios_after, ratios_before
+from pricebench.online.guarantees.states import SAME_RATIO, StateGrid, States
 from pricebench.solvers.ratio.growth import growth_index
 from pricebench.solvers.ratio.problem import highest_marginal
 
@@ -18,8 +16,6 @@ from pricebench.solvers.ratio.problem import highest_marginal
 MOST_ERROR = 1e-3
 #: The error of a limit of which nothing is known.
 _UNKNOWN = 1.0
-#: Two ratios that agree to this share have settled: the states are good to about a tenth of it.
-_SETTLED = 1e-6
 #: A ratio that is past this and still climbing is taken to be infinite.
 _HOPELESS = 1e9
 #: Losses that shrink at least this much in each decade of amounts add up to a sum that can be estimated.
@@ -28,8 +24,6 @@ _SHRINKING = 0.5
 _LASTING = 0.999
 #: At the start, a ratio that falls by this factor while the amount grows a hundredfold has no bound.
 _EXPLODING = 1.02
-#: About the largest amount that floating point holds.
-_LAST_AMOUNT = 1e280
 #: The rough ratios outside the grid are good to this share.
 _ROUGH = 1e-5
 #: Amounts below this share of the last one count as the start.
@@ -52,7 +46,7 @@ class Limit(NamedTuple):
         return (self.error or 0) < MOST_ERROR
 
 
-def supremum(grid: Walk, states: States, beta: float, limit: Limit) -> Limit:
+def supremum(grid: StateGrid, states: States, beta: float, limit: Limit) -> Limit:
     """The ratio at β over the states, and over all that lies before and beyond them."""
     highest = float(states.ratios(beta).max())
     if math.isinf(highest):
@@ -65,31 +59,32 @@ def supremum(grid: Walk, states: States, beta: float, limit: Limit) -> Limit:
     if not limit.known:
         return Limit(max(highest, limit.alpha), limit.error)
     # The last state stands for those beyond it: with its further loss, or with a β that they outgrow.
-    outgrown = states.open_end and limit.alpha > 1 and beta > _SETTLED * states.profits[-1]
+    outgrown = states.open_end and limit.alpha > 1 and beta > SAME_RATIO * states.profits[-1]
     beyond = float(states.ratios(0.0 if outgrown else beta - limit.further_loss)[-1])
     found = Limit(highest) if highest >= limit.alpha * (1 + (limit.error or 0)) else limit
-    outside = max(beyond / (1 + _SETTLED), max(before.alpha, limit.further_ratio) / (1 + _ROUGH))
+    outside = max(beyond / (1 + SAME_RATIO), max(before.alpha, limit.further_ratio) / (1 + _ROUGH))
     if outside > found.alpha:
         return Limit(found.alpha, max(1 - found.alpha / outside + _ROUGH, found.error or 0))
     return found
 
 
-def far_limit(rule: PriceRule, cost: Cost, grid: Walk, states: States) -> Limit:
+def far_limit(grid: StateGrid, states: States) -> Limit:
     """The ratio as β grows."""
+    cost = grid.setting.cost
     if np.isinf(states.optima[~states.served]).any():
         return Limit(math.inf)
     if not states.open_end:
         return Limit(1.0)
     if states.served[-1]:
-        moves = grid.schedule(np.array([_LAST_AMOUNT]))[0] > grid.values.low
+        moves = grid.schedule(np.array([LARGEST]))[0] > grid.values.low
         return Limit(1.0, _UNKNOWN if moves else None)
     if math.isfinite(cost.supply):
         return Limit(math.inf) if math.isinf(grid.values.high) else Limit(1.0, _UNKNOWN)
-    limit = _endless(rule, cost, grid, states)
+    limit = _endless(grid, states)
     return _cut_short(limit, states) if grid.values.high < highest_marginal(cost) else limit
 
 
-def _before_the_start(grid: Walk, states: States, beta: float, highest: float) -> Limit:
+def _before_the_start(grid: StateGrid, states: States, beta: float, highest: float) -> Limit:
     """The highest ratio at amounts too small for the grid. It is infinite if it grows without bound there."""
     ratios = states.ratios(beta)
     first = 1 + int(np.argmax(ratios[1:] > 0)) if len(ratios) > 1 else 0
@@ -110,7 +105,8 @@ def _before_the_start(grid: Walk, states: States, beta: float, highest: float) -
     return Limit(float(rough.max()), _UNKNOWN)
 
 
-def _endless(rule: PriceRule, cost: Cost, grid: Walk, states: States) -> Limit:
+def _endless(grid: StateGrid, states: States) -> Limit:
+    rule, cost = grid.rule.settled(grid.setting), grid.setting.cost
     try:
         index = growth_index(cost)
         known = math.inf if index == math.inf else rule.asymptotic_ratio(cost)
@@ -154,7 +150,7 @@ def _under_a_ceiling(states: States, sure: bool) -> Limit:
     profits = np.interp(states.amounts[-1] * np.array([0.01, 0.1, 1]), states.amounts, states.profits)
     earlier, later = (-np.diff(profits)).tolist()
     error = None if sure else 0.0
-    if later <= _SETTLED**2 * abs(profits[-1]):
+    if later <= SAME_RATIO**2 * abs(profits[-1]):
         return Limit(1.0, error)
     if later <= _SHRINKING * earlier:
         return Limit(1.0, error, later**2 / (earlier - later))
@@ -170,7 +166,7 @@ def _extrapolated(states: States) -> Limit:
         return Limit(math.inf, 0.0)
     step, step_before = abs(far - middle), abs(middle - near)
     # Steps that shrink fivefold leave less than the last one to come.
-    if step <= max(_SETTLED * far, step_before / 5):
+    if step <= max(SAME_RATIO * far, step_before / 5):
         return Limit(max(far, 1.0), step / max(far, 1.0))
     if not step < step_before < abs(near - first):
         return Limit(far, _UNKNOWN)

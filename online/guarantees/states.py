@@ -6,6 +6,7 @@ f*(p). Its ratio at β is the supremum of f*(p) / (profit + β). docs/guarantees
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -13,10 +14,12 @@ from pricebench.formulations.costs import Cost
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.errors import InputError
-from pricebench.online.guarantees.dual_charging import ONE_ITEM, Account
+from pricebench.online.rules.base import ItemSetting, PriceRule
 from pricebench.online.simulation.pricing import Schedule
 from pricebench.solvers.ratio.problem import highest_marginal
 
+#: Two ratios that agree to this share are the same: the states are good to about a tenth of it.
+SAME_RATIO = 1e-6
 #: Where the end of the selling is looked for: four amounts to an octave, from 1e-30 to 1e100.
 _LADDER = np.r_[0.0, np.exp2(np.arange(-100, 333, 0.25))]
 #: Money above this is not followed, so that a product of two such sums is still a float.
@@ -50,6 +53,39 @@ class FallingPriceError(InputError):
     """The Structural Lemma needs prices that never fall."""
 
 
+@dataclass(frozen=True)
+class DualCharging:
+    """How a proof counts each sale: what the buyer is known to be worth, and what the dual is charged.
+
+    With `lifts_value`, a unit sold below L is still worth L. With `lifts_price`, f* is taken at L or above.
+
+    A `bonus` is added to the buyer's dual variable at each sale. It pays for leaving out the f* of
+    every item whose price has not passed L.
+    """
+
+    lifts_value: bool
+    lifts_price: bool
+    bonus: float | None = None
+
+    @property
+    def credits_utility(self) -> bool:
+        """Whether the dual must carry the utility that a price below the buyer's value leaves her."""
+        return self.lifts_value and not self.lifts_price
+
+
+#: Each buyer wants one copy of one item, so the items are separate markets.
+ONE_ITEM = DualCharging(lifts_value=True, lifts_price=True)
+#: Any buyers: the Structural Lemma of Blum et al.
+BUNDLES = DualCharging(lifts_value=False, lifts_price=False)
+#: Buyers who choose among single copies: the inequality of online matching.
+MATCHING = DualCharging(lifts_value=True, lifts_price=False)
+
+
+def greedy(bonus: float) -> DualCharging:
+    """Matching, for prices that start at L. The `bonus` is L less the lowest first cost of any item."""
+    return DualCharging(lifts_value=True, lifts_price=False, bonus=bonus)
+
+
 @dataclass(frozen=True, eq=False)
 class States:
     """`served` marks states in which nobody has been turned away, and `blurred` those lost in rounding.
@@ -75,20 +111,31 @@ class States:
 
 
 @dataclass(frozen=True)
-class Walk:
-    """A schedule on the cost that its seller pays. Positions count copies, or amounts where there is no lot.
+class StateGrid:
+    """A rule in its setting, facing buyers with these `values`, who ask for at most the `demand` in all.
 
-    A large bid can face the price that lies the amount `ahead` further on. The seller and the optimum
-    both have the `endowment` before any sale: it is what the supply is worth unsold.
+    A large bid can face the price that lies the amount `ahead` further on. Positions count copies, or
+    amounts where there is no lot.
     """
 
-    schedule: Schedule
-    cost: Cost
-    lot: float | None
+    rule: PriceRule
+    setting: ItemSetting
     values: ValueRange
-    account: Account = ONE_ITEM
+    charging: DualCharging = ONE_ITEM
     ahead: float = 0.0
-    endowment: float = 0.0
+    demand: float = math.inf
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        return self.rule.posted(self.setting)
+
+    @cached_property
+    def cost(self) -> Cost:
+        return self.setting.paid.with_supply(self.demand)
+
+    @property
+    def lot(self) -> float | None:
+        return self.setting.lot
 
     @np.errstate(all="ignore")
     def states(self, beta: float) -> States:
@@ -181,21 +228,21 @@ class Walk:
 
     def _sample(self, positions: Floats) -> Floats:
         """Rows: the posted price, the margin and the dual's credit on a sale, f*, and the price in it."""
-        amounts, account = positions * self._step, self.account
+        amounts, charging = positions * self._step, self.charging
         low, high = self.values
         prices = self.schedule(amounts)
         paid = np.minimum(prices, high)
-        worths = self._least_values(paid) if account.lifts_value else paid
+        worths = self._least_values(paid) if charging.lifts_value else paid
         margins = worths - self.cost.marginal(amounts + (self.lot or 0) / 2)
         margins[~np.isfinite(margins) | (np.abs(margins) <= _NO_MARGIN * paid)] = 0
         credits = np.zeros(len(amounts))
-        if account.credits_utility:
-            credits = worths - paid + (account.bonus or 0.0)
+        if charging.credits_utility:
+            credits = worths - paid + (charging.bonus or 0.0)
         faced = self.schedule(amounts + self.ahead) if self.ahead else prices
-        bounding = np.clip(faced, low if account.lifts_price else 0.0, high)
+        bounding = np.clip(faced, low if charging.lifts_price else 0.0, high)
         unlimited = np.inf if self.cost.supply else 0.0
         optima = np.where(np.isinf(bounding), unlimited, self.cost.conjugate(bounding))
-        if account.bonus is not None:
+        if charging.bonus is not None:
             optima[faced <= low] = 0
         return np.array([prices, margins, credits, optima, bounding])
 
@@ -227,10 +274,10 @@ class Walk:
         prices, bounding = samples[_PRICE], samples[_BOUNDING]
         _refuse_falls(amounts, prices)
         optima = samples[_OPTIMUM] + credits
-        if self.values.fares is not None and self.account == ONE_ITEM and not self.ahead:
+        if self.values.fares is not None and self.charging == ONE_ITEM and not self.ahead:
             optima = self._fare_optima(amounts, prices)
         served = (np.maximum(prices, bounding) <= low) & (amounts <= self.cost.amount(low) * (1 + _ROUNDING))
-        served &= not self.account.credits_utility
+        served &= not self.charging.credits_utility
         blurred = np.zeros(len(amounts), dtype=bool)
         if self.lot is None:
             base = self.cost.marginal(0.0)
@@ -238,12 +285,11 @@ class Walk:
             blurred |= (optima > 0) & (optima < _LEAST_MONEY)
             blurred |= (bounding > base) & (bounding < base * (1 + _NEAR))
             blurred[[0, -1]] = False
-        return States(
-            amounts, bounding, profits + self.endowment, optima + self.endowment, served, blurred, open_end
-        )
+        unsold = self.setting.endowment
+        return States(amounts, bounding, profits + unsold, optima + unsold, served, blurred, open_end)
 
     def _fare_optima(self, amounts: Floats, prices: Floats) -> Floats:
-        """Where only some values occur, the crowd has the fare below the price, and few have the fare above.
+        """With fares, the buyers who are turned away have the fare below the price, and few have the fare above.
 
         Those few are the buyers since the price passed the lower fare. Any dual price between the two
         fares bounds the optimum, and their marginal cost is the best.

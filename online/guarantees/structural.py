@@ -1,6 +1,6 @@
 """The guarantee of fixed prices in a market of many items: the largest of the items' αs, and the sum of their βs.
 
-This is the Structural Lemma of Blum, Gupta, Mansour and Sharma (2011), with the accounts that the buyers allow.
+This is the Structural Lemma of Blum, Gupta, Mansour and Sharma (2011), with the dual charging that the buyers allow.
 """
 
 import math
@@ -15,9 +15,16 @@ from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.results import UpperBound
 from pricebench.formulations.support.tolerances import is_vacuous
 from pricebench.online.guarantees.bidders import Bidders
-from pricebench.online.guarantees.dual_charging import BUNDLES, MATCHING, ONE_ITEM, Account, greedy
 from pricebench.online.guarantees.limits import far_limit, supremum
-from pricebench.online.guarantees.states import FallingPriceError, Walk
+from pricebench.online.guarantees.states import (
+    BUNDLES,
+    MATCHING,
+    ONE_ITEM,
+    DualCharging,
+    FallingPriceError,
+    StateGrid,
+    greedy,
+)
 from pricebench.online.rules.base import Claim, ItemSetting, MarketSetting, PriceRule
 
 LIMITED = "for no more demand than this market has"
@@ -50,13 +57,13 @@ class Lemma:
             yield setting, len(items), float(self.bidders.ahead[items].max())
 
     def of_prices(self, rule: PriceRule, lottery: bool = False, further: float = 0.0) -> Claim:
-        accounts = [BUNDLES] if lottery else self._accounts()
+        chargings = [BUNDLES] if lottery else self._chargings()
         small_bids = replace(self.bidders, ahead=np.full_like(self.bidders.ahead, further))
         bidders = replace(self.bidders, ahead=self.bidders.ahead + further)
         if self.bidders.stop_short:
             bidders = small_bids
         try:
-            best = self.strongest([self._claim(rule, bidders, account) for account in accounts])
+            best = self.strongest([self._claim(rule, bidders, charging) for charging in chargings])
             if (bidders.ahead > further).any():
                 best = self.weighed(best, self._claim(rule, small_bids, BUNDLES))
         except FallingPriceError as error:
@@ -89,7 +96,7 @@ class Lemma:
         groups = zip(self.market_setting.settings, self.market_setting.costs.groups, strict=True)
         return {setting: items for setting, (_, items) in groups}
 
-    def _accounts(self) -> list[Account]:
+    def _chargings(self) -> list[DualCharging]:
         kind = self.bidders.kind
         if kind == "separate":
             return [ONE_ITEM]
@@ -101,63 +108,53 @@ class Lemma:
         cheapest = min(float(setting.rate(0)) for setting in self.market_setting.settings)
         return [BUNDLES, MATCHING, greedy(max(self.bidders.values.low - cheapest, 0.0))]
 
-    def _claim(self, rule: PriceRule, bidders: Bidders, account: Account) -> Claim:
+    def _claim(self, rule: PriceRule, bidders: Bidders, charging: DualCharging) -> Claim:
         """With large bids, a β on their scale is tried beside the usual one."""
-        claims = [self._summed(rule, bidders, account, in_bids=False)]
+        claims = [self._summed(rule, bidders, charging, in_bids=False)]
         if bidders.ahead.any() and self.market_setting.beta is None:
-            claims.append(self._summed(rule, bidders, account, in_bids=True))
+            claims.append(self._summed(rule, bidders, charging, in_bids=True))
         return self.strongest(claims)
 
-    def _summed(self, rule: PriceRule, bidders: Bidders, account: Account, in_bids: bool) -> Claim:
+    def _summed(self, rule: PriceRule, bidders: Bidders, charging: DualCharging, in_bids: bool) -> Claim:
         alpha, beta, caveat = 1.0, 0.0, None
         for setting, items in self._items.items():
             ahead = float(bidders.ahead[items].max())
             demand = self.demand_of(setting)
             betas = (setting.beta_for_bids(ahead),) if in_bids else setting.betas()
             values = self.values_of(setting)
-            terms = rule, setting, values, account, ahead, betas
+            grid = StateGrid(rule, setting, values, charging, ahead)
             wanted = float(setting.paid.amount(values.low, least=True))
-            dwarfed = account != ONE_ITEM and _DWARFED * demand < wanted < math.inf
-            own_alpha, own_beta = (math.inf, 0.0) if dwarfed else _of_item(*terms)
+            dwarfed = charging != ONE_ITEM and _DWARFED * demand < wanted < math.inf
+            own_alpha, own_beta = (math.inf, 0.0) if dwarfed else _of_item(grid, betas)
             if math.isinf(own_alpha) and math.isfinite(demand):
                 # No optimum uses more than all bids together ask for (Blum et al., Corollary A.1).
-                own_alpha, own_beta = _of_item(*terms, demand)
+                own_alpha, own_beta = _of_item(replace(grid, demand=demand), betas)
                 caveat = LIMITED
             alpha = max(alpha, own_alpha)
             beta += len(items) * own_beta
-        source = "matching inequality" if account.credits_utility else "Structural Lemma"
+        source = "matching inequality" if charging.credits_utility else "Structural Lemma"
         return Claim(source, alpha, beta, caveat=caveat if math.isfinite(alpha) else None)
 
 
 def matching_ratio(rule: PriceRule, setting: ItemSetting) -> float:
     """What the matching inequality proves at the setting's β, for any number of such items."""
     values = setting.required_values("matching")
-    accounts = MATCHING, greedy(max(values.low - float(setting.rate(0)), 0.0))
+    chargings = MATCHING, greedy(max(values.low - float(setting.rate(0)), 0.0))
     betas = (setting.beta or 0.0,)
-    return min(_of_item(rule, setting, values, account, 0.0, betas)[0] for account in accounts)
+    return min(_of_item(StateGrid(rule, setting, values, charging), betas)[0] for charging in chargings)
 
 
 @lru_cache(maxsize=4096)
-def _of_item(
-    rule: PriceRule,
-    setting: ItemSetting,
-    values: ValueRange,
-    account: Account,
-    ahead: float,
-    betas: tuple[float, ...],
-    most: float = math.inf,
-) -> tuple[float, float]:
-    """α and β for one item of which at `most` so much is asked, at the first of the `betas` that leaves α finite."""
-    cost = setting.paid.with_supply(most)
-    walk = Walk(rule.posted(setting), cost, setting.lot, values, account, ahead, setting.endowment)
+def _of_item(grid: StateGrid, betas: tuple[float, ...]) -> tuple[float, float]:
+    """α and β for one item, at the first of the `betas` that leaves α finite."""
     for beta in betas:
-        states = walk.states(beta)
-        found = supremum(walk, states, beta, far_limit(rule, setting.cost, walk, states))
-        unproven = not found.known or (states.open_end and account.credits_utility)
+        states = grid.states(beta)
+        found = supremum(grid, states, beta, far_limit(grid, states))
+        unproven = not found.known or (states.open_end and grid.charging.credits_utility)
         if unproven or math.isinf(found.alpha):
             continue
         alpha = found.alpha * (1 + (found.error or 0))
-        if account == BUNDLES:
+        if grid.charging == BUNDLES:
             # Another item can turn a buyer away, so the states in which this one has not must be covered too.
             beta = float(np.max(states.optima / alpha - states.profits, where=states.served, initial=beta))
         if math.isfinite(beta):
