@@ -6,6 +6,12 @@ EXACT = 1e-6
 TIE = 1e-10
 #: A sum of decimal amounts may pass its true total, or a supply, by this factor.
 SUM_ROUNDING = 1 + 1e-12
+#: A ratio's bounds may miss it by this share, which is rounding in sums of many terms.
+RATIO_ROUNDING = 1e-7
+#: A ratio is called optimal only if its lower bound is within this share of it. A finite staircase comes this close.
+RATIO_GAP = 1e-4
+#: A ratio whose estimated error is larger than this share is not worth quoting.
+RATIO_ERROR = 1e-3
 #: A revenue theorem's bound, or an auction's price, may be missed by this share, which is ten ties.
 BOUND_SLACK = 1e-9
 #: A buyer may miss her best choice by this share of her value. Dual prices are sums of many tied values.
