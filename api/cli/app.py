@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from pricebench import __version__
-from pricebench.cli import streams
+from pricebench.cli import terminal
 from pricebench.cli.help import Command
 
 #: Each is a module of this package with a function `command`, and `EXAMPLES` for its help.
@@ -61,5 +61,5 @@ for _name in COMMANDS:
 
 
 def main() -> None:
-    streams.make_safe()
+    terminal.make_safe()
     app(prog_name="pricebench")

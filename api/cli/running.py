@@ -13,8 +13,7 @@ from typing import Any, NoReturn
 import typer
 
 import pricebench
-from pricebench.cli import streams
-from pricebench.cli.progress import progress_line
+from pricebench.cli import terminal
 from pricebench.formulations.support.errors import InputError, Notice, PricebenchError
 from pricebench.formulations.support.results import Result, Summary, as_text
 
@@ -47,7 +46,7 @@ def run(compute: Callable[[], Result], as_json: bool = False, plot: Path | None 
     """Exit with 0 for an answer, 2 for bad input, and 1 when no certified answer was reached."""
     try:
         # Users' own rules may print, and standard output is for the result alone.
-        with _notices() as notices, progress_line(), redirect_stdout(sys.stderr):
+        with _notices() as notices, terminal.progress_line(), redirect_stdout(sys.stderr):
             result = compute()
         if as_json:
             print(json.dumps(result.to_dict() | {"notices": notices}, allow_nan=False))
@@ -96,7 +95,7 @@ def _notices() -> Iterator[list[str]]:
 
 
 def _print(summary: Summary) -> None:
-    title, _, body = as_text(summary, streams.width(), streams.as_printed).partition("\n")
+    title, _, body = as_text(summary, terminal.width(), terminal.as_printed).partition("\n")
     typer.secho(title, bold=True)
     if body:
         print(body)

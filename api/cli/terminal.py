@@ -1,11 +1,14 @@
-"""Make standard output safe for any terminal: its width, and a code page without α or ∞."""
+"""Print on any terminal: its width, a code page without α or ∞, and the progress of a long command."""
 
 import codecs
 import io
+import logging
 import os
 import shutil
 import sys
 import unicodedata
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _SPELLING = "pricebench.spell"
 _SPELLINGS = {
@@ -71,3 +74,41 @@ def width() -> int | None:
     if sys.stdout.isatty() or "COLUMNS" in os.environ:
         return shutil.get_terminal_size().columns
     return None
+
+
+@contextmanager
+def progress_line() -> Iterator[None]:
+    """On a terminal, show the latest INFO record of the `pricebench` logger.
+
+    A record with `extra={"done": k, "total": n}` also gets a bar.
+    """
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    # The usual spinner is drawn in braille, which only Unicode has.
+    spinner = SpinnerColumn("dots" if console.encoding.startswith("utf") else "line")
+    columns = spinner, TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    columns_with_bar = (*columns, *Progress.get_default_columns()[1:])
+    progress = Progress(*columns, console=console, transient=True, redirect_stdout=False)
+    task = progress.add_task("working")
+
+    class Handler(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            total = getattr(record, "total", None)
+            progress.columns = columns if total is None else columns_with_bar
+            done = getattr(record, "done", 0)
+            progress.update(task, description=record.getMessage(), completed=done, total=total)
+
+    logger = logging.getLogger("pricebench")
+    handler = Handler()
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
+    try:
+        with progress:
+            yield
+    finally:
+        logger.removeHandler(handler)

@@ -136,7 +136,7 @@ def _from_formula(syntax: Syntax, is_marginal: bool, supply: float) -> tuple[Cos
         fixed = float(total.pop(Fraction(0), 0))
         if all(c > 0 and (p == 1 or float(p) > 1) for p, c in total.items()):
             return _from_powers(total).with_supply(supply), fixed
-    from pricebench.formulations.costs.symbolic.checking import cost_of_formula  # Loads sympy.
+    from pricebench.formulations.costs.symbolic.reading import cost_of_formula  # Loads sympy.
 
     return cost_of_formula(syntax, is_marginal, supply)
 
@@ -150,7 +150,7 @@ def _from_powers(total: dict[Fraction, Fraction]) -> Cost:
 
 def _by_the_copy(given: Curve | Sequence[float], supply: float) -> Cost:
     if isinstance(given, str | int | float):
-        from pricebench.formulations.costs.symbolic.checking import cost_by_the_copy  # Loads sympy.
+        from pricebench.formulations.costs.symbolic.reading import cost_by_the_copy  # Loads sympy.
 
         return cost_by_the_copy(read_syntax(str(given).strip()), supply)
     if callable(given):

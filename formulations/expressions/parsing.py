@@ -8,8 +8,7 @@ from functools import lru_cache
 
 import sympy
 
-from pricebench.formulations.expressions.syntax import Syntax, read_syntax, reading
-from pricebench.formulations.expressions.tokens import DEEPEST, FUNCTIONS
+from pricebench.formulations.expressions.syntax import DEEPEST, FUNCTIONS, Syntax, read_syntax, reading
 from pricebench.formulations.support.errors import InputError
 
 #: The variable of every formula, whichever letter was typed.

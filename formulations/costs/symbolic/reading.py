@@ -7,17 +7,18 @@ from functools import partial
 import numpy as np
 import sympy
 
-from pricebench.formulations.costs.base import Cost
+from pricebench.formulations.costs.base import Cost, Sum
 from pricebench.formulations.costs.boundary import DomainBoundary, find_boundary
 from pricebench.formulations.costs.convexity import plainest, probes, require_rising
 from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.searching import lowest_points, sign_changes
+from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
 from pricebench.formulations.costs.symbolic.copies import UnitCost
 from pricebench.formulations.costs.symbolic.formula import Formula, limit_at_zero
-from pricebench.formulations.costs.symbolic.recognition import recognise
-from pricebench.formulations.costs.tiered import tiers
+from pricebench.formulations.costs.tiered import linear, tiers
 from pricebench.formulations.expressions.evaluation import evaluate
 from pricebench.formulations.expressions.parsing import Y, at_zero, derivative, expression_of, has_steps
+from pricebench.formulations.expressions.rearranging import terms_when_expanded
 from pricebench.formulations.expressions.syntax import Syntax
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
@@ -30,6 +31,8 @@ _DIP_ROUNDS = 6
 _AROUND = 1 + np.outer([-1, 1], np.logspace(-7, -2, 11)).ravel()
 # A cost by the copy is examined at every one of its first copies, and at the probes beyond.
 _EVERY_COPY_UP_TO = 1024
+# sympy multiplies out so many terms in about a second.
+_MOST_TERMS = 300
 
 
 def cost_of_formula(syntax: Syntax, is_marginal: bool, supply: float) -> tuple[Cost, float]:
@@ -127,3 +130,44 @@ def _require_bent_upward(name: str, bend: sympy.Expr, amounts: Floats) -> None:
     if (dents := np.flatnonzero(bends < 0)).size:
         i = plainest(amounts, dents)
         raise InputError(f"the cost {name} is not convex: at {amounts[i]:.6g}, f″ is {bends[i]:.6g}")
+
+
+def recognise(marginal: sympy.Expr) -> Cost | None:
+    """The cost with this f′, if each of its terms is convex and of a known family."""
+    if (
+        marginal.has(sympy.Max, sympy.Min, sympy.Heaviside)
+        or terms_when_expanded(marginal, _MOST_TERMS) > _MOST_TERMS
+    ):
+        return None
+    terms: list[Cost] = []
+    first = sympy.S.Zero
+    for term in sympy.Add.make_args(sympy.expand(marginal)):
+        if term.has(Y):
+            if (family := _family(*term.as_independent(Y, as_Add=False))) is None:
+                return None
+            terms.append(family)
+        first += at_zero(term)
+    if first != 0 and not _positive(first):
+        return None
+    if first != 0 or not terms:
+        terms.append(linear(float(first)))
+    return terms[0] if len(terms) == 1 else Sum(tuple(terms))
+
+
+def _family(scale: sympy.Expr, shape: sympy.Expr) -> Cost | None:
+    base, exponent = shape.as_base_exp()
+    if not _positive(scale):
+        return None
+    if base == Y and _positive(exponent) and float(exponent + 1) > 1:
+        return Power(float(scale / (exponent + 1)), float(exponent + 1))
+    if _positive(base) and _positive(rate := exponent / Y * sympy.log(base)):
+        return Exponential(float(scale), float(rate))
+    if isinstance(shape, sympy.log):
+        offset, slope = shape.args[0].as_independent(Y, as_Add=True)
+        if _positive(offset) and _positive(rate := slope / Y / offset):
+            return Logarithmic(float(scale), float(rate))
+    return None
+
+
+def _positive(expression: sympy.Expr) -> bool:
+    return bool(expression.is_number and expression.is_extended_real and 0 < float(expression) < math.inf)
