@@ -13,8 +13,8 @@ import numpy as np
 
 from pricebench.benchmarks.generators import charging, ordinary, revenue
 from pricebench.formulations.costs import Cost, make_cost
-from pricebench.formulations.files.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets.ranges import non_negative, whole_seed
 from pricebench.formulations.support.errors import InputError, unknown
 from pricebench.online.adversaries import streams as adversaries
@@ -54,6 +54,7 @@ GENERATORS = {
     "charging": Generator(
         ordinary.charging, "Drivers who bid on runs of charging slots; a cost for each slot"
     ),
+    "hotel": Generator(ordinary.hotel, "Guests who book nights ahead; demand has a cycle of 1w"),
     "charging-types": Generator(
         charging.charging_types, "A large market of charging windows, with assumed values"
     ),

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.random import Generator as Random
 from scipy.sparse import csr_array
 
-from pricebench.formulations.costs import Cost, ItemCosts, Power, linear
+from pricebench.formulations.costs import Cost, ItemCosts, Power, linear, make_cost
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.calendar import Clock
+from pricebench.formulations.markets.slots import Windows, in_slots
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import InputError
 
@@ -18,6 +20,10 @@ _RESOURCES = ("cpu", "memory", "disk", "network", "gpu")
 _DECIMALS = 4
 #: The share of the buyers who come before any burst.
 _CALM_OPENING = 1 / 3
+#: A hotel's arrivals from Monday to Sunday, and its first night: Monday 6 January 2025, in days from the epoch.
+_WEEKLY_DEMAND = np.array([0.8, 0.8, 0.8, 1.0, 1.8, 1.6, 0.5])
+_FIRST_NIGHT = 20_094
+_MOST_WEEKS = 520
 
 
 def random_bundles(
@@ -124,6 +130,33 @@ def charging(rng: Random, *, buyers: int = 500, items: int = 24, bids: int = 3) 
     tariffs = np.round(1 + 0.5 * np.cos(2 * np.pi * (np.arange(items) / items - 0.75)), 2)
     costs = [linear(tariff) + Power(items / (4 * buyers), 2.0) for tariff in tariffs.tolist()]
     return _market(windows, values, bids, costs, [f"slot-{slot}" for slot in range(items)])
+
+
+def hotel(
+    rng: Random, *, buyers: int = 2000, items: int = 1, weeks: int = 12, supply: int = 30, lead: float = 10.0
+) -> Market:
+    """Guests who book 1 to 7 nights in one of `items` kinds of room, on average `lead` days ahead.
+
+    They come in the order of booking. Demand has a cycle of a week: more guests arrive on Friday and Saturday,
+    and pay more for each night. So do those who book late, up to half as much again.
+    """
+    if weeks > _MOST_WEEKS or lead > _MOST_WEEKS * 7:
+        raise InputError(f"hotel has at most {_MOST_WEEKS} weeks, and books no further ahead")
+    weekdays = rng.choice(7, buyers, p=_WEEKLY_DEMAND / _WEEKLY_DEMAND.sum())
+    firsts = _FIRST_NIGHT + 7 * rng.integers(0, weeks, buyers) + weekdays
+    leads = rng.exponential(lead, buyers)
+    nights = np.minimum(rng.geometric(0.5, buyers), 7)
+    rates = (
+        100
+        * rng.lognormal(0, 0.4, buyers)
+        * np.sqrt(_WEEKLY_DEMAND[weekdays])
+        * (1 + 0.5 * np.exp(-leads / 7))
+    )
+    order = np.argsort(firsts - leads, kind="stable")
+    rooms = _rows(np.ones(buyers, np.int32), rng.integers(0, items, buyers), items)
+    names = ["room"] if items == 1 else [f"room-{kind + 1}" for kind in range(items)]
+    stays = _market(rooms, (rates * nights)[order], 1, [make_cost(supply=supply)] * items, names)
+    return in_slots(stays, Windows(Clock.of("1d"), firsts[order], nights[order]), (firsts - leads)[order])
 
 
 def _worths(rng: Random, items: int) -> Floats:

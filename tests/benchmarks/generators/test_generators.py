@@ -1,3 +1,5 @@
+from datetime import date
+
 import numpy as np
 import pytest
 
@@ -39,3 +41,15 @@ def test_bursts_come_late_and_in_crowds(seed):
     in_burst = market.values > 2 * calm.values
     assert (in_burst.sum(), in_burst[:200].sum()) == (90, 0)
     assert (np.diff(in_burst.astype(int)) == 1).sum() <= 3
+
+
+def test_hotel_guests_come_in_order_of_booking_and_crowd_the_weekend():
+    market = pb.generate("hotel", lead=14, seed=3)
+    calendar = market.calendar
+    first_nights = calendar.slots[market.bundles.indices[market.bundles.indptr[:-1]]]
+    assert (np.diff(calendar.arrivals) >= 0).all()
+    assert (first_nights - calendar.arrivals).min() >= 0
+    assert (first_nights - calendar.arrivals).mean() == pytest.approx(14, rel=0.1)
+    weekdays = [date.fromisoformat(item.partition("@")[2]).weekday() for item in market.items]
+    assert np.bincount(weekdays, market.demand).argmax() == 5
+    assert market.demand.max() > market.costs.supply.max() == 30
