@@ -11,12 +11,15 @@ EXAMPLES = (
     "pricebench revenue bids.csv --supply 3 --mechanism all",
     "pricebench revenue bids.csv --supply 3 --mechanism price-doubling --choose profit",
 )
+#: The arguments that are not keywords of `pb.revenue`.
+_NOT_KEYWORDS = ("market", "mechanisms", "plot", "as_json", "shared")
 
 
 def _own(metavar: str, text: str) -> Any:
     return typer.Option(metavar=metavar, help=text, rich_help_panel="Options of single mechanisms")
 
 
+@options.shared(options.COST, options.READING)
 def command(
     market: options.MarketFile,
     mechanisms: Annotated[
@@ -35,17 +38,6 @@ def command(
         float | None,
         typer.Option(metavar="S", help="Seconds for searches. The best profit gets 5 by default."),
     ] = None,
-    cost: options.TotalCost = None,
-    marginal: options.Marginal = None,
-    unit_cost: options.UnitCost = None,
-    cost_table: options.CostTable = None,
-    supply: options.Supply = None,
-    columns: options.Columns = None,
-    item_columns: options.ItemColumns = None,
-    items: options.ItemsTable = None,
-    slot: options.Slot = None,
-    problem: options.Problem = None,
-    divisible: options.Divisible = False,
     seed: options.Seed = 0,
     welfare_factor: Annotated[
         float | None, _own("C", "Keep 1/C of the first round's welfare. The default is 1.5.")
@@ -74,37 +66,9 @@ def command(
     ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """Price a market known in advance, and see what share of the best profit that earns."""
-    run(
-        lambda: pb.revenue(
-            market,
-            cost,
-            mechanism=mechanisms[0] if len(mechanisms) == 1 else mechanisms,
-            choose=choose,
-            time_limit=time_limit,
-            seed=seed,
-            curve=curve,
-            marginal=marginal,
-            unit_cost=unit_cost,
-            cost_table=cost_table,
-            supply=supply,
-            columns=columns,
-            item_columns=item_columns,
-            items=items,
-            slot=slot,
-            problem=problem,
-            divisible=divisible,
-            welfare_factor=welfare_factor,
-            black_box=black_box,
-            approximation=approximation,
-            orders=orders,
-            bicriteria=bicriteria,
-            start=start,
-            method=method,
-            cost_unit=cost_unit,
-            cost_step=cost_step,
-        ),
-        as_json,
-        plot,
-    )
+    given = {name: value for name, value in locals().items() if name not in _NOT_KEYWORDS} | shared
+    mechanism = mechanisms[0] if len(mechanisms) == 1 else mechanisms
+    run(lambda: pb.revenue(market, mechanism=mechanism, **given), as_json, plot)

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.commands.inputs import FilePath, MarketLike, MarketOptions, UnitCosts, any_market
+from pricebench.commands.inputs import FilePath, MarketLike, UnitCosts, given_market
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.files.arguments import Columns, CostsLike, Source
+from pricebench.formulations.files.options import Columns, CostsLike, ReadingOptions, Source
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.output import write_table
-from pricebench.revenue.comparison import Comparison, compare
-from pricebench.revenue.large.result import LargeOutcome
 from pricebench.revenue.mechanisms import MechanismLike, run_mechanism
-from pricebench.revenue.options import with_files_read
-from pricebench.revenue.outcome import Outcome
+from pricebench.revenue.mechanisms.comparison import Comparison, compare
+from pricebench.revenue.mechanisms.large.result import LargeOutcome
+from pricebench.revenue.mechanisms.options import with_files_read
+from pricebench.revenue.mechanisms.outcome import Outcome
 
 
 def revenue(
@@ -76,18 +76,8 @@ def revenue(
     >>> round(both["uniform-price"].profit_share, 2)
     0.9
     """
-    reading = {key: options.pop(key) for key in MarketOptions.__annotations__ if key in options}
-    found = any_market(
-        market,
-        cost,
-        for_profit=True,
-        marginal=marginal,
-        unit_cost=unit_cost,
-        cost_table=cost_table,
-        supply=supply,
-        columns=columns,
-        **reading,
-    )
+    found = given_market(market, locals() | options, for_profit=True)
+    options = {key: value for key, value in options.items() if key not in ReadingOptions.__dataclass_fields__}
     options = with_files_read(options) | {"seed": seed, "choose": choose, "time_limit": time_limit}
     if mechanism == "all":
         mechanism = ["all"]

@@ -6,7 +6,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pricebench.benchmarks.plots import COLOURS, literal
 from pricebench.benchmarks.plots.comparison import legend_below
-from pricebench.revenue.fair.lottery import FairOutcome
+from pricebench.revenue.mechanisms.fair.lottery import FairOutcome
 
 #: Each benchmark's name, colour and line.
 _BENCHMARKS = {

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pricebench.benchmarks.plots import COLOURS, literal
-from pricebench.revenue.comparison import Comparison
-from pricebench.revenue.yardstick import BestProfit
+from pricebench.revenue.bounds.best_profit import BestProfit
+from pricebench.revenue.mechanisms.comparison import Comparison
 
 #: Inches for the title, axis and legend, and for each mechanism.
 _MARGIN = 1.9

@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from pricebench.benchmarks.plots import COLOURS, by_item, literal
 from pricebench.benchmarks.plots.comparison import legend_below, mark_best
-from pricebench.revenue.large.result import LargeOutcome
+from pricebench.revenue.mechanisms.large.result import LargeOutcome
 
 #: The two stops of Algorithm 2, with a marker for each.
 _STOPS = ((np.e, "k = e", "o"), (np.e**0.5, "k = √e", "s"))

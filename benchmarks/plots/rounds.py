@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from pricebench.benchmarks.plots import COLOURS, by_item, literal
 from pricebench.benchmarks.plots.comparison import legend_below, mark_best
-from pricebench.revenue.static.result import StaticOutcome
+from pricebench.revenue.mechanisms.static.result import StaticOutcome
 
 
 def draw(outcome: StaticOutcome, figure: Figure) -> None:

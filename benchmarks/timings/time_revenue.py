@@ -11,8 +11,8 @@ from pricebench.benchmarks.generators import generate_market
 from pricebench.benchmarks.timings.shapes import generated
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.markets import Buyer, Market, make_market
+from pricebench.revenue.bounds.best_profit import ITEM_PRICES, BestProfit
 from pricebench.revenue.mechanisms import MECHANISMS, run_mechanism
-from pricebench.revenue.yardstick import ITEM_PRICES, BestProfit
 
 #: The search for the best profit takes whatever time it is given, so it is left out.
 _NO_SEARCH = BestProfit(0.0, np.inf, ITEM_PRICES, np.empty(0))

@@ -10,14 +10,14 @@ import sympy
 from pricebench.formulations.costs.quadrature import RunningIntegral
 from pricebench.formulations.expressions.evaluation import evaluate
 from pricebench.formulations.expressions.parsing import Y, derivative, parse_formula
-from pricebench.formulations.markets.demand import Demand, ExponentialDemand, LinearDemand
+from pricebench.formulations.markets.demand import ExponentialDemand, InverseDemand, LinearDemand
 from pricebench.formulations.markets.ranges import non_negative
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.support.errors import InputError
 
 
 @dataclass(frozen=True)
-class FormulaDemand(Demand):
+class FormulaDemand(InverseDemand):
     formula: sympy.Expr
 
     def price(self, served: ArrayLike) -> Floats:
@@ -48,7 +48,7 @@ class FormulaDemand(Demand):
 
 
 @lru_cache(maxsize=4096)
-def make_demand(text: str, population: float) -> Demand:
+def make_demand(text: str, population: float) -> InverseDemand:
     if not non_negative(population, "a population"):
         raise InputError("a population must be above 0")
     formula = parse_formula(text)

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import ItemCosts
-from pricebench.formulations.markets.demand import Demand
-from pricebench.formulations.markets.demands import DemandTable
+from pricebench.formulations.markets.demand import DemandTable, InverseDemand
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 
 
@@ -32,7 +31,7 @@ class LargeMarket:
     items: tuple[str, ...]
     costs: ItemCosts
     wants: csr_array
-    demands: tuple[Demand, ...]
+    demands: tuple[InverseDemand, ...]
     buyer_names: tuple[str, ...] | None = None
     #: Whether each type stands for one buyer of a finite market (Proposition 2.1).
     of_single_buyers: bool = False

@@ -7,7 +7,7 @@ import numpy as np
 
 from pricebench.formulations.costs.conic import Form, value_form
 from pricebench.formulations.markets import LargeMarket
-from pricebench.formulations.markets.demand import Demand, ExponentialDemand, LinearDemand
+from pricebench.formulations.markets.demand import ExponentialDemand, InverseDemand, LinearDemand
 from pricebench.formulations.programs.incidence import selection
 from pricebench.formulations.programs.units import Units
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
@@ -108,7 +108,7 @@ def _cost(market: LargeMarket, amounts: cp.Variable) -> Form:
     return Units.natural(reach).total(value_form, market.costs, amounts)
 
 
-def _area(demand: Demand, served: cp.Expression) -> cp.Expression:
+def _area(demand: InverseDemand, served: cp.Expression) -> cp.Expression:
     if isinstance(demand, LinearDemand):
         return demand.top * served - demand.slope / 2 * cp.square(served)
     if isinstance(demand, ExponentialDemand):

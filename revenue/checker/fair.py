@@ -6,9 +6,9 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.tolerances import BOUND_SLACK
 
-_TOLERANCE = 1e-9
-_SLACK = 1 + _TOLERANCE
+_SLACK = 1 + BOUND_SLACK
 
 
 def auction_faults(
@@ -39,6 +39,6 @@ def auction_faults(
         spent = cost.value(min(sizes[won].sum(), cost.supply))
         totals += chance * np.array([1, prices[won].sum() - spent, values[won].sum() - spent])
     scales = np.array([1, values.sum(), values.sum()])
-    if not (np.abs(totals - [1, profit, welfare]) <= _TOLERANCE * scales).all():
+    if not (np.abs(totals - [1, profit, welfare]) <= BOUND_SLACK * scales).all():
         faults.append("the chances, profit and welfare come to {:.7g}, {:.7g} and {:.7g}".format(*totals))
     return faults

@@ -4,8 +4,7 @@ import numpy as np
 
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.arrays import Floats
-
-_TOLERANCE = 1e-7
+from pricebench.formulations.support.tolerances import FLOW_SLACK, SUM_ROUNDING
 
 
 def flow_faults(
@@ -20,7 +19,7 @@ def flow_faults(
         own = slice(market.wants.indptr[number], market.wants.indptr[number + 1])
         items, amounts = market.wants.indices[own], flow[own]
         served, lowest = float(amounts.sum()), float(prices[items].min())
-        few, cheap = _TOLERANCE * demand.population, _TOLERANCE * demand.peak
+        few, cheap = FLOW_SLACK * demand.population, FLOW_SLACK * demand.peak
         failures = {
             "buys an item that is not its cheapest": amounts[prices[items] > lowest + cheap].sum() > few,
             "buys more than its population": served > demand.population + few,
@@ -33,12 +32,12 @@ def flow_faults(
         made[items] += amounts
         worth += float(demand.area(served))
         paid += float(prices[items][amounts > 0] @ amounts[amounts > 0])
-    if (over := np.flatnonzero(made > market.costs.supply * (1 + 1e-12))).size:
+    if (over := np.flatnonzero(made > market.costs.supply * SUM_ROUNDING)).size:
         return [*faults, f"{made[over[0]]:.7g} of {market.items[over[0]]} is sold, above its supply"]
     cost = float(market.costs.value(made).sum())
     totals = ("profit", profit, paid - cost), ("welfare", welfare, worth - cost)
     return faults + [
         f"the {name} is {real:.7g}, not {said:.7g}"
         for name, said, real in totals
-        if not abs(said - real) <= _TOLERANCE * worth
+        if not abs(said - real) <= FLOW_SLACK * worth
     ]

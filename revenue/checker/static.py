@@ -1,4 +1,4 @@
-"""Check item and bundle prices against the market's own arrays."""
+"""Check item and bundle prices on listed bids, against the market's own arrays."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,16 +6,14 @@ import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, diags_array, hstack
 
-from pricebench.formulations.markets import Market
+from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.support.errors import SolveError
-from pricebench.revenue.deadline import NEVER, Deadline
+from pricebench.formulations.support.tolerances import ENVY_SLACK, SUM_ROUNDING
+from pricebench.revenue.model.deadline import NEVER, Deadline
 
 #: Copies by item number.
 Holding = Mapping[int, float]
-_TOLERANCE = 1e-8
-#: Sums of decimal amounts miss their total by this share.
-_ROUNDING = 1 + 1e-12
 #: A bid's value is scaled to this in an integer program, well above HiGHS's absolute tolerances.
 _SCALED_VALUE = 1e4
 
@@ -117,7 +115,7 @@ def _by_buyer(market: Market, gains: Floats) -> Floats:
 def _values(market: Market, held: csr_array) -> Floats:
     rows = market.bundles
     has = held[market.owners[market.entry_bids], rows.indices] if rows.nnz else np.empty(0)
-    return _by_buyer(market, _gains(market, np.zeros(market.n_items), has * _ROUNDING >= rows.data))
+    return _by_buyer(market, _gains(market, np.zeros(market.n_items), has * SUM_ROUNDING >= rows.data))
 
 
 def _in_stock(market: Market, allocation: Sequence[Holding], order: Sequence[int], limits: Floats) -> Flags:
@@ -148,7 +146,7 @@ def _ceilings(market: Market, contents: csr_array, prices: Floats, hint: Floats 
     if hint is not None and (hint >= 0).all():
         margins = prices - contents @ hint
         # A bundle may be a rounding below its items' prices, which is far within the tolerance on utilities.
-        if (margins >= (1 - _ROUNDING) * prices).all():
+        if (margins >= (1 - SUM_ROUNDING) * prices).all():
             hinted = _gains(market, np.where(on_sale, hint, np.inf), everything)
             ceilings = np.minimum(ceilings, hinted - max(margins.min(), 0))
     return ceilings
@@ -200,7 +198,7 @@ def _best_of_bundles(
 
 
 def _slack(market: Market) -> Floats:
-    return _TOLERANCE * _by_buyer(market, market.values)
+    return ENVY_SLACK * _by_buyer(market, market.values)
 
 
 def _choice_faults(market: Market, utilities: Floats, best: Floats) -> list[str]:
@@ -212,7 +210,7 @@ def _account_faults(
     market: Market, held: csr_array, values: Floats, payments: Floats, profit: float, welfare: float
 ) -> list[str]:
     sold = market.lot * held.sum(axis=0)
-    if (over := np.flatnonzero(sold > market.costs.supply * _ROUNDING)).size:
+    if (over := np.flatnonzero(sold > market.costs.supply * SUM_ROUNDING)).size:
         return [f"{sold[over[0]]:g} copies of {market.items[over[0]]} are sold, above its supply"]
     cost = float(market.costs.value(sold).sum())
     worth = float(values.sum())
@@ -220,5 +218,36 @@ def _account_faults(
     return [
         f"the {name} is {real:.7g}, not {said:.7g}"
         for name, said, real in totals
-        if not abs(said - real) <= _TOLERANCE * (worth + cost)
+        if not abs(said - real) <= ENVY_SLACK * (worth + cost)
     ]
+
+
+def share_faults(market: Market, prices: Floats, allocation: Allocation) -> list[str]:
+    """Empty if the supply suffices and every buyer has one of her best choices at these finite prices."""
+    bids = allocation.bids
+    entries = bids[market.entry_bids] if allocation.entries is None else allocation.entries
+    shares = np.r_[bids, entries]
+    is_clause = np.zeros(market.n_bids, bool) if market.clauses is None else market.clauses
+    failures = {
+        "a price is negative or not finite": not (np.isfinite(prices) & (prices >= 0)).all(),
+        "a share is not one that can be granted": (shares < 0).any()
+        or (not market.divisible and (shares % 1).any()),
+        "a buyer has more than one bid": (np.bincount(market.owners, bids) > 1 + ENVY_SLACK).any(),
+        "an item is granted without its bid": (entries > bids[market.entry_bids] + ENVY_SLACK).any(),
+        "a bundle lacks an item": ((entries < bids[market.entry_bids]) & ~is_clause[market.entry_bids]).any(),
+        "more is sold than the supply": (
+            market.produced(allocation) > market.costs.supply * SUM_ROUNDING
+        ).any(),
+    }
+    if faults := [failure for failure, found in failures.items() if found]:
+        return faults
+    gains = -market.lot * market.bundles.data * prices[market.bundles.indices]
+    if market.entry_values is not None:
+        gains += market.entry_values * is_clause[market.entry_bids]
+    by_bid = (
+        np.bincount(market.entry_bids, gains * entries, market.n_bids) + bids * market.values * ~is_clause
+    )
+    utilities = np.bincount(market.owners, by_bid, market.n_buyers)
+    best = market.utilities(prices)
+    envious = np.flatnonzero(utilities < best - ENVY_SLACK * market.utilities(np.zeros(market.n_items)))
+    return [f"buyer {i + 1} has utility {utilities[i]:.7g}, and could have {best[i]:.7g}" for i in envious]

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from pricebench.revenue import deadline
+from pricebench.revenue.model import deadline
 
 
 @pytest.fixture(autouse=True)

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 import pricebench as pb
-from pricebench.revenue.fair.bidders import Bidders
-from pricebench.revenue.fair.general import general_coins
-from pricebench.revenue.fair.knapsack import knapsack_coins
-from pricebench.revenue.fair.random_price import random_price_coins
+from pricebench.revenue.mechanisms.fair.bidders import SizedBidders
+from pricebench.revenue.mechanisms.fair.general import general_coins
+from pricebench.revenue.mechanisms.fair.knapsack import knapsack_coins
+from pricebench.revenue.mechanisms.fair.random_price import random_price_coins
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 
@@ -53,7 +53,7 @@ def test_the_bounds_hold_where_they_say_something(seed):
 @pytest.mark.parametrize("seed", range(25))
 def test_no_misreport_pays_under_any_coin(seed):
     rng = np.random.default_rng(seed)
-    honest = Bidders(rng.integers(0, 9, 6) * 1.0, rng.integers(1, 4, 6) * 1.0, pb.make_cost("0.4*y^2"))
+    honest = SizedBidders(rng.integers(0, 9, 6) * 1.0, rng.integers(1, 4, 6) * 1.0, pb.make_cost("0.4*y^2"))
     for coins in random_price_coins, lambda bidders: knapsack_coins(bidders, 6.0), general_coins:
         for buyer, lie in itertools.product(range(6), [0, 1, 2.5, 4, 6, 8, 30]):
             lying = replace(honest, values=np.where(np.arange(6) == buyer, lie, honest.values))

@@ -6,10 +6,10 @@ import pytest
 import pricebench as pb
 from pricebench import BuyerType
 from pricebench.formulations.programs.large import min_cost_flow_program, welfare_program
+from pricebench.revenue.bounds.large.ceiling import profit_ceiling
 from pricebench.revenue.checker.large import flow_faults
-from pricebench.revenue.large.ceiling import profit_ceiling
-from pricebench.revenue.large.clearing import min_cost_flow, welfare_optimum
-from pricebench.revenue.large.procedure import ascend
+from pricebench.revenue.mechanisms.large.ascending import ascend
+from pricebench.revenue.model.clearing import min_cost_flow, welfare_optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 ONE = [BuyerType(["a"], "1 - x")]

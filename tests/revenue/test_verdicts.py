@@ -9,15 +9,14 @@ import pricebench as pb
 from pricebench import Buyer, BuyerType
 from pricebench.formulations.markets import Allocation
 from pricebench.formulations.support.errors import SolveError
-from pricebench.revenue.best import program
+from pricebench.revenue.bounds.best_profit import ITEM_PRICES, BestProfit
+from pricebench.revenue.bounds.listed import program
 from pricebench.revenue.checker.fair import auction_faults
 from pricebench.revenue.checker.large import flow_faults
-from pricebench.revenue.checker.shares import share_faults
-from pricebench.revenue.checker.static import bundle_price_faults, item_price_faults
-from pricebench.revenue.guarantee import Bound, Guarantee
-from pricebench.revenue.large import result as large_result
-from pricebench.revenue.static import multi_unit
-from pricebench.revenue.yardstick import ITEM_PRICES, BestProfit
+from pricebench.revenue.checker.static import bundle_price_faults, item_price_faults, share_faults
+from pricebench.revenue.mechanisms.large import result as large_result
+from pricebench.revenue.mechanisms.static import multi_unit
+from pricebench.revenue.model.guarantee import Bound, RevenueGuarantee
 from pricebench.solvers.backends.highs import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
@@ -59,7 +58,7 @@ def test_a_bound_that_is_missed_by_a_hair_does_not_hold(money):
     ],
 )
 def test_the_verdict_on_a_guarantee(bounds, unmet, holds, verdict):
-    guarantee = Guarantee("Theorem", "optimum", 10, bounds, unmet)
+    guarantee = RevenueGuarantee("Theorem", "optimum", 10, bounds, unmet)
     assert (guarantee.holds, guarantee.verdict) == (holds, verdict)
 
 

@@ -1,0 +1,1 @@
+"""The most that envy-free prices can earn: found from below, and bounded from above."""

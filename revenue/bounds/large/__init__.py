@@ -1,0 +1,1 @@
+"""The best profit in a large market of buyer types."""

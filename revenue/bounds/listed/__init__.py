@@ -1,0 +1,1 @@
+"""The best profit from listed bids."""
