@@ -1,5 +1,7 @@
-"""Each verdict of the revenue mechanisms says no to a wrong answer, and yes to the right one beside it."""
+"""Each checker says no to a wrong answer, and yes to the right one beside it."""
 
+import itertools
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -9,20 +11,14 @@ import pricebench as pb
 from pricebench import Buyer, BuyerType
 from pricebench.formulations.markets import Allocation
 from pricebench.formulations.support.errors import SolveError
-from pricebench.revenue.bounds.best_profit import ITEM_PRICES, BestProfit
-from pricebench.revenue.bounds.listed import program
 from pricebench.revenue.checker.fair import auction_faults
 from pricebench.revenue.checker.large import flow_faults
 from pricebench.revenue.checker.static import bundle_price_faults, item_price_faults, share_faults
 from pricebench.revenue.mechanisms.large import result as large_result
-from pricebench.revenue.mechanisms.static import multi_unit
-from pricebench.revenue.model.guarantee import Bound, RevenueGuarantee
-from pricebench.solvers.backends.highs import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 #: A miss that is far above rounding, and far below what anyone would see in print.
 HAIR = 1e-6
-MET, BROKEN, EMPTY = Bound("met", 5, 4), Bound("broken", 3, 4), Bound("empty", 0, -1)
 
 
 def stocked(supplies, people, **options):
@@ -33,83 +29,6 @@ def assert_only(faults, words):
     """There is a fault exactly if `words` are given, and then each fault has them."""
     assert bool(faults) == bool(words), faults
     assert all(words in fault for fault in faults), faults
-
-
-@pytest.mark.parametrize("money", [1e-9, 1, 1e9])
-def test_a_bound_that_is_missed_by_a_hair_does_not_hold(money):
-    assert Bound("", money * (1 - 1e-12), money).holds
-    assert not Bound("", money * (1 - HAIR), money).holds
-    assert not Bound("", np.nan, money).holds
-    assert Bound("", -1e-12 * money, 0, scale=money).holds
-    assert not Bound("", -HAIR * money, 0, scale=money).holds
-
-
-@pytest.mark.parametrize(
-    ("bounds", "unmet", "holds", "verdict"),
-    [
-        ([MET, MET], [], True, "holds"),
-        ([MET, EMPTY], [], True, "holds"),
-        ([MET, BROKEN], [], False, "BROKEN"),
-        ([EMPTY, BROKEN], [], False, "BROKEN"),
-        ([EMPTY, MET], [], True, "says nothing"),
-        ([Bound("next to nothing", 5, 1e-9)], [], True, "says nothing"),
-        ([BROKEN], ["an assumption"], None, "not claimed"),
-        ([], [], None, "not claimed"),
-    ],
-)
-def test_the_verdict_on_a_guarantee(bounds, unmet, holds, verdict):
-    guarantee = RevenueGuarantee("Theorem", "optimum", 10, bounds, unmet)
-    assert (guarantee.holds, guarantee.verdict) == (holds, verdict)
-
-
-def test_a_broken_bound_a_violation_or_a_failure_is_not_certified():
-    both = pb.revenue(stocked([4], [9, 6, 5, 2]), mechanism=["multi-unit", "uniform-price"])
-    good = both["multi-unit"]
-    assert good.certified
-    assert both.certified
-    broken = replace(good, guarantee=replace(good.guarantee, bounds=[MET, BROKEN]))
-    for bad, word in (broken, "BROKEN"), (replace(good, violations=["too much is sold"]), "INVALID"):
-        together = replace(both, outcomes=[good, bad])
-        assert (bad.certified, together.certified) == (False, False)
-        assert word in repr(bad)
-        assert word in repr(together)
-    assert not replace(both, failed={"single-minded": "no answer"}).certified
-
-
-def test_a_mechanism_that_oversells_gives_exit_status_1(cli, tmp_path, monkeypatch):
-    (tmp_path / "bids.csv").write_text("value\n9\n6\n5\n2\n")
-    monkeypatch.setattr(multi_unit, "_filled", lambda menus, *_: [{0: 1}] * len(menus))
-    result = cli("revenue", tmp_path / "bids.csv", "--supply", 2, "--mechanism", "multi-unit")
-    assert result.exit_code == 1
-    assert "above its supply" in result.stdout
-
-
-def test_bounds_on_the_best_profit_are_exact_only_when_they_meet():
-    def best(lower, upper):
-        return BestProfit(lower, upper, ITEM_PRICES, np.ones(1))
-
-    assert best(1 - 1e-7, 1).exact
-    assert not best(1 - 1e-5, 1).exact
-    assert str(best(2 / 3, 4 / 3)).startswith("0.6666666 found, at most 1.333334 ")
-    assert best(3, 7).share_in_words(2) == "28.5% to 66.7%"
-    assert best(3, 7).including(2, np.ones(1)).lower == 3
-    assert best(3, 7).including(7 + 1e-9, np.ones(1)).exact
-
-
-def test_prices_that_earn_more_than_the_upper_bound_refute_it():
-    refuted = BestProfit(5, 5, ITEM_PRICES, np.ones(1)).including(5.001, np.ones(1))
-    assert (refuted.lower, refuted.upper, refuted.exact) == (5.001, np.inf, False)
-
-
-def test_a_false_bound_from_the_integer_program_is_not_believed(monkeypatch):
-    def sell_nothing(model, **_):
-        return Search(np.zeros(len(model.gains)), 0.0, "optimal")
-
-    people = [Buyer.bundles(([0, 1], 9)), Buyer.bundles(([0], 8)), Buyer.bundles(([1], 2))]
-    monkeypatch.setattr(program, "maximise", sell_nothing)
-    best = pb.revenue(stocked([2, 2], people), mechanism="best-prices").best_profit
-    assert 0 < best.lower <= 18 <= best.upper
-    assert not best.exact
 
 
 TWINS = stocked([1, 1], [Buyer.unit_demand({0: 5, 1: 4})] * 2)
@@ -262,3 +181,72 @@ def test_a_flow_short_of_the_optimum_is_no_benchmark(monkeypatch):
     monkeypatch.setattr(large_result, "welfare_optimum", lambda _: best._replace(flow=0.99 * best.flow))
     with pytest.raises(SolveError, match="not certified"):
         large_result.optimal_welfare(TYPES)
+
+
+@pytest.mark.parametrize("money", [1e-9, 1e9])
+@pytest.mark.parametrize("lot", [1e-3, 1e3])
+def test_the_checkers_of_bids_know_no_unit(money, lot):
+    people = [Buyer.xos({0: 5 * money, 1: 4 * money})] * 2
+    market = replace(stocked([2 * lot, 2 * lot], people), lot=lot)
+    prices = np.array([2, 4 - HAIR]) * money / lot
+    profit = (12 - 2 * HAIR) * money
+    both = {0: 1, 1: 1}
+    assert_only(item_price_faults(market, prices, [both, both], profit * (1 + 1e-12), 18 * money), None)
+    assert_only(item_price_faults(market, prices, [both, both], profit * (1 + HAIR), 18 * money), "profit")
+    assert_only(item_price_faults(market, prices, [both, {0: 1}], (8 - HAIR) * money, 14 * money), "buyer 2")
+    assert_only(share_faults(market, prices, Allocation(np.ones(2), np.ones(4))), None)
+    assert_only(share_faults(market, prices, Allocation(np.ones(2), np.r_[1.0, 1, 1, 0])), "buyer 2")
+
+
+def test_a_supply_that_is_passed_by_a_hair_or_in_one_item_is_passed():
+    market = stocked([1 - HAIR, 5], [Buyer.unit_demand({0: 5})])
+    assert_only(item_price_faults(market, np.ones(2), [{0: 1}], 1, 5), "above its supply")
+    assert_only(bundle_price_faults(market, [{0: 1}], np.array([9.0]), [None], 0, 0), "more than the supply")
+    assert_only(share_faults(TWINS, np.array([5.0, 4]), Allocation(np.r_[0.5, 0, 0, 1])), "can be granted")
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_the_checker_of_bundle_prices_finds_the_best_set_that_brute_force_does(seed):
+    rng = np.random.default_rng(seed)
+    bundles = [Counter(rng.integers(3, size=rng.integers(1, 4)).tolist()) for _ in range(4)]
+    worths = dict(enumerate(rng.uniform(1, 5, 3).tolist()))
+    needs = Counter(rng.integers(3, size=3).tolist())
+    market = stocked([12] * 3, [Buyer.xos(worths) if seed % 2 else Buyer.bundles((dict(needs), 9))])
+    hint = rng.uniform(0, 3, 3)
+    margins = rng.uniform(-1 if seed % 3 else 0, 2, 4)
+    prices = np.abs([hint[list(bundle.elements())].sum() for bundle in bundles] + margins)
+
+    def utility(chosen):
+        held = sum((bundles[k] for k in chosen), Counter())
+        value = sum(worths[item] for item in held) if seed % 2 else 9 * (needs <= held)
+        return value - prices[list(chosen)].sum()
+
+    best = max(utility(chosen) for size in range(5) for chosen in itertools.combinations(range(4), size))
+    faults = bundle_price_faults(market, bundles, prices, [None] * 4, 0, 0, hint)
+    assert_only(faults, f"could have {best:.7g}" if best else None)
+
+
+@pytest.mark.parametrize("money", [1e-9, 1e9])
+def test_the_checker_of_auctions_allows_ties_and_a_full_supply_in_any_unit(money):
+    def faults(price, misstated=1.0):
+        draws = [(1, np.full(2, price * money), [0, 1])]
+        totals = 2 * price * money * misstated, 8 * money
+        return auction_faults(np.array([5, 3]) * money, np.ones(2), pb.make_cost(supply=2), draws, *totals)
+
+    assert_only(faults(3, 1 + 1e-12), None)
+    assert_only(faults(3, 1 + HAIR), "come to")
+    assert_only(faults(3 + HAIR), "more than her value")
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_the_checker_of_large_markets_knows_no_unit(unit):
+    market = pb.make_market({"a": pb.make_cost(supply=unit / 2)}, [BuyerType(["a"], f"{unit} - x", unit)])
+
+    def faults(price, served, misstated=1.0):
+        prices, flow = np.array([price * unit]), np.array([served * unit])
+        return flow_faults(market, prices, flow, price * served * unit**2 * misstated, market.welfare(flow))
+
+    assert_only(faults(0.5, 0.5, 1 + 1e-12), None)
+    assert_only(faults(0.5, 0.5, 1 + HAIR), "the profit")
+    assert_only(faults(0.5 + HAIR, 0.5), "type 1 has buyers who pay above")
+    assert_only(faults(0.5, 0.5 - HAIR), "type 1 has buyers who would buy")
