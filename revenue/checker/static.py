@@ -248,6 +248,4 @@ def share_faults(market: Market, prices: Floats, allocation: Allocation) -> list
         np.bincount(market.entry_bids, gains * entries, market.n_bids) + bids * market.values * ~is_clause
     )
     utilities = np.bincount(market.owners, by_bid, market.n_buyers)
-    best = market.utilities(prices)
-    envious = np.flatnonzero(utilities < best - ENVY_SLACK * market.utilities(np.zeros(market.n_items)))
-    return [f"buyer {i + 1} has utility {utilities[i]:.7g}, and could have {best[i]:.7g}" for i in envious]
+    return _choice_faults(market, utilities, market.utilities(prices))

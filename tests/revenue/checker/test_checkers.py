@@ -70,7 +70,7 @@ def test_the_checker_of_item_prices_counts_costs_copies_and_clauses():
     )
 
 
-@pytest.mark.parametrize("hint", [None, np.array([1.0, 1.0]), np.array([9.0, 9.0]), np.array([-9.0, 9.0])])
+@pytest.mark.parametrize("hint", [None, np.array([1.0, 1.0]), np.array([9.0, 9.0]), np.array([9.0, 1.0])])
 @pytest.mark.parametrize("second", [Buyer.bundles(([0, 1], 6)), Buyer.xos({0: 3, 1: 3})])
 def test_the_checker_of_bundle_prices_finds_a_better_set_whatever_the_hint(second, hint):
     market = stocked([1, 1], [Buyer.unit_demand({0: 5}), second])
@@ -250,3 +250,14 @@ def test_the_checker_of_large_markets_knows_no_unit(unit):
     assert_only(faults(0.5, 0.5, 1 + HAIR), "the profit")
     assert_only(faults(0.5 + HAIR, 0.5), "type 1 has buyers who pay above")
     assert_only(faults(0.5, 0.5 - HAIR), "type 1 has buyers who would buy")
+
+
+def test_a_negative_hint_hides_no_envy():
+    market = stocked([1, 1], [Buyer.unit_demand({1: 5})])
+    faults = bundle_price_faults(market, [{0: 1, 1: 1}], np.array([2.0]), [None], 0, 0, np.array([-9.0, 9]))
+    assert_only(faults, "could have 3")
+
+
+def test_the_checker_of_shares_charges_for_every_copy():
+    market = stocked([2], [Buyer.bundles(({0: 2}, 5))])
+    assert_only(share_faults(market, np.array([3.0]), Allocation(np.ones(1))), "utility -1")

@@ -106,7 +106,7 @@ def test_all_orders_and_random_arrival_agree_with_enumeration(seed):
     for orders, summary in ("all", min), ("random", np.mean):
         outcome, instance = (
             pb.revenue(market, mechanism="item-halving", orders=orders, bicriteria=True),
-            StaticInstance(market),
+            StaticInstance(market, "item-halving"),
         )
         sales = (
             instance.sequential(outcome.prices, outcome.limits, order)

@@ -1,0 +1,1 @@
+from pricebench.revenue.mechanisms.large.result import optimal_welfare as optimal_welfare

@@ -1,0 +1,1 @@
+from pricebench.revenue.bounds.best_profit import BestProfit as BestProfit
