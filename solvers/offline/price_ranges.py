@@ -54,10 +54,13 @@ def _buyers_room(market: Market, allocation: Allocation, prices: Floats) -> tupl
     np.maximum.at(rival, owners[~whole], surplus[~whole])
     lead = np.where(held, surplus - rival[owners], np.inf)[bids]
     behind = np.where(whole, np.inf, market.utilities(prices)[owners] - surplus)[bids]
-    if market.clauses is not None and market.entry_values is not None:
-        margin = np.where(market.clauses[bids], market.entry_values - market.lot * prices[items], np.nan)
-        lead = np.where(margin < 0, np.inf, np.fmin(lead, np.where(held[bids], margin, np.inf)))
-        behind = np.where(margin <= 0, np.where(held[bids], 0, behind) - margin, behind)
+    if market.clauses is not None and market.entry_values is not None and allocation.entries is not None:
+        # An entry of a clause is also taken or left on its own.
+        parts, taken = market.clauses[bids], allocation.entries
+        margin = market.entry_values - market.lot * prices[items]
+        lead[parts] = np.where(taken > _TRACE, np.minimum(lead, margin), np.inf)[parts]
+        left_out = np.where(held[bids], 0, behind) - np.minimum(margin, 0)
+        behind[parts] = np.where(taken > 1 - _TRACE, np.inf, left_out)[parts]
     fall, rise = np.full((2, market.n_items), np.inf)
     for room, of_entries in (fall, behind), (rise, lead):
         np.minimum.at(room, items, np.maximum(of_entries, 0) / (market.lot * market.bundles.data))

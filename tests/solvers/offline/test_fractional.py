@@ -164,7 +164,7 @@ def test_prices_that_can_only_move_together_get_a_note():
     assert "Other prices" in repr(pb.solve(market, supply=0.5))
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", [*range(20), 189])
 def test_every_price_in_a_range_proves_the_optimum(seed):
     market = random_market(seed, buyers=5)[0].in_lots()
     optimum = pb.solve(market)
