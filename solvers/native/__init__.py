@@ -17,11 +17,11 @@ from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock, sized_work
 from pricebench.solvers.backends.cores import one_blas_thread
 from pricebench.solvers.certificate import Certificate, sensible_prices
-from pricebench.solvers.native.crowd import Crowd
 from pricebench.solvers.native.estimates import Estimate, estimate, rough_guess, worth_screening
 from pricebench.solvers.native.factoring import cheapest_factoring
 from pricebench.solvers.native.first_order import FirstOrder
 from pricebench.solvers.native.interior import follow_path, with_stretches
+from pricebench.solvers.native.screening import Screening
 from pricebench.solvers.native.working import WorkingSet
 
 #: Enough to triple the working set up to any market, and to refine its curves several times after that.
@@ -59,7 +59,7 @@ def solve_native(
     """
     market = best.market
     if not market.values.any() or not market.bundles.nnz:
-        return _without_rivalry(best), "optimal"
+        return _best_bids(best), "optimal"
     steps = _STEPS_FOR_AN_ENTRY * (market.bundles.nnz + 4 * market.n_items) + _LEAST_STEPS
     with one_blas_thread(), sized_work(steps if may_interpret else math.inf):
         return _solve(best, gap, deadline)
@@ -73,15 +73,15 @@ def warm_up() -> None:
 
 def _solve(best: Certificate, gap: float, deadline: float) -> tuple[Certificate, str]:
     market = best.market
-    crowd = Crowd(market)
-    known = estimate(crowd, deadline) if worth_screening(market) else rough_guess(crowd)
-    rounds, idle = _Rounds(crowd, deadline), 0
+    screening = Screening(market)
+    known = estimate(screening, deadline) if worth_screening(market) else rough_guess(screening)
+    rounds, idle = _Rounds(screening, deadline), 0
     wish = gap
     if market.n_items <= _FEW_ITEMS and market.bundles.nnz <= _FEW_ENTRIES:
         wish = min(gap, _FINE_GAP)
     for attempt in range(_ROUNDS):
         _log.info("native solver, round %d", attempt + 1)
-        work = WorkingSet(crowd, replace(known, welfare=min(known.welfare, best.dual)))
+        work = WorkingSet(screening, replace(known, welfare=min(known.welfare, best.dual)))
         rough = known.width >= 1 and not work.problem.stretches.exact
         aim = max(gap, _ROUGH_GAP) if rough else wish / (_MARGIN * 10**idle)
         allocation, prices, finished = rounds.solve(work, aim)
@@ -98,7 +98,7 @@ def _solve(best: Certificate, gap: float, deadline: float) -> tuple[Certificate,
         width = _width(known, latest)
         if not finished:
             # Prices may yet move about as far as they just did.
-            doubt = float(np.quantile(np.abs(prices - known.prices) * crowd.lots, 0.9))
+            doubt = float(np.quantile(np.abs(prices - known.prices) * screening.lots, 0.9))
             known = Estimate(prices, latest, best.dual, width, market.n_items, doubt, allocation)
             continue
         closing = best.gap < _ROUGH_GAP and best.gap < before.gap / 4
@@ -111,8 +111,8 @@ def _solve(best: Certificate, gap: float, deadline: float) -> tuple[Certificate,
 class _Rounds:
     """Chooses each round's method. Factoring gets its turn once as much has been spent on avoiding it."""
 
-    def __init__(self, crowd: Crowd, deadline: float) -> None:
-        self.crowd, self.deadline = crowd, deadline
+    def __init__(self, screening: Screening, deadline: float) -> None:
+        self.screening, self.deadline = screening, deadline
         self.first_order = FirstOrder()
         self.steps = _FIRST_STEPS
         self.spent = 0.0
@@ -132,7 +132,7 @@ class _Rounds:
             point = self.first_order.solve(problem, work.first_shares(), self.steps, gap, self.deadline)
             self.spent += self.steps * step_cost
             self.steps = min(2 * self.steps, _FIRST_STEPS << _MOST_DOUBLINGS)
-        return work.allocation(point), point.prices / self.crowd.lots, factoring is not None
+        return work.allocation(point), point.prices / self.screening.lots, factoring is not None
 
 
 def _width(known: Estimate, latest: Floats) -> float:
@@ -143,7 +143,7 @@ def _width(known: Estimate, latest: Floats) -> float:
     return min(max(float(moved) / 4, known.width / 6), 0.3)
 
 
-def _without_rivalry(best: Certificate) -> Certificate:
+def _best_bids(best: Certificate) -> Certificate:
     """Where no bid needs anything or none is worth anything, each buyer gets her dearest."""
     market = best.market
     shares = (market.values > 0) & (

@@ -10,7 +10,7 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import clock, compiled
-from pricebench.solvers.native.problem import Point, Problem
+from pricebench.solvers.native.working import Iterate, Subproblem
 
 #: Steps between two looks at the error, each of which costs about two steps.
 _LOOK_EVERY = 16
@@ -24,7 +24,7 @@ class FirstOrder:
     def __init__(self) -> None:
         self.balance: float | None = None
 
-    def solve(self, problem: Problem, shares: Floats, steps: int, gap: float, deadline: float) -> Point:
+    def solve(self, problem: Subproblem, shares: Floats, steps: int, gap: float, deadline: float) -> Iterate:
         """Improve these shares and the problem's prices for so many steps, or as far as the relative gap."""
         stepper = _Stepper(problem)
         balance = self.balance or problem.spread
@@ -52,11 +52,11 @@ class FirstOrder:
                 _reflect(found[1], current[1], anchor[1], pull),
             )
         self.balance = balance
-        return Point(found[0], np.empty(0), found[1])
+        return Iterate(found[0], np.empty(0), found[1])
 
 
 class _Stepper:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Subproblem) -> None:
         self.problem, self.buyers = problem, problem.buyers
         rows, stretches = problem.buyers, problem.stretches
         # Step sizes that are inverse to these sums are sure to converge (Pock and Chambolle's diagonal rule).

@@ -17,8 +17,8 @@ from pricebench.formulations.support.compiling import clock
 from pricebench.solvers.native import kernels
 from pricebench.solvers.native.curves import Stretches
 from pricebench.solvers.native.factoring import Factoring
-from pricebench.solvers.native.problem import Point, Problem
 from pricebench.solvers.native.rows import Rows
+from pricebench.solvers.native.working import Iterate, Subproblem
 
 #: A solve takes 10 to 30 steps; one that has not ended after this many never will.
 _MOST_STEPS = 120
@@ -48,7 +48,9 @@ def with_stretches(buyers: Rows, stretches: Stretches) -> Rows:
 
 
 @np.errstate(all="ignore")
-def follow_path(problem: Problem, rows: Rows, factoring: Factoring, gap: float, deadline: float) -> Point:
+def follow_path(
+    problem: Subproblem, rows: Rows, factoring: Factoring, gap: float, deadline: float
+) -> Iterate:
     """The best point on the central path, which is followed as far as the relative gap.
 
     `rows` are those of `with_stretches`.
@@ -83,7 +85,7 @@ def follow_path(problem: Problem, rows: Rows, factoring: Factoring, gap: float, 
 
 
 class _Newton:
-    def __init__(self, problem: Problem, rows: Rows, factoring: Factoring) -> None:
+    def __init__(self, problem: Subproblem, rows: Rows, factoring: Factoring) -> None:
         self.problem, self.rows, self.factoring = problem, rows, factoring
         self.count, self.n_choices = len(rows.values), len(problem.buyers.values)
         self.made = slice(self.n_choices, self.count, 2)
@@ -121,12 +123,12 @@ class _Newton:
         weights = np.concatenate(pulls)
         return np.concatenate(x), np.concatenate(z), weights / weights.sum()
 
-    def point(self, x: Floats, prices: Floats) -> Point:
+    def point(self, x: Floats, prices: Floats) -> Iterate:
         buyers = self.problem.buyers
         shares = x[: self.n_choices] / buyers.row_masses
         if not self.has_parts:
-            return Point(shares, np.empty(0), prices)
-        return Point(shares, self._parts(x) / buyers.row_masses[self.part_rows], prices)
+            return Iterate(shares, np.empty(0), prices)
+        return Iterate(shares, self._parts(x) / buyers.row_masses[self.part_rows], prices)
 
     def objective(self, x: Floats) -> float:
         made = x[self.made]
