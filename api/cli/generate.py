@@ -16,7 +16,9 @@ EXAMPLES = (
 
 @options.shared(options.COST)
 def command(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="A generator from `pricebench list`.")],
+    name: Annotated[
+        str, typer.Argument(metavar="NAME", help="A generator from `pricebench list`, or file.py:name.")
+    ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="A .json, .csv or .txt (CATS) file.")
     ],
@@ -50,7 +52,7 @@ def _parsed(settings: list[str]) -> dict[str, Any]:
         if not equals or key in ("name", "output"):
             raise InputError(f"--set takes a generator's option as KEY=VALUE, not {setting!r}")
         try:
-            parsed[key] = text if key == "file" else float(text)
+            parsed[key] = text if key == "file" else int(text) if text.isdecimal() else float(text)
         except ValueError:
             parsed[key] = text
     return parsed

@@ -31,6 +31,7 @@ def generate(
     ----------
     name : str
         A generator, such as "random-bundles", "drifting" or "staircase". `pricebench list` has them all.
+        Or your own function, as "file.py:name"; it gets `rng`, `seed` and `cost` if it names them.
     cost : str, function or Cost, optional
         The total cost of each item, in place of the generator's own.
     seed : int

@@ -13,10 +13,13 @@ import numpy as np
 
 from pricebench.benchmarks.generators import charging, ordinary, revenue
 from pricebench.formulations.costs import Cost, make_cost
+from pricebench.formulations.files.options import CostOptions
+from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets.ranges import non_negative, whole_seed
 from pricebench.formulations.support.errors import InputError, unknown
+from pricebench.formulations.support.plugins import is_plugin, load_plugin
 from pricebench.online.adversaries import streams as adversaries
 
 
@@ -87,10 +90,17 @@ def is_hostile(name: str | None) -> bool:
     return name in GENERATORS and GENERATORS[name].hostile
 
 
+def is_seeded(name: str) -> bool:
+    """A user's generator is taken to be, since only running its file would tell."""
+    return name not in GENERATORS or GENERATORS[name].takes("rng")
+
+
 def generate_market(
     name: str, *, seed: int = 0, cost: Cost | str | None = None, **options: Any
 ) -> Market | LargeMarket:
     """The named market. `cost` takes the place of its own costs, and None stands for a default."""
+    if is_plugin(name):
+        return _users_market(name, whole_seed(seed), None if cost is None else make_cost(cost), options)
     arguments, generator = checked_options(name, options), GENERATORS[name]
     if generator.takes("rng"):
         arguments["rng"] = np.random.default_rng(whole_seed(seed))
@@ -99,6 +109,30 @@ def generate_market(
         return generator.build(cost=given, **arguments)
     market = generator.build(**arguments)
     return replace(market, costs=market.costs.replaced(given))
+
+
+def _users_market(
+    name: str, seed: int, cost: Cost | None, options: Mapping[str, Any]
+) -> Market | LargeMarket:
+    """The function `file.py:name` gets its options, and whichever of `rng`, `seed` and `cost` it names."""
+    build = load_plugin(name)
+    if not callable(build):
+        raise InputError(f"{name} is not a generator: give a function that returns a market")
+    signature = inspect.signature(build)
+    offered = {"rng": np.random.default_rng(seed), "seed": seed, "cost": cost}
+    arguments = {key: value for key, value in offered.items() if key in signature.parameters} | dict(options)
+    arguments = {key: value for key, value in arguments.items() if value is not None}
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"{name}{signature} cannot be called: {error}") from None
+    try:
+        made = build(**arguments)
+    except Exception as error:
+        raise InputError(f"{name} raised {type(error).__name__}: {error}") from error
+    if made is None:
+        raise InputError(f"{name} returned nothing: return a market, a table of bids or a list of values")
+    return market_from(made, costs=CostOptions(cost=cost))
 
 
 def checked_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:

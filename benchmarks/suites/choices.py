@@ -1,18 +1,21 @@
 """The entries of a suite's lists, checked and labelled. No user's code is run."""
 
+import itertools
 import os
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pricebench.benchmarks.generators import checked_options, is_hostile
 from pricebench.benchmarks.suites.cells.loading import costs_of
+from pricebench.benchmarks.suites.jobs import Sweep
 from pricebench.benchmarks.suites.sources import SuiteFiles, UserFile, reference
-from pricebench.benchmarks.suites.suite import CostEntry, Data, Instance, Method, Notion
+from pricebench.benchmarks.suites.suite import CostEntry, Data, Family, Instance, Method, Notion
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.markets.ranges import market_values
 from pricebench.formulations.support.errors import InputError, notify, unknown
+from pricebench.formulations.support.plugins import is_plugin
 from pricebench.online.rules import make_rule
 from pricebench.online.simulation.runs import ORDERS
 from pricebench.revenue.mechanisms import find_mechanism
@@ -36,28 +39,27 @@ class AxisEntry:
     detail: str = ""
     absent: str | None = None
     ordinary: bool = True
+    #: The label, if it describes a cost by its formula.
+    formula: str | None = None
+    sweeps: tuple[Sweep, ...] = ()
 
     @property
     def identity(self) -> tuple[Any, str]:
         return self.label, repr([_in_order(self.spec), sorted(self.files)])
 
 
-def choice(entry: Any, kind: str, sources: SuiteFiles) -> AxisEntry:
-    """`kind` is the entry's column in the results."""
-    if isinstance(entry, Instance):
-        return _instance(entry, sources)
-    if isinstance(entry, CostEntry):
-        return _cost(entry, sources)
+def choices(entry: Any, kind: str, sources: SuiteFiles) -> list[AxisEntry]:
+    """What one entry of a suite's list stands for. `kind` is its column in the results."""
+    if isinstance(entry, Family):
+        return [_member(entry, kind, point, sources) for point in _points(entry.lists)]
     if isinstance(entry, Method):
-        return _method(entry, kind, sources)
-    if isinstance(entry, Notion):
-        return _notion(entry)
+        return [_method(entry, kind, sources)]
     known = {"order": ORDERS, "solver": SOLVERS}.get(kind)
     if known is not None and entry not in known:
         raise unknown(kind, entry, known)
     if kind == "values" and entry is not None:
         market_values(entry)
-    return AxisEntry(entry, {kind: entry})
+    return [AxisEntry(entry, {kind: entry})]
 
 
 def distinct_labels(choices: Iterable[AxisEntry]) -> dict[tuple[Any, str], str]:
@@ -81,24 +83,58 @@ def distinct_labels(choices: Iterable[AxisEntry]) -> dict[tuple[Any, str], str]:
     return labels
 
 
-def _instance(entry: Instance, sources: SuiteFiles) -> AxisEntry:
-    keys = entry.asked()
-    if entry.generate is not None:
+def _points(lists: Mapping[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+
+
+def _member(entry: Family, kind: str, point: Mapping[str, Any], sources: SuiteFiles) -> AxisEntry:
+    make, describe = _FAMILIES[kind]
+    swept = [name for name, values in entry.lists.items() if len(values) > 1]
+
+    def label(but: str | None = None) -> str:
+        given = {name: value for name, value in point.items() if name != but}
+        if entry.name:
+            return " ".join([entry.name, *_words({name: given[name] for name in swept if name != but})])
+        return describe(entry.member(given))
+
+    numbers = [name for name in swept if isinstance(point[name], int | float)]
+    sweeps = tuple(Sweep(kind, label(but=name), name, point[name]) for name in numbers)
+    return replace(make(entry, entry.member(point), sources), label=label(), sweeps=sweeps)
+
+
+def _instance(entry: Instance, keys: dict[str, Any], sources: SuiteFiles) -> AxisEntry:
+    ordinary = not is_hostile(entry.generate) if entry.ordinary is None else entry.ordinary
+    made = AxisEntry(None, {"instance": keys}, ordinary=ordinary)
+    if entry.generate is None:
+        made = replace(made, detail=" ".join(_words(keys, "file")))
+        return _with_data(made, entry, [entry.file, keys.get("items")], sources)
+    if is_plugin(entry.generate):
+        code = entry.generate.rpartition(":")[0] or entry.generate
+        made = replace(made, files=sources.code(code), spare=sources.spare(code))
+    else:
         own = {key: value for key, value in keys.items() if key not in ("generate", "seed", "divisible")}
         checked_options(entry.generate, own)
-        label = " ".join([entry.generate, *_words(keys, "generate")])
-        made = AxisEntry(label, {"instance": keys})
-    else:
-        made = AxisEntry(entry.file, {"instance": keys}, detail=" ".join(_words(keys, "file")))
-    names = [entry.file, keys.get("items") if entry.generate is None else None]
-    ordinary = not is_hostile(entry.generate) if entry.ordinary is None else entry.ordinary
-    return _with_data(replace(made, ordinary=ordinary), entry, names, sources)
+    return _with_data(made, entry, [entry.file, *entry.needs], sources)
 
 
-def _cost(entry: CostEntry, sources: SuiteFiles) -> AxisEntry:
-    keys = entry.asked()
+def _instance_label(keys: Mapping[str, Any]) -> str:
+    return " ".join([keys["generate"], *_words(keys, "generate")]) if "generate" in keys else keys["file"]
+
+
+def _cost(entry: CostEntry, keys: dict[str, Any], sources: SuiteFiles) -> AxisEntry:
     if len(keys.keys() & {"cost", "marginal", "unit_cost", "cost_table", "by_item"}) > 1:
         raise InputError("give only one of cost, marginal, unit_cost, cost_table and by_item")
+    columns = " ".join(_words({"columns": entry.columns} if entry.columns else {}))
+    formula = None if entry.cost_table else _cost_label(keys)
+    made = AxisEntry(None, {"cost": keys}, detail=columns, formula=formula)
+    made = _with_data(made, entry, [entry.cost_table], sources)
+    if made.absent is None:
+        costs = costs_of(keys, made.files)
+        make_cost(None if entry.by_item else costs.one_cost(), supply=costs.supply)
+    return made
+
+
+def _cost_label(keys: Mapping[str, Any]) -> str:
     words = []
     for key, value in keys.items():
         text = f"{value:g}" if isinstance(value, float) else str(value)
@@ -108,22 +144,33 @@ def _cost(entry: CostEntry, sources: SuiteFiles) -> AxisEntry:
             words.append("by item")
         elif key != "columns":
             words.append(f"{key.replace('_', ' ')} {text}")
-    columns = " ".join(_words({"columns": entry.columns} if entry.columns else {}))
-    made = AxisEntry(", ".join(words) or "own", {"cost": keys}, detail=columns)
-    made = _with_data(made, entry, [entry.cost_table], sources)
-    if made.absent is None:
-        costs = costs_of(keys, made.files)
-        make_cost(None if entry.by_item else costs.one_cost(), supply=entry.supply)
-    return made
+    return ", ".join(words) or "own"
+
+
+def _notion(entry: Notion, keys: dict[str, Any], sources: SuiteFiles) -> AxisEntry:
+    options = {key: value for key, value in keys.items() if key != "use"}
+    return AxisEntry(None, {"notion": entry.use} | ({"options": options} if options else {}))
+
+
+def _notion_label(keys: Mapping[str, Any]) -> str:
+    return " ".join([keys["use"], *_words(keys, "use")]).replace("=True", "")
+
+
+#: For each kind of family: what makes a member from its keys, and what labels one that has no `name`.
+_FAMILIES: dict[str, tuple[Callable[..., AxisEntry], Callable[[Mapping[str, Any]], str]]] = {
+    "instance": (_instance, _instance_label),
+    "cost": (_cost, _cost_label),
+    "notion": (_notion, _notion_label),
+}
 
 
 def _with_data(made: AxisEntry, entry: Data, names: Iterable[str | None], sources: SuiteFiles) -> AxisEntry:
-    files: dict[str, UserFile] = {}
+    files = dict(made.files)
     for name in filter(None, names):
         files |= sources.file(name, may_be_missing=entry.get_from is not None)
     missing = [name for name, source in files.items() if not source.digest]
     absent = f"{missing[0]} is missing: get it from {entry.get_from}" if missing else None
-    return replace(made, label=entry.name or made.label, files=files, absent=absent)
+    return replace(made, files=files, absent=absent)
 
 
 def _method(entry: Method, kind: str, sources: SuiteFiles) -> AxisEntry:
@@ -158,12 +205,6 @@ def _check_name(use: str, kind: str) -> None:
         make_rule(use if named is None else named.wrappers + "at-cost")
     elif named is None:
         find_mechanism(use)
-
-
-def _notion(entry: Notion) -> AxisEntry:
-    options = entry.model_dump(exclude_none=True, exclude={"use", "name"})
-    label = entry.name or " ".join([entry.use, *_words(options)]).replace("=True", "")
-    return AxisEntry(label, {"notion": entry.use} | ({"options": options} if options else {}))
 
 
 def _words(keys: Mapping[str, Any], but: str = "") -> list[str]:

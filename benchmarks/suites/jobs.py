@@ -5,9 +5,10 @@ import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from pricebench.benchmarks.suites.sources import UserFile
+from pricebench.formulations.support.plugins import is_plugin
 
 Status = Literal["ok", "skipped", "failed", "crashed", "timeout", "missing"]
 #: The statuses of a job that should have given numbers and did not.
@@ -40,6 +41,10 @@ class Job:
     def has_users_code(self) -> bool:
         return any(name.endswith(".py") for name in self.files)
 
+    @property
+    def has_users_generator(self) -> bool:
+        return is_plugin(self.spec.get("instance", {}).get("generate", ""))
+
     @cached_property
     def key(self) -> str:
         """The job's identity: what it is asked and its files' contents, not where or when it runs.
@@ -67,6 +72,15 @@ class Answer:
     read: Mapping[str, str] = field(default_factory=dict)
 
 
+class Sweep(NamedTuple):
+    """A cell's `value` of the parameter `name`. `family` is its label in `column` with that value left open."""
+
+    column: str
+    family: str
+    name: str
+    value: int | float
+
+
 @dataclass(frozen=True)
 class Cell:
     """One row to be: its `labels` in the results, its job, and the job whose optimum it needs.
@@ -78,3 +92,4 @@ class Cell:
     job: Job
     optimum: Job | None = None
     absent: str | None = None
+    sweeps: Sequence[Sweep] = ()

@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from pricebench.benchmarks.generators import GENERATORS
-from pricebench.benchmarks.suites.choices import ORDINARY_ORDERS, AxisEntry, choice, distinct_labels
+from pricebench.benchmarks.generators import is_seeded
+from pricebench.benchmarks.suites.choices import ORDINARY_ORDERS, AxisEntry, choices, distinct_labels
 from pricebench.benchmarks.suites.jobs import TESTED, Cell, Job
 from pricebench.benchmarks.suites.sources import SuiteFiles
-from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Grid, Method, Suite
+from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Family, Grid, Method, Suite
 from pricebench.formulations.files.documents import fault_at
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.online.rules import ALL_RULES, USUAL_RULES
@@ -38,7 +38,7 @@ def plan(suite: Suite) -> list[Cell]:
     ]
     if not blocks:
         raise InputError(f"{suite.name} has no cells: give it `instances`, or `costs` and `notions`")
-    count = sum(math.prod(len(getattr(grid, key)) or 1 for key in _AXES[kind]) for _, grid, kind in blocks)
+    count = sum(math.prod(_count(getattr(grid, key)) or 1 for key in _AXES[kind]) for _, grid, kind in blocks)
     if count > MOST_CELLS:
         raise InputError(f"{suite.name} has {count:,} cells, and the limit is {MOST_CELLS:,}")
 
@@ -54,7 +54,11 @@ def plan(suite: Suite) -> list[Cell]:
             if cells.get(tuple(cell.labels.values()), cell).job.key != cell.job.key:
                 # Only a key with no column of its own, such as `ties`, differs from an earlier grid's.
                 cell = replace(cell, labels={**cell.labels, "variant": number})
-            cells[tuple(cell.labels.values())] = cell
+            # A cell may be a member of two families.
+            earlier = cells.get(tuple(cell.labels.values()), cell)
+            cells[tuple(cell.labels.values())] = replace(
+                cell, sweeps=list(dict.fromkeys([*earlier.sweeps, *cell.sweeps]))
+            )
     _tell_of_absent_files(suite, list(cells.values()))
     return list(cells.values())
 
@@ -63,6 +67,12 @@ def credits(suite: Suite) -> list[str]:
     """Whom the suite's data is owed to."""
     entries = [entry for grid in suite.settings.grids() for entry in (*grid.instances, *grid.costs)]
     return list(dict.fromkeys(entry.credit for entry in entries if entry.credit))
+
+
+def _count(entries: Sequence[Any]) -> int:
+    if not (entries and isinstance(entries[0], Family)):
+        return len(entries)
+    return sum(math.prod(map(len, entry.lists.values())) for entry in entries)
 
 
 def _completed(grid: Grid) -> Grid:
@@ -87,7 +97,7 @@ def _axes(suite: Suite, grid: Grid, kind: str, sources: SuiteFiles) -> Axes:
     for key in _AXES[kind]:
         entries = getattr(grid, key) or [CostEntry() if key == "costs" else None]
         try:
-            axes[key] = [choice(entry, _column(key), sources) for entry in entries]
+            axes[key] = [each for entry in entries for each in choices(entry, _column(key), sources)]
         except InputError as error:
             raise fault_at(suite.text, [key], error) from None
     return axes
@@ -112,11 +122,13 @@ def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -
     files = {name: source for entry in chosen.values() for name, source in entry.files.items()}
     spare = {name: source for entry in chosen.values() for name, source in entry.spare.items()}
     absent = next((entry.absent for entry in chosen.values() if entry.absent), None)
+    sweeps = [sweep for entry in chosen.values() for sweep in entry.sweeps]
     optimum = None
 
+    if chosen["costs"].formula == labels["cost"]:
+        labels["formula"] = True
     if "instance" in spec:
-        generator = GENERATORS.get(spec["instance"].get("generate"))
-        if generator is not None and generator.takes("rng"):
+        if "generate" in spec["instance"] and is_seeded(spec["instance"]["generate"]):
             spec["instance"] = {"seed": spec["seed"]} | spec["instance"]
         spec["gap"] = grid.gap
     if kind == "alpha" and spec["notion"] == "asymptotic":
@@ -134,8 +146,12 @@ def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -
     if kind in ("score", "revenue"):
         market = {key: spec[key] for key in ("instance", "cost", "gap")} | {"online": kind == "score"}
         market_files = {**chosen["instances"].files, **chosen["costs"].files}
-        optimum = Job("optimum", market, market_files, grid.time_limit, folder=folder)
-    return Cell(labels, Job(kind, spec, files, grid.time_limit, folder=folder, spare=spare), optimum, absent)
+        optimum = Job(
+            "optimum", market, market_files, grid.time_limit, folder=folder, spare=chosen["instances"].spare
+        )
+    return Cell(
+        labels, Job(kind, spec, files, grid.time_limit, folder=folder, spare=spare), optimum, absent, sweeps
+    )
 
 
 def _tell_of_absent_files(suite: Suite, cells: Sequence[Cell]) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Json, StrictBool, StrictFloat, ValidationError
 
-from pricebench.benchmarks.suites.jobs import TESTED, Answer, Status
+from pricebench.benchmarks.suites.jobs import TESTED, Answer, Status, Sweep
 
 #: An answer's `read` is stored among its numbers, under this name.
 READ = "files_read"
@@ -65,6 +65,7 @@ class _Labels(BaseModel):
     seed: int | None = None
     values: str | None = None
     beta: float | None = None
+    sweeps: tuple[Sweep, ...] = ()
 
 
 class _About(BaseModel):
@@ -103,13 +104,15 @@ def read_answer(kind: str, columns: Mapping[str, Any]) -> Answer | None:
 def read_labels(text: Any) -> dict[str, Any] | None:
     """A cell's labels, or None if they are damaged."""
     try:
-        labels = _Labels.model_validate_json(text).model_dump()
+        labels = dict(_Labels.model_validate_json(text))
     except ValidationError:
         return None
     kind = labels["kind"]
     if kind not in TESTED or not isinstance(labels.get(TESTED[kind]), str):
         return None
     if kind != "alpha" and None in (labels["instance"], labels["seed"]):
+        return None
+    if any(not isinstance(labels.get(sweep.column), str) for sweep in labels["sweeps"]):
         return None
     return None if any(isinstance(label, list | dict) for label in labels.values()) else labels
 

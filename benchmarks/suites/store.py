@@ -89,9 +89,8 @@ class Store:
             database.execute("INSERT INTO suite VALUES (?)", [json.dumps(about)])
             for cell in cells:
                 key, answer = self._find(cell.job, retry, keep_old)
-                database.execute(
-                    "INSERT INTO cells (key, labels) VALUES (?, ?)", [key, json.dumps(cell.labels)]
-                )
+                labels = {**cell.labels, "sweeps": cell.sweeps} if cell.sweeps else cell.labels
+                database.execute("INSERT INTO cells (key, labels) VALUES (?, ?)", [key, json.dumps(labels)])
                 if answer is None:
                     missing.append(cell)
                     # If the run is stopped, a report must not show an answer that has gone stale.

@@ -1,13 +1,16 @@
 """The suite format: a TOML file of lists, whose every combination is a cell."""
 
 import os
-from collections.abc import Callable, Sequence
+import re
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WrapValidator, model_validator
 
+from pricebench.benchmarks.generators import GENERATORS
+from pricebench.formulations.expressions.syntax import CONSTANTS, FUNCTIONS
 from pricebench.formulations.files.documents import Table, parse_toml, validated
 from pricebench.formulations.files.text import Text, read_text
 from pricebench.formulations.support.errors import InputError, unknown
@@ -16,6 +19,8 @@ FORMAT = "pricebench-suite/1"
 MOST_CELLS = 1_000_000
 
 _BUILTIN = Path(__file__).with_name("builtin")
+#: A number or a name in a formula.
+_WORD = re.compile(r"[\d.]+(?:[eE][-+]?\d+)?|[^\W\d]\w*")
 
 
 def _listed(given: object) -> object:
@@ -50,16 +55,35 @@ def _text_as(key: str) -> BeforeValidator:
     return BeforeValidator(lambda given: {key: given} if isinstance(given, str | int | float) else given)
 
 
-class Data(Table):
-    """An entry that may name a file. With `get_from`, the file may be missing, and its cells are skipped."""
+_one_or_more = BeforeValidator(_listed)
+_filled = Field(min_length=1)
+_Number = TypeVar("_Number")
+#: A number, or a list of them to sweep.
+_Swept = Annotated[list[_Number], _filled, _one_or_more]
+
+
+class Family(Table):
+    """An entry that stands for one member for each combination of its `lists` of numbers."""
 
     name: str | None = None
+
+    @property
+    def lists(self) -> dict[str, list[Any]]:
+        return {}
+
+    def member(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """The keys that decide the numbers, with a value from each list. A list that `point` lacks is left out."""
+        keys = self.model_dump(exclude_none=True, exclude={"name", "get_from", "credit", "ordinary", "needs"})
+        return {
+            key: point.get(key, value) for key, value in keys.items() if key in point or key not in self.lists
+        }
+
+
+class Data(Family):
+    """An entry that may name a file. With `get_from`, the file may be missing, and its cells are skipped."""
+
     get_from: str | None = None
     credit: str | None = None
-
-    def asked(self) -> dict[str, Any]:
-        """The keys that decide the numbers."""
-        return self.model_dump(exclude_none=True, exclude={*Data.model_fields, "ordinary"})
 
 
 class Reading(Table):
@@ -81,6 +105,18 @@ class Instance(Data):
     generate: str | None = None
     divisible: bool | None = None
     ordinary: bool | None = None
+    needs: Annotated[list[str], _one_or_more] = []
+
+    @property
+    def lists(self) -> dict[str, list[Any]]:
+        """A built-in generator's option may be a list by itself, as `values = [1, 100]` is."""
+        if self.generate is None:
+            return {}
+        defaults = GENERATORS[self.generate].options if self.generate in GENERATORS else {}
+        given = {
+            key: value for key, value in (self.model_extra or {}).items() if value and isinstance(value, list)
+        }
+        return {key: value for key, value in given.items() if isinstance(defaults.get(key, 0), int | float)}
 
     @model_validator(mode="after")
     def _has_one_origin(self) -> Self:
@@ -109,7 +145,13 @@ class ItemCost(Table):
 
 
 class CostEntry(Data):
-    """The command line's ways to give a cost, or one for each item. With none, a market keeps its own."""
+    """The command line's ways to give a cost, or one for each item. With none, a market keeps its own.
+
+    Further keys are the parameters of its formula.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, _Swept[float]] = Field(init=False)
 
     # Labels list these keys in this order, so `ItemCost` is not a base.
     cost: str | float | None = None
@@ -118,7 +160,49 @@ class CostEntry(Data):
     cost_table: str | None = None
     columns: str | dict[str, str] | None = None
     by_item: dict[str, Annotated[ItemCost, _text_as("cost")]] | None = None
-    supply: float | None = None
+    supply: _Swept[float] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _names_its_parameters(cls, keys: Any) -> Any:
+        for name in keys.keys() - cls.model_fields if isinstance(keys, dict) else ():
+            if _with_number(keys, name, 0) == keys:
+                raise ValueError(
+                    f"{unknown('key', name, cls.model_fields)} A parameter must be in the formula"
+                )
+            if name.lower() in (*FUNCTIONS, *CONSTANTS, "k" if "unit_cost" in keys else "y"):
+                raise ValueError(
+                    f"{name} has a meaning in the formula already: give the parameter another name"
+                )
+        return keys
+
+    @property
+    def lists(self) -> dict[str, list[Any]]:
+        return self.__pydantic_extra__ | ({} if self.supply is None else {"supply": self.supply})
+
+    def member(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        keys = super().member(point)
+        for name in self.__pydantic_extra__.keys() & point:
+            del keys[name]
+            keys = _with_number(keys, name, point[name])
+        return keys
+
+
+def _with_number(keys: dict[str, Any], name: str, number: float) -> dict[str, Any]:
+    """A cost's keys, with the number in place of the name in each formula."""
+
+    def written(word: re.Match[str]) -> str:
+        if word[0] != name:
+            return word[0]
+        neighbours = word.string[: word.start()].rstrip()[-1:] + word.string[word.end() :].lstrip()[:1]
+        # A product such as 2a or a(y + 1) has no sign between its factors.
+        is_glued = re.search(r"[\w.]", neighbours) or word.string[word.end() :].lstrip().startswith("(")
+        return f"({number:.15g})" if number < 0 or is_glued else f"{number:.15g}"
+
+    formulas = {
+        key: text for key, text in keys.items() if key in ItemCost.model_fields and isinstance(text, str)
+    }
+    return keys | {key: _WORD.sub(written, text) for key, text in formulas.items()}
 
 
 class Method(Table):
@@ -126,25 +210,26 @@ class Method(Table):
 
     use: str
     name: str | None = None
-    needs: Annotated[list[str], BeforeValidator(_listed)] = []
+    needs: Annotated[list[str], _one_or_more] = []
     options: dict[str, Any] = {}
 
 
-class Notion(Table):
+class Notion(Family):
     """A kind of optimal ratio. The further keys are the flags of `alpha` that choose a setting."""
 
     use: Literal["asymptotic", "bounded", "integral"]
-    name: str | None = None
     randomised: bool | None = None
-    salvage: float | None = None
-    predict: str | float | None = None
-    robustness: float | None = None
-    prices: int | None = None
+    salvage: _Swept[float] | None = None
+    predict: _Swept[str | float] | None = None
+    robustness: _Swept[float] | None = None
+    prices: _Swept[int] | None = None
     matching: bool | None = None
 
+    @property
+    def lists(self) -> dict[str, list[Any]]:
+        return {key: value for key, value in self if isinstance(value, list)}
 
-_one_or_more = BeforeValidator(_listed)
-_filled = Field(min_length=1)
+
 _Methods = Annotated[list[Annotated[Method, _text_as("use")]], _one_or_more]
 
 

@@ -1,9 +1,14 @@
 """A job's cost, market and code, from its plain values."""
 
+import hashlib
 import json
+import random
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
+
+import numpy as np
 
 from pricebench.benchmarks.generators import generate_market
 from pricebench.benchmarks.suites.jobs import Job
@@ -12,7 +17,14 @@ from pricebench.formulations.costs import make_cost
 from pricebench.formulations.files.options import CostOptions, ReadingOptions
 from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import LargeMarket, Market
-from pricebench.formulations.support.errors import NotApplicableError, collecting_notices, notify
+from pricebench.formulations.support.errors import (
+    InputError,
+    NotApplicableError,
+    collecting_notices,
+    ignoring_warnings,
+    notify,
+)
+from pricebench.formulations.support.plugins import is_plugin
 
 
 def costs_of(entry: Mapping[str, Any], files: Mapping[str, UserFile]) -> CostOptions:
@@ -28,13 +40,43 @@ def costs_of(entry: Mapping[str, Any], files: Mapping[str, UserFile]) -> CostOpt
 def market_of(job: Job) -> Market | LargeMarket:
     """The last few are kept, with the notices that reading them gave."""
     instance, cost = job.spec["instance"], job.spec["cost"]
+    if job.has_users_generator:
+        instance = instance | {"generate": located(instance["generate"], job)}
     names = {instance.get("file"), instance.get("items"), cost.get("cost_table")}
     files = tuple((name, source) for name, source in job.files.items() if name in names)
     for_profit = job.kind == "revenue" or (job.kind == "optimum" and not job.spec["online"])
     market, notices = _loaded(json.dumps([instance, cost]), files, for_profit)
     for notice in notices:
         notify(notice)
+    if job.has_users_generator and job.optimum and job.optimum["market"] != fingerprint(market):
+        raise InputError(
+            f"{job.spec['instance']['generate']} made another market from the same seed, so the optimum is not "
+            "this market's: draw only from its argument `rng`, or from a generator made from `seed`"
+        )
     return market
+
+
+def fingerprint(market: Market | LargeMarket) -> str:
+    if isinstance(market, Market):
+        buyers = [
+            market.starts,
+            market.values,
+            market.bundles.indptr,
+            market.bundles.indices,
+            market.bundles.data,
+        ]
+    else:
+        buyers = [market.peaks, market.populations, market.wants.indptr, market.wants.indices]
+    supplies = market.costs.supply
+    arrays = [*buyers, supplies, market.costs.value(np.minimum(supplies, 1.0))]
+    return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).hexdigest()
+
+
+def load_early(job: Job) -> Market | LargeMarket | None:
+    """The market, so that it is kept for the job; None if it cannot be read, or only by running a user's code."""
+    with suppress(Exception), ignoring_warnings():
+        return None if job.has_users_generator else market_of(job)
+    return None
 
 
 def reading_of(job: Job) -> dict[str, Any]:
@@ -77,6 +119,10 @@ def _loaded(
     with collecting_notices() as notices:
         costs = costs_of(entry, files)
         if "generate" in options:
+            if is_plugin(options["generate"]):
+                # It may draw from the global generators, and every cell of one seed must get one market.
+                random.seed(options["seed"])
+                np.random.seed(options["seed"] % 2**32)
             reading = ReadingOptions(divisible=options.pop("divisible", False))
             shared = None if entry.get("by_item") else costs.one_cost()
             source = generate_market(options.pop("generate"), cost=shared, **options)

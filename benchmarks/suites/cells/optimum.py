@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pricebench.benchmarks.suites.cells.loading import bids_of, market_of
+from pricebench.benchmarks.suites.cells.loading import bids_of, fingerprint, market_of
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.errors import SolveError
@@ -17,10 +17,11 @@ def warm_up(job: Job) -> None:
 
 
 def compute(job: Job) -> dict[str, Any]:
+    identity = {"market": fingerprint(market_of(job))} if job.has_users_generator else {}
     market = in_copies(bids_of(job)) if job.spec["online"] else market_of(job)
     if isinstance(market, LargeMarket):
-        return {"optimum": optimal_welfare(market)}
+        return identity | {"optimum": optimal_welfare(market)}
     best = solve_market(market.in_lots(), gap=job.spec["gap"])
     if not best.certified:
         raise SolveError(best.reason)
-    return {"optimum": best.primal, "gap": best.gap}
+    return identity | {"optimum": best.primal, "gap": best.gap}

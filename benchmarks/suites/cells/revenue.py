@@ -1,12 +1,11 @@
 """One revenue mechanism on one market."""
 
-import contextlib
 from functools import cache, lru_cache
 from typing import Any
 
-from pricebench.benchmarks.suites.cells.loading import located, market_of
+from pricebench.benchmarks.suites.cells.loading import load_early, located, market_of
 from pricebench.benchmarks.suites.jobs import Job
-from pricebench.formulations.support.errors import PricebenchError, SolveError
+from pricebench.formulations.support.errors import SolveError
 from pricebench.online.scoring.experiment import welfare_ratio
 from pricebench.revenue.mechanisms import MECHANISMS, AnyMarket, run_mechanism
 from pricebench.revenue.options import with_files_read
@@ -20,8 +19,8 @@ _SEARCH_SECONDS = 2.0
 def warm_up(job: Job) -> None:
     """The search is shared by a market's mechanisms, so it counts in the time of none."""
     _load()
-    with contextlib.suppress(PricebenchError):
-        _best_profit(market_of(job), _seconds(job))
+    if (market := load_early(job)) is not None:
+        _best_profit(market, _seconds(job))
 
 
 def compute(job: Job) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from types import ModuleType
 
 import numpy as np
 
-from pricebench.benchmarks.suites.cells.loading import forget_markets, market_of
+from pricebench.benchmarks.suites.cells.loading import forget_markets, load_early
 from pricebench.benchmarks.suites.execution.isolation import files_read, in_a_fork, tidied_up
 from pricebench.benchmarks.suites.jobs import Answer, Job
 from pricebench.benchmarks.suites.sources import digest_of
@@ -46,8 +46,7 @@ def isolated_answer(job: Job, may_fork: bool) -> Answer:
         return _answer(job)
     if may_fork:
         # What is read before the fork is still there for the next cell.
-        with suppress(Exception), ignoring_warnings():
-            market_of(job)
+        load_early(job)
         return in_a_fork(partial(_watched_answer, job))
     with tidied_up():
         answer = _watched_answer(job)

@@ -19,6 +19,7 @@ import pricebench as pb
 from pricebench.benchmarks.suites.planning import plan
 from pricebench.benchmarks.suites.store import locked
 from pricebench.benchmarks.suites.suite import builtin_suites, read_suite
+from pricebench.online.rules import ALL_RULES
 
 # ruff: noqa: F811
 
@@ -245,6 +246,7 @@ def test_a_faulty_suite_is_refused_before_anything_runs(suite, tmp_path, text, m
 def test_the_built_in_suites_plan():
     assert set(builtin_suites()) >= {"quick", "online", "revenue", "ratios", "solvers"}
     assert all(plan(read_suite(name)) for name in builtin_suites())
+    assert {cell.labels["rule"] for cell in plan(read_suite("online"))} == set(ALL_RULES)
 
 
 def test_the_public_suite_runs_the_files_that_are_there_and_says_where_to_get_the_rest(
