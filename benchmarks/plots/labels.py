@@ -8,6 +8,7 @@ from matplotlib.mathtext import MathTextParser
 _TOKEN = re.compile(r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?|[A-Za-z]+(?:2|10)?(?=\s*\()|[A-Za-z]+|\*\*|\S")
 _FUNCTION = re.compile(r"ln|log(2|10)?|exp|sqrt|abs|min|max|floor|ceil|a?(sin|cos|tan)h?")
 _SYMBOLS = {"pi": r"\pi ", "*": r"\cdot ", "·": r"\cdot ", "−": "-", "²": "^{2}", "³": "^{3}", ",": r",\,"}
+_GREEK = re.compile("alpha|beta|gamma|delta|epsilon|eta|theta|kappa|lambda|mu|rho|sigma|tau")
 _BRACKETS = {
     "sqrt": (r"\sqrt{", "}"),
     "abs": ("|", "|"),
@@ -18,6 +19,17 @@ _BRACKETS = {
 _COST = re.compile(r"(marginal |unit cost )?(.*?)((?:, supply \S+)?(?: for each item)?)", re.DOTALL)
 # A longer text would not fit a title.
 _LONGEST = 60
+
+
+class Formula(str):
+    """A label that describes a cost by its formula, such as "marginal 2*y, supply 5". Other labels are names."""
+
+    def parts(self) -> tuple[str, str | None, str]:
+        """The words before the formula, the formula as mathematics if it is one, and the words after it."""
+        parts = _COST.fullmatch(self)
+        assert parts is not None
+        kind, formula, rest = parts.groups()
+        return kind or "", _between_dollars(formula), rest
 
 
 def literal(text: str) -> str:
@@ -33,12 +45,7 @@ def mathematics(formula: str) -> str:
     """
     if len(formula) > _LONGEST:
         return literal(formula[: _LONGEST - 1] + "…")
-    try:
-        label = f"${_typeset(iter(_TOKEN.findall(formula)), closing=None)}$"
-        MathTextParser("path").parse(label)
-    except ValueError:
-        return literal(formula)
-    return label
+    return _between_dollars(formula) or literal(formula)
 
 
 def cost_label(cost: object) -> str:
@@ -55,6 +62,16 @@ def cost_label(cost: object) -> str:
     return f"${name} = {label[1:]}{rest}"
 
 
+def _between_dollars(formula: str) -> str | None:
+    """What both matplotlib and LaTeX read as the formula. None if it is no formula."""
+    try:
+        label = f"${_typeset(iter(_TOKEN.findall(formula)), closing=None)}$"
+        MathTextParser("path").parse(label)
+    except ValueError:
+        return None
+    return label
+
+
 def _is_variable(token: str) -> bool:
     return len(token) == 1 and token.isalpha() and token != "e"
 
@@ -66,6 +83,9 @@ def _typeset(tokens: Iterator[str], closing: str | None) -> str:
         if token == closing:
             break
         pieces.append("^{" + _exponent(tokens) + "}" if token in ("^", "**") else _piece(token, tokens))
+    if "/" in pieces:
+        # Without its dots and brackets, 1/2*y or y/1e5 would read as another formula.
+        return "".join(f"({piece})" if re.match(r"[\d.]+\\times", piece) else piece for piece in pieces)
     # A product needs its dot only before a digit or a sign.
     return re.sub(r"(?<=[\d})])\\cdot (?![\d.+-])", "", "".join(pieces))
 
@@ -88,4 +108,6 @@ def _piece(token: str, tokens: Iterator[str]) -> str:
         return rf"{number[1]}\times 10^{{{int(number[2])}}}"
     if token in _SYMBOLS or re.fullmatch(r"[\d.]+|[A-Za-z]|[-+/]", token):
         return _SYMBOLS.get(token, token)
+    if _GREEK.fullmatch(token):
+        return f"\\{token} "
     raise ValueError(f"{token!r} is no part of a formula")

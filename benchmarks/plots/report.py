@@ -1,4 +1,4 @@
-"""A suite's main picture: each rule's share on ordinary markets against its worst case."""
+"""A suite's main picture, which its report chose."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from pricebench.formulations.support.errors import InputError
 def draw_on(report: Any, axes: Axes) -> None:
     if report._picture is None:
         raise InputError(
-            f"this suite ran no rule on an ordinary market: its figures are in {report.folder / 'figures'}"
+            "this suite has no rule on an ordinary market, and no sweep of a ratio: "
+            f"its figures are in {report.folder / 'figures'}"
         )
     report._picture(axes)

@@ -35,7 +35,7 @@ _DASHES = ("-", "--", "-.", (0, (1, 1)))
 MOST_LINES = len(_STYLES)
 
 
-def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+def styles(names: Iterable[Any]) -> dict[Any, dict[str, Any]]:
     """The keywords of `Axes.plot` for each of the first `MOST_LINES` names.
 
     A built-in rule always has its own style. Any other name takes one that is free, so call this once with

@@ -8,11 +8,13 @@ from pathlib import Path
 
 from matplotlib.axes import Axes
 
+from pricebench.benchmarks.plots.labels import Formula
 from pricebench.benchmarks.reports.folder import write_page, write_parts
 from pricebench.benchmarks.reports.leaderboards import main_picture, online
 from pricebench.benchmarks.reports.mechanisms import revenue
 from pricebench.benchmarks.reports.sections import Section, faults, ratios, solvers
-from pricebench.benchmarks.reports.statistics import grouped
+from pricebench.benchmarks.reports.statistics import answered, grouped
+from pricebench.benchmarks.reports.sweeps import ratio_picture
 from pricebench.benchmarks.reports.tables import ReportTable
 from pricebench.benchmarks.reports.verdicts import is_complete, other_versions, verdict_of, warnings_about
 from pricebench.benchmarks.suites.jobs import Row
@@ -37,7 +39,9 @@ _log = logging.getLogger("pricebench")
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Report(Result):
-    """What `bench` and `report` return. `plot()` draws each rule's ordinary share against its worst.
+    """What `bench` and `report` return.
+
+    `plot()` draws each rule's ordinary share against its worst, or else the ratio against the first number swept.
 
     Attributes
     ----------
@@ -96,21 +100,35 @@ def write_report(folder: Path, ran: int = 0) -> Report:
     with open_store(folder) as store, locked(folder, "report", _PATIENCE_SECONDS):
         _log.info("writing the report")
         run = store.run()
-        rows = [result_row(row) for row in run.rows]
-        write_table(folder / "results.csv", COLUMNS, (row.values() for row in rows))
-        by_kind = grouped(run.rows, "kind")
+        swept = dict.fromkeys(column for row in run.rows for column in _parameters(row))
+        rows = [result_row(row) | swept | _parameters(row) for row in run.rows]
+        write_table(folder / "results.csv", [*COLUMNS, *swept], (row.values() for row in rows))
+        by_kind = grouped(map(_with_formula, run.rows), "kind")
         sections = [section(by_kind[kind]) for kind, section in _SECTIONS.items() if kind in by_kind]
         sections = [section for section in (*sections, faults(run.rows)) if section.parts]
         marked = [_marked(section, other_versions(run.rows)) for section in sections]
         write_parts(folder, [part for section in marked for part in section.parts])
         write_page(folder, run, marked, warnings_about(rows))
     leading = [section.first_table for section in sections]
-    return Report(folder, run.about["title"], rows, ran, leading, main_picture(by_kind.get("score", [])))
+    picture = main_picture(by_kind.get("score", [])) or ratio_picture(answered(by_kind.get("alpha", [])))
+    return Report(folder, run.about["title"], rows, ran, leading, picture)
 
 
 def result_row(row: Row) -> Row:
     in_words = {"notices": " | ".join(row["notices"]), "guarantee": verdict_of(row)}
     return {column: row.get(column) for column in COLUMNS} | in_words
+
+
+def _parameters(row: Row) -> Row:
+    """The numbers that were swept, each under its own name unless results.csv has that already."""
+    return {
+        f"{sweep.column}_{sweep.name}" if sweep.name in COLUMNS else sweep.name: sweep.value
+        for sweep in row.get("sweeps", ())
+    }
+
+
+def _with_formula(row: Row) -> Row:
+    return row | {"cost": Formula(row["cost"])} if row.get("formula") else row
 
 
 def _marked(section: Section, notes: Sequence[str]) -> Section:

@@ -8,17 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.lines import Line2D
 
-from pricebench.benchmarks.plots import COLOURS
 from pricebench.benchmarks.reports.figures import (
     GREY,
-    MOST_METHODS,
+    Looks,
+    as_shares,
+    draw_points,
     legend,
     looks,
     panels,
     plain_log,
-    short,
     staggered,
 )
 from pricebench.benchmarks.reports.labels import name_points
@@ -26,65 +26,70 @@ from pricebench.benchmarks.reports.statistics import grouped, margin, mean, numb
 from pricebench.benchmarks.suites.jobs import Row
 from pricebench.formulations.markets.ranges import value_range
 
-GUARANTEED = "a guarantee in every cell"
-UNGUARANTEED = "none, or a vacuous one, in some"
-YARDSTICK = "sees the future"
-_FAMILIES: dict[str, dict[str, Any]] = {
-    GUARANTEED: {"color": COLOURS[0], "marker": "o"},
-    UNGUARANTEED: {"color": COLOURS[1], "marker": "o", "markerfacecolor": "white"},
-    YARDSTICK: {"color": GREY, "marker": "D"},
-}
 #: The room around the points of the main picture, as a share of their spread, for their names.
 _ROOM = 0.15
+#: A parameter whose values span this factor is drawn on a logarithmic axis.
+_WIDE_SPAN = 30
+_HOLLOW = {"markerfacecolor": "white", "markeredgewidth": 1.2}
+#: For each line, its points in any order.
+Lines = Mapping[Any, Sequence[tuple[float, float]]]
 
 
 class RulePoint(NamedTuple):
-    """A rule's mean share on ordinary markets, and its least on any."""
+    """A rule's mean share on ordinary markets and its least on any, and whether every cell has a guarantee."""
 
-    name: str
     usual: float
     worst: float
-    family: str
+    guaranteed: bool
+    look: dict[str, Any]
 
 
 def trade_off(points: Sequence[RulePoint], axes: Axes) -> None:
-    points = points[:MOST_METHODS]
-    for family, look in _FAMILIES.items():
-        if own := [(point.usual, point.worst) for point in points if point.family == family]:
-            axes.plot(*np.transpose(own), linestyle="", markersize=6, label=family, zorder=3, **look)
     places = [(point.usual, point.worst) for point in points]
     for name, axis, values in zip("xy", (axes.xaxis, axes.yaxis), np.transpose(places), strict=True):
         room = _ROOM * max(np.ptp(values), 0.2)
         axes.set(**{f"{name}lim": (values.min() - room, values.max() + room)})
-        low, high = axis.get_view_interval()
-        least = max(low, 0) if values.min() >= 0 else low
-        axis.set_ticks([tick for tick in axis.get_majorticklocs() if least <= round(tick, 9) <= min(high, 1)])
-        axis.set_major_formatter(PercentFormatter(1))
+        as_shares(axis, least=0 if values.min() >= 0 else -math.inf)
     axes.set(xlabel="mean share of the optimum on ordinary markets", ylabel="least share in any cell")
-    across = 3 if axes.get_window_extent().width > 4 * axes.figure.dpi else 1
-    axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=across, fontsize="small", handletextpad=0.1)
-    name_points(axes, [short(point.name) for point in points], places)
+    sample: Any = {"color": GREY, "marker": "o", "linestyle": ""}
+    key = [
+        Line2D([], [], label="filled: a guarantee in every cell", **sample),
+        Line2D([], [], label="hollow: none, or a vacuous one, in some", **sample | _HOLLOW),
+    ]
+    across = 2 if axes.get_window_extent().width > 4 * axes.figure.dpi else 1
+    axes.legend(
+        handles=key,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=across,
+        fontsize="small",
+        handletextpad=0.1,
+    )
+    sizes = draw_points(
+        axes, places, [point.look | ({} if point.guaranteed else _HOLLOW) for point in points]
+    )
+    name_points(axes, [point.look["label"] for point in points], places, sizes)
 
 
-def shares(methods: Mapping[str, Sequence[Row]], figure: Figure) -> None:
+def shares(methods: Mapping[str, Sequence[Row]], looks: Looks, figure: Figure) -> None:
     axes = figure.add_subplot()
-    for name, look in looks(methods).items():
+    means = []
+    for name, look in looks.items():
         welfare, welfare_bar = _mean_and_bar(methods[name], "welfare share")
         profit, profit_bar = _mean_and_bar(methods[name], "profit share")
         axes.errorbar(welfare, profit, xerr=welfare_bar, yerr=profit_bar, color=look["color"], linewidth=0.8)
-        marker: Any = look | {"linestyle": "", "markersize": 6}
-        axes.plot(welfare, profit, **marker)
-    axes.set(xlabel="welfare over the optimum", ylabel="profit over the optimum")
-    for axis in axes.xaxis, axes.yaxis:
-        low, high = axis.get_view_interval()
-        axis.set_ticks([tick for tick in axis.get_majorticklocs() if low <= round(tick, 9) <= min(high, 1)])
-        axis.set_major_formatter(PercentFormatter(1))
+        means.append((welfare, profit))
+    axes.set(xlabel="welfare over the optimal welfare", ylabel="profit over the optimal welfare")
+    as_shares(axes.xaxis)
+    as_shares(axes.yaxis)
+    draw_points(axes, means, list(looks.values()))
     legend(figure, beside=True)
+    for sample in figure.legends[0].get_lines():
+        sample.set_markersize(6)
 
 
-def price_curves(rows: Sequence[Row], rules: Sequence[str], figure: Figure) -> None:
+def price_curves(rows: Sequence[Row], looks: Looks, figure: Figure) -> None:
     """`rows` are those that have a curve."""
-    styles = looks(rules)
     by_cost = grouped(rows, "cost")
     titles = [own[0]["instance"] if cost == "own" else cost for cost, own in by_cost.items()]
     all_axes = panels(figure, titles, "amount sold", "price per unit")
@@ -95,27 +100,45 @@ def price_curves(rows: Sequence[Row], rules: Sequence[str], figure: Figure) -> N
         axes.plot(first["sold"], first["cost"], color=GREY, linewidth=3, label="marginal cost")
         for index, (rule, repeats) in enumerate(grouped(first_market, "rule").items()):
             curve = repeats[0]["curve"]
-            if rule in styles and np.isfinite(curve["price"]).any():
-                axes.plot(curve["sold"], curve["price"], markevery=staggered(index), **styles[rule])
+            if rule in looks and np.isfinite(curve["price"]).any():
+                axes.plot(curve["sold"], curve["price"], markevery=staggered(index), **looks[rule])
         axes.set_ylim(0, 1.05 * first["top"] or 1)
     legend(figure)
 
 
 def ratio_curves(rows: Sequence[Row], figure: Figure) -> None:
     """`rows` are those that have a range of values."""
-    styles = looks(grouped(rows, "cost"))
-    settings = grouped(rows, lambda row: (row["notion"], row["beta"]))
-    titles = [notion if beta is None else f"{notion}, β = {beta:g}" for notion, beta in settings]
     from_zero = any(_ends(row)[0] == 0 for row in rows)
-    all_axes = panels(figure, titles, "U" if from_zero else "U / L", "optimal ratio α")
-    for axes, own in zip(all_axes, settings.values(), strict=False):
-        for cost, series in grouped(own, "cost").items():
-            widths = np.array([high if from_zero else high / low for low, high in map(_ends, series)])
-            alphas = np.array([row["alpha"] if math.isfinite(row["alpha"]) else np.nan for row in series])
-            if cost in styles:
-                axes.plot(np.sort(widths), alphas[np.argsort(widths)], **styles[cost])
-        plain_log(axes, "x")
+
+    def point(row: Row) -> tuple[float, float]:
+        low, high = _ends(row)
+        return high if from_zero else high / low, row["alpha"]
+
+    settings = grouped(
+        rows, lambda row: row["notion"] + ("" if row["beta"] is None else f", β = {row['beta']:g}")
+    )
+    lines = {
+        title: {cost: list(map(point, series)) for cost, series in grouped(own, "cost").items()}
+        for title, own in settings.items()
+    }
+    line_panels(lines, looks(grouped(rows, "cost")), "U" if from_zero else "U / L", "optimal ratio α", figure)
+
+
+def line_panels(titled: Mapping[Any, Lines], looks: Looks, xlabel: str, ylabel: str, figure: Figure) -> None:
+    for axes, lines in zip(panels(figure, list(titled), xlabel, ylabel), titled.values(), strict=False):
+        draw_lines(lines, looks, axes)
     legend(figure)
+
+
+def draw_lines(lines: Lines, looks: Looks, axes: Axes) -> None:
+    """An infinite height has no point. A later line has smaller markers, so that it hides none of an earlier one."""
+    shown = [name for name in looks if name in lines]
+    for name, size in zip(shown, np.linspace(min(3.5 + len(shown), 7), 3.5, len(shown)), strict=True):
+        x, y = np.transpose(sorted(lines[name]))
+        axes.plot(x, np.where(np.isfinite(y), y, np.nan), **looks[name] | {"markersize": size})
+    places = [x for points in lines.values() for x, _ in points]
+    if 0 < _WIDE_SPAN * min(places) <= max(places):
+        plain_log(axes, "x")
 
 
 def _mean_and_bar(rows: Sequence[Row], column: str) -> tuple[float, list[list[float]]]:

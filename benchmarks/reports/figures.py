@@ -1,4 +1,4 @@
-"""What a report's figures share: one look for each method, panels, a legend, and the performance profile."""
+"""What a report's figures share: one look for each method, panels, a legend, and a distribution of factors."""
 
 import io
 import math
@@ -11,15 +11,20 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from pricebench.benchmarks.plots import COLOURS, STYLE
+from pricebench.benchmarks.plots import STYLE
+from pricebench.benchmarks.plots.labels import Formula, literal
+from pricebench.benchmarks.plots.styles import styles
 from pricebench.formulations.support.errors import ignoring_warnings
 
-#: More lines or panels than these cannot be told apart on a page. The tables have them all.
-MOST_METHODS, MOST_PANELS = 20, 9
+#: More panels than these cannot be read on a page. The tables have them all.
+MOST_PANELS = 9
 GREY = "#999999"
+#: For each method or cost, the keywords of `Axes.plot` that draw and label it.
+Looks = Mapping[Any, dict[str, Any]]
 
 #: In inches: the text of a printed page, and a phone's screen at the same size of letters.
 _WIDE, _NARROW = 6.8, 3.4
@@ -30,26 +35,26 @@ _LETTERS_PER_INCH = 14
 _SAMPLE_LETTERS = 8
 #: A profile stops at this factor. A method that is further behind has as good as failed.
 _LARGEST_FACTOR = 1e4
-_DASHES = ("-", "--", "-.", (0, (1, 1)))
-_MARKERS = "osD^vP<>X*h"
+_POINTS_ON_A_LINE = 100
+#: In typographic points: a marker, and how much larger it is for each one that lies on top of it.
+_MARKER_SIZE, _MARKER_GROWTH = 6.5, 5.5
 _PAPER: Any = STYLE | {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "lines.linewidth": 1.4,
-    # Users' names are never mathematics.
-    "text.parse_math": False,
     "svg.hashsalt": "pricebench",
 }
 
 
 @dataclass(frozen=True)
 class ReportFigure:
-    """`name` is the stem of its files."""
+    """`name` is the stem of its files. A figure that adds nothing to a table has them, but is not `on_page`."""
 
     name: str
     title: str
     caption: str
     draw: Callable[[Figure], None]
+    on_page: bool = True
 
     def files(self) -> dict[str, bytes]:
         """The figure as `svg` and as `pdf`, as wide as a page's text."""
@@ -72,33 +77,54 @@ class ReportFigure:
             yield figure
 
 
-def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Line styles for the first names, which stay apart in black and white too."""
-    colours = [colour for colour in COLOURS if colour != GREY]
-    return {
-        name: {
-            "color": colours[i % len(colours)],
-            "linestyle": _DASHES[i % len(_DASHES)],
-            "marker": _MARKERS[i % len(_MARKERS)],
-            "markersize": 4,
-            "label": short(name),
-        }
-        for i, name in zip(range(MOST_METHODS), names, strict=False)
-    }
+def looks(names: Iterable[Any]) -> Looks:
+    """Call it once for all the figures that show these names, so that each looks the same in all of them."""
+    return {name: style | {"markersize": 4, "label": short(name)} for name, style in styles(names).items()}
+
+
+def draw_points(
+    axes: Axes, points: Sequence[tuple[float, float]], marks: Sequence[dict[str, Any]]
+) -> list[float]:
+    """Draw each point with its keywords, and return the markers' sizes. Call it once the limits are set.
+
+    A marker that others would hide is drawn larger, behind them.
+    """
+    places = axes.transData.transform(np.reshape(points, (-1, 2))) * 72 / axes.figure.dpi
+    sizes: list[float] = []
+    for index, (point, mark) in enumerate(zip(points, marks, strict=True)):
+        is_near = np.linalg.norm(places[:index] - places[index], axis=1) < _MARKER_SIZE
+        sizes.append(max(np.compress(is_near, sizes) + _MARKER_GROWTH, default=_MARKER_SIZE))
+        own = {"linestyle": "", "markersize": sizes[-1], "zorder": 4 - index / len(points)}
+        axes.plot(*point, scalex=False, scaley=False, clip_on=False, **mark | own)
+    return sizes
+
+
+def as_shares(axis: Axis, least: float = -math.inf) -> None:
+    """Ticks in per cent, from `least` to at most 100%."""
+    low, high = axis.get_view_interval()
+    ticks = [tick for tick in axis.get_majorticklocs() if max(low, least) <= round(tick, 9) <= min(high, 1)]
+    axis.set_ticks(ticks, [f"{round(100 * tick, 6) + 0:g}%".replace("-", "−") for tick in ticks])
 
 
 def staggered(index: int) -> tuple[float, float]:
     """Where a line's markers start, and their spacing, so that those of lines that coincide all show."""
-    spacing, starts = 0.3, 8
+    spacing, starts = 0.3, 11
     return spacing * (index % starts) / starts, spacing
 
 
-def short(name: str, width: int = 32) -> str:
-    """A name as a label. A leading underscore would hide it from a legend."""
+def short(name: str | tuple[str, ...], width: int = 32) -> str:
+    """A name, or several, as a label. A leading underscore would hide it from a legend."""
+    if isinstance(name, tuple):
+        return ", ".join(short(part, width) for part in name)
+    if isinstance(name, Formula) and len(name) <= width:
+        before, formula, after = name.parts()
+        if formula is not None:
+            # A title may be broken at any space, and mathematics may not.
+            return before + formula.replace(" ", "{}") + after
     text = "".join(c if c.isprintable() else " " for c in name)
     if len(text) > width:
         text = f"{text[: width // 2]}…{text[-width // 2 + 1 :]}"
-    return f" {text}" if text.startswith("_") else text
+    return literal(f" {text}" if text.startswith("_") else text)
 
 
 def on_one_axes(draw: Callable[[Axes], None], figure: Figure) -> None:
@@ -107,7 +133,7 @@ def on_one_axes(draw: Callable[[Axes], None], figure: Figure) -> None:
     draw(figure.add_subplot())
 
 
-def panels(figure: Figure, titles: Sequence[str], xlabel: str, ylabel: str) -> list[Axes]:
+def panels(figure: Figure, titles: Sequence[Any], xlabel: str, ylabel: str) -> list[Axes]:
     """A titled axes for each of the first titles."""
     count = min(len(titles), MOST_PANELS)
     across = min(count, 2 if count == 4 or _is_narrow(figure) else 3)
@@ -116,7 +142,9 @@ def panels(figure: Figure, titles: Sequence[str], xlabel: str, ylabel: str) -> l
     letters = int(0.8 * _LETTERS_PER_INCH * figure.get_figwidth() / across)
     made = [figure.add_subplot(down, across, i + 1) for i in range(count)]
     for i, (axes, title) in enumerate(zip(made, titles, strict=False)):
-        axes.set_title(textwrap.fill(short(title, 60), letters))
+        axes.set_title(
+            textwrap.fill(short(title, 60), letters, break_long_words=False, break_on_hyphens=False)
+        )
         if i >= count - across:
             axes.set_xlabel(xlabel)
         if i % across == 0:
@@ -160,18 +188,22 @@ def plain_log(axes: Axes, which: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def draw_profile(factors: Mapping[str, Sequence[float]], xlabel: str, figure: Figure) -> None:
+def draw_distribution(
+    factors: Mapping[str, Sequence[float]], looks: Looks, xlabel: str, ylabel: str, figure: Figure
+) -> None:
+    """The share of each method's sorted factors that are at most x. An infinite one is never reached."""
     axes = figure.add_subplot()
     finite = [factor for steps in factors.values() for factor in steps if factor < math.inf]
-    largest = min(max(finite, default=1), _LARGEST_FACTOR)
+    largest = min(max([1, *finite]), _LARGEST_FACTOR)
     # A little further, so that the last step shows.
     end = max(largest**1.05, 1.05)
-    for index, (name, look) in enumerate(looks(factors).items()):
-        steps = np.unique(np.clip([1, *factors[name], end], 1, end))
-        solved = np.searchsorted(factors[name], steps, side="right") / len(factors[name])
-        axes.step(steps, solved, where="post", markevery=staggered(index), **look)
-    axes.set(xlim=(1, end), ylim=(-0.02, 1.02), xlabel=xlabel, ylabel="share of problems")
-    axes.yaxis.set_major_formatter(PercentFormatter(1))
+    for index, name in enumerate(name for name in looks if name in factors):
+        # Markers stand on these points, and must not wait for the next step.
+        steps = np.union1d(np.clip(factors[name], 1, end), np.geomspace(1, end, _POINTS_ON_A_LINE))
+        within = np.searchsorted(factors[name], steps, side="right") / len(factors[name])
+        axes.step(steps, within, where="post", markevery=staggered(index), **looks[name])
+    axes.set(xlim=(1, end), ylim=(-0.02, 1.02), xlabel=xlabel, ylabel=ylabel)
+    as_shares(axes.yaxis)
     plain_log(axes, "x")
     legend(figure, beside=True)
 

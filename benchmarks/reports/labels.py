@@ -9,7 +9,7 @@ from matplotlib.transforms import Bbox
 from pricebench.formulations.support.arrays import Floats
 
 #: In typographic points: the room around a marker, the room around a name, and how far a name may stand.
-_MARKER_ROOM, _NAME_ROOM = 4.5, 1.5
+_MARKER_ROOM, _NAME_ROOM = 1.2, 1.5
 _DISTANCES = (6, 12, 20, 30, 42, 56, 72, 90, 110, 135, 165)
 #: In degrees, from the place where a reader looks first.
 _ANGLES = (0, 180, 90, 270, 45, 135, 315, 225, 22, 158, 338, 202, 68, 112, 292, 248)
@@ -17,15 +17,20 @@ _ANGLES = (0, 180, 90, 270, 45, 135, 315, 225, 22, 158, 338, 202, 68, 112, 292, 
 _LINE_SAMPLES = 16
 
 
-def name_points(axes: Axes, names: Sequence[str], points: Sequence[tuple[float, float]]) -> None:
-    """Call it last: the places are found for the axes' present size and limits."""
+def name_points(
+    axes: Axes, names: Sequence[str], points: Sequence[tuple[float, float]], sizes: Sequence[float]
+) -> None:
+    """`sizes` are the markers'. Call it last: the places are found for the axes' present size and limits."""
     figure = axes.figure.figure
     if engine := figure.get_layout_engine():
         engine.execute(figure)
     scale = figure.dpi / 72
     places = axes.transData.transform(points) / scale
     frame = Bbox(axes.get_window_extent().get_points() / scale)
-    taken = [Bbox([place - _MARKER_ROOM, place + _MARKER_ROOM]) for place in places]
+    taken = [
+        Bbox([place, place]).padded(size / 2 + _MARKER_ROOM)
+        for place, size in zip(places, sizes, strict=True)
+    ]
     if legend := axes.get_legend():
         taken.append(Bbox(legend.get_window_extent().get_points() / scale))
     written: list[Bbox] = []
@@ -36,7 +41,7 @@ def name_points(axes: Axes, names: Sequence[str], points: Sequence[tuple[float, 
     for index in np.argsort(crowding, kind="stable"):
         place = places[index]
         text = axes.annotate(names[index], points[index], (0, 0), textcoords="offset points")
-        text.set(in_layout=False, ha="center", va="center", fontsize="small", parse_math=False)
+        text.set(in_layout=False, ha="center", va="center", fontsize="small")
         half = np.array(text.get_window_extent().size) / scale / 2 + _NAME_ROOM
 
         def faults(option: tuple[Bbox, Floats], lines: Floats = lines) -> tuple[int, int]:

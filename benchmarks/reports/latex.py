@@ -1,7 +1,9 @@
-"""Any text as LaTeX that compiles with no package, and prints as it was typed."""
+"""LaTeX that compiles with no package: a formula as mathematics, and any other text as it was typed."""
 
 import re
 import unicodedata
+
+from pricebench.benchmarks.plots.labels import Formula
 
 
 def _named(characters: str, names: str) -> dict[str, str]:
@@ -48,8 +50,17 @@ _DOUBLED = re.compile(r"([-',])(?=\1)")
 
 def as_latex(text: str) -> str:
     """A character that pdfLaTeX has no glyph for is given by its number, such as [U+4EF7]."""
+    if isinstance(text, Formula):
+        before, formula, after = text.parts()
+        if formula is not None:
+            return as_latex(before) + re.sub(r"\^\{(\w)\}", r"^\1", formula) + as_latex(after)
     apart = _DOUBLED.sub("\\1\0", unicodedata.normalize("NFC", text).replace("\0", " "))
     return "".join("{}" if character == "\0" else _character(character) for character in apart)
+
+
+def number_as_latex(text: str) -> str:
+    scientific = re.fullmatch(r"([\d.]+)e([-+]\d+)", text)
+    return rf"${scientific[1]}\times 10^{{{int(scientific[2])}}}$" if scientific else as_latex(text)
 
 
 def _character(character: str) -> str:

@@ -3,12 +3,11 @@
 from collections.abc import Sequence
 from functools import partial
 
-from pricebench.benchmarks.reports import drawings, verdicts
-from pricebench.benchmarks.reports.figures import ReportFigure
-from pricebench.benchmarks.reports.sections import INTERVALS, Section
+from pricebench.benchmarks.reports import drawings, sweeps, verdicts
+from pricebench.benchmarks.reports.figures import ReportFigure, looks
+from pricebench.benchmarks.reports.sections import INTERVALS, Section, one_at_a_time
 from pricebench.benchmarks.reports.statistics import (
     answered,
-    grouped,
     margin,
     mean,
     numbers,
@@ -26,12 +25,12 @@ _COLUMNS = (
     Column("± 95%", ".1%"),
     Column("at most", ".1%", rounded=UpperBound),
     Column("welfare share", ".1%"),
-    Column("± 95%", ".1%", detail=True),
+    Column("± 95%", ".1%", data_only=True),
     Column("profit share", ".1%"),
-    Column("± 95%", ".1%", detail=True),
+    Column("± 95%", ".1%", data_only=True),
     Column("best among", detail=True),
     Column("guarantee met"),
-    Column("caveat", in_notes=True),
+    Column("caveat", data_only=True),
 )
 _INTRODUCTION = (
     "Each mechanism ran on the markets that it fits, and every outcome passed an independent checker. "
@@ -48,31 +47,19 @@ def revenue(rows: Sequence[Row]) -> Section:
     good = [row | _of_best_profit(row) for row in with_shares(answered(rows))]
     if not good:
         return Section("Revenue mechanisms", _INTRODUCTION, [])
-    notes = verdicts.notes(good)
     by_mechanism = _ranked(good)
-    standings = [_standing(own) for own in by_mechanism.values()]
-    by_instance = [
-        [instance, *_standing(own)]
-        for instance, part in grouped(good, "instance").items()
-        for own in _ranked(part).values()
-    ]
-    parts = (
-        ReportTable(_COLUMNS, standings, "mechanisms", "Mechanisms", _CAPTION, notes),
-        ReportFigure(
-            "revenue-welfare",
-            "Revenue against welfare",
-            "Each mechanism's means, with 95% intervals.",
-            partial(drawings.shares, by_mechanism),
-        ),
-        ReportTable(
-            (Column("instance"), *_COLUMNS),
-            by_instance,
-            name="mechanisms-by-instance",
-            title="Mechanisms on each instance",
-            caption="The ranking, one instance at a time.",
-            notes=notes,
-        ),
+    own_looks = looks(by_mechanism)
+    table = ReportTable(
+        _COLUMNS, _standings(good), "mechanisms", "Mechanisms", _CAPTION, verdicts.notes(good)
     )
+    caption = "Each mechanism's means, with 95% intervals. Profit is revenue less the production cost."
+    draw = partial(drawings.shares, by_mechanism, own_looks)
+    parts: list[ReportTable | ReportFigure] = [
+        table,
+        ReportFigure("revenue-welfare", "Profit against welfare", caption, draw),
+        *sweeps.method_figures(good, "mechanism", "profit share", own_looks),
+        one_at_a_time("instance", good, _standings, table),
+    ]
     return Section("Revenue mechanisms", _INTRODUCTION, parts)
 
 
@@ -91,6 +78,10 @@ def _of_best_profit(row: Row) -> Row:
 
 def _ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
     return ranked(rows, "mechanism", "least share", "profit share")
+
+
+def _standings(rows: Sequence[Row]) -> list[list[object]]:
+    return list(map(_standing, _ranked(rows).values()))
 
 
 def _standing(rows: Sequence[Row]) -> list[object]:

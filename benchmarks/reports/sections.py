@@ -2,12 +2,12 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
-from pricebench.benchmarks.reports import drawings
-from pricebench.benchmarks.reports.figures import ReportFigure, draw_profile
+from pricebench.benchmarks.reports import drawings, sweeps
+from pricebench.benchmarks.reports.figures import ReportFigure, draw_distribution, looks
 from pricebench.benchmarks.reports.statistics import (
     answered,
     grouped,
@@ -19,7 +19,7 @@ from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.suites.jobs import TESTED, Row
 from pricebench.formulations.support.results import UpperBound
 
-INTERVALS = "Intervals are over the seeds, and need at least two."
+INTERVALS = "Intervals are over the seeds, and need at least three."
 #: Times below a millisecond are mostly noise, and would rule a plain geometric mean.
 _SHIFT_SECONDS = 1e-3
 
@@ -54,8 +54,10 @@ def ratios(rows: Sequence[Row]) -> Section:
     if ranged := [row for row in good if row["values"]]:
         caption = "The optimal ratio as the range of values widens. An infinite ratio has no point."
         draw = partial(drawings.ratio_curves, ranged)
-        parts.append(ReportFigure("ratio-curves", "Ratios by range", caption, draw))
-    return Section("Optimal ratios", introduction, parts)
+        parts.append(
+            ReportFigure("ratio-curves", "Ratios by range", caption, draw, len(grouped(ranged, "values")) > 1)
+        )
+    return Section("Optimal ratios", introduction, parts + sweeps.ratio_figures(good))
 
 
 def solvers(rows: Sequence[Row]) -> Section:
@@ -82,7 +84,9 @@ def solvers(rows: Sequence[Row]) -> Section:
         "solver-profiles",
         "Performance profiles",
         "The share of problems that a solver solved within a factor of the fastest time.",
-        partial(draw_profile, steps, "factor from the fastest solver"),
+        partial(
+            draw_distribution, steps, looks(steps), "factor from the fastest solver", "share of problems"
+        ),
     )
     return Section("Solvers", introduction, (table, figure))
 
@@ -99,6 +103,23 @@ def faults(rows: Sequence[Row]) -> Section:
         "A cell is skipped when its rule or mechanism does not apply, or its data file is not there."
     )
     return Section("Failures and skips", introduction, [table] if records else [])
+
+
+def one_at_a_time(
+    label: str, rows: Sequence[Row], rank: Callable[[Sequence[Row]], list[list[object]]], whole: ReportTable
+) -> ReportTable:
+    """The ranking `whole` for each cost or instance, as `rank` makes it from the rows that have that `label`."""
+    parts = grouped(rows, label)
+    details = [replace(column, data_only=column.data_only or column.detail) for column in whole.columns]
+    return replace(
+        whole,
+        columns=(Column(label), *details),
+        rows=[[name, *standing] for name, own in parts.items() for standing in rank(own)],
+        name=f"by-{label}" if whole.name == "leaderboard" else f"{whole.name}-by-{label}",
+        title=f"{whole.title}, one {label} at a time",
+        caption="The columns are as above.",
+        on_page=len(parts) > 1,
+    )
 
 
 def _by_range(name: str, title: str, caption: str, rows: Sequence[Row], number: str) -> ReportTable:

@@ -12,6 +12,8 @@ from pricebench.benchmarks.suites.jobs import Row
 
 #: With its seed, these labels name the problem that a cell poses.
 _SCENARIO = ("instance", "cost", "order", "values", "beta", "variant")
+#: From two seeds, Student's interval is 12.7 standard errors wide on each side, and says nothing.
+_FEWEST_SEEDS = 3
 
 
 def grouped(rows: Iterable[Row], key: str | Callable[[Row], Hashable]) -> dict[Any, list[Row]]:
@@ -64,14 +66,14 @@ def mean(rows: Iterable[Row], column: str) -> float | None:
 
 
 def margin(rows: Iterable[Row], column: str) -> float | None:
-    """Half the width of the mean's 95% confidence interval, or None without two seeds and a finite mean.
+    """Half the width of the mean's 95% confidence interval, or None without three seeds and a finite mean.
 
     Seeds are all that a suite samples, and the cells of one seed share a market, so a seed is one
     observation. When each scenario has every seed, this is Student's interval on the seeds' means.
     """
     rows = [row for row in rows if row.get(column) is not None]
     scenarios = grouped(rows, scenario).values()
-    if not np.isfinite(numbers(rows, column)).all() or min(map(len, scenarios), default=0) < 2:
+    if not np.isfinite(numbers(rows, column)).all() or min(map(len, scenarios), default=0) < _FEWEST_SEEDS:
         return None
     excess = dict.fromkeys(numbers(rows, "seed"), 0.0)
     for repeats in scenarios:

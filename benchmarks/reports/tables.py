@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import call
 
-from pricebench.benchmarks.reports.latex import as_latex
+from pricebench.benchmarks.plots.labels import Formula
+from pricebench.benchmarks.reports.latex import as_latex, number_as_latex
 from pricebench.formulations.support.results import Table, shortened
 
 #: From here on, a number is shorter with an exponent.
@@ -16,14 +18,14 @@ _WIDEST_PLAIN = 1e5
 class Column:
     """`style` is the format of its numbers, and None for a column of text.
 
-    The terminal has no room for a `detail`. A column `in_notes` is for the CSV file, which has no notes.
+    The terminal has no room for a `detail`. A column that is `data_only` is in the CSV file alone.
     `rounded` is `LowerBound` or `UpperBound` for a column of bounds.
     """
 
     title: str
     style: str | None = None
     detail: bool = False
-    in_notes: bool = False
+    data_only: bool = False
     rounded: type[float] | None = None
 
     def __str__(self) -> str:
@@ -33,7 +35,8 @@ class Column:
         if value is None:
             return "–"
         if not isinstance(value, int | float):
-            return " ".join(str(value).split())
+            text = " ".join(str(value).split())
+            return Formula(text) if isinstance(value, Formula) else text
         if math.isnan(value):
             return "–"
         if math.isinf(value):
@@ -46,19 +49,23 @@ class Column:
 
 @dataclass(frozen=True)
 class ReportTable(Table):
-    """`name` is the stem of its files. The `notes` qualify its numbers, so they stand under it everywhere."""
+    """`name` is the stem of its files. The `notes` qualify its numbers, so they stand under it everywhere.
+
+    A table that only repeats another has its files, but is not `on_page`.
+    """
 
     name: str
     title: str
     caption: str
     notes: Sequence[str] = ()
+    on_page: bool = True
 
     @property
     def numeric(self) -> list[bool]:
         return [column.style is not None for column in self.columns]
 
     def for_reading(self) -> "ReportTable":
-        return self._only([i for i, column in enumerate(self.columns) if not column.in_notes])
+        return self._only([i for i, column in enumerate(self.columns) if not column.data_only])
 
     def brief(self) -> Table:
         """For the terminal: without details, or columns that are empty."""
@@ -78,7 +85,9 @@ class ReportTable(Table):
     def latex(self) -> str:
         """A `tabular` for the booktabs package."""
         alignment = "".join("r" if column.style else "l" for column in self.columns)
-        head, *body = (" & ".join(map(as_latex, row)) + r" \\" for row in [self.headings, *self.texts()])
+        setters = [number_as_latex if is_number else as_latex for is_number in self.numeric]
+        cells = [map(as_latex, self.headings), *(map(call, setters, row) for row in self.texts())]
+        head, *body = (" & ".join(row) + r" \\" for row in cells)
         across = rf"\multicolumn{{{len(self.columns)}}}{{p{{0.9\linewidth}}}}"
         notes = [rf"{across}{{\footnotesize {as_latex(note)}}} \\" for note in self.notes]
         lines = [

@@ -68,6 +68,19 @@ def joint_guarantee(rows: Sequence[Row]) -> tuple[float | None, float | None]:
     return max(alphas), max(numbers(rows, "guarantee_beta"), default=0.0)
 
 
+def promised_share(rows: Sequence[Row]) -> float | None:
+    """The mean share of the optimum that W ≥ OPT/α − β promised, with each cell's own α and β.
+
+    A cell that has no guarantee counts as 0. None if no cell has one.
+    """
+    shares = [
+        max(1 / row["guarantee_alpha"] - (row.get("guarantee_beta") or 0) / row["optimum"], 0.0)
+        for row in rows
+        if row.get("guarantee_alpha") and row["optimum"] > 0
+    ]
+    return math.fsum(shares) / len(rows) if shares else None
+
+
 def caveats(rows: Sequence[Row]) -> str | None:
     return "; or ".join(dict.fromkeys(numbers(rows, "guarantee_caveat"))) or None
 

@@ -12,13 +12,16 @@ from support.browser import browser, open_page  # noqa: F401
 from support.suites import Borrowed, bench, blank_figures, read_csv, results, worker  # noqa: F401
 
 import pricebench as pb
+from pricebench.benchmarks.plots.labels import Formula
 from pricebench.benchmarks.reports import drawings, result_row
+from pricebench.benchmarks.reports.figures import looks
 from pricebench.benchmarks.reports.latex import as_latex
 from pricebench.benchmarks.reports.leaderboards import main_picture, online
 from pricebench.benchmarks.reports.mechanisms import revenue
 from pricebench.benchmarks.reports.statistics import margin, profiles, with_shares
 from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.reports.verdicts import is_complete
+from pricebench.online.rules import ALL_RULES
 
 # ruff: noqa: F811
 
@@ -78,7 +81,7 @@ def test_a_vacuous_guarantee_and_a_caveat_are_said_in_every_format(bench, tmp_pa
     assert [row["guarantee_caveat"] for row in report.rows] == [each.caveat for each in promised]
     assert "vacuous" in str(report)
     table = online([proven(245000, 1), proven(2, 1, guarantee_caveat=CAVEAT)]).first_table
-    assert table.rows[0][-2:] == ["1 of 1†, 1 says nothing", CAVEAT]
+    assert table.rows[0][-3:-1] == ["1 of 1†, 1 says nothing", CAVEAT]
     for text in table.for_reading().markdown(), table.for_reading().latex():
         assert "vacuous" in text
         assert text.count(CAVEAT) == 1
@@ -124,10 +127,13 @@ def test_names_in_a_crowd_do_not_collide(width):
 
 
 def test_error_bars_stay_between_nothing_and_everything():
-    rows = with_shares([cell(seed=0, welfare=99.0, profit=90.0), cell(seed=1, welfare=60.0, profit=1.0)])
+    rows = with_shares(
+        cell(seed=seed, welfare=kept, profit=kept) for seed, kept in enumerate([99.0, 60.0, 1.0])
+    )
     assert margin(rows, "welfare share") > 1
+    assert margin(rows[:2], "welfare share") is None
     figure = Figure(layout="constrained")
-    drawings.shares({"r": rows}, figure)
+    drawings.shares({"r": rows}, looks(["r"]), figure)
     ends = np.concatenate([np.ravel(bars.get_segments()) for bars in figure.axes[0].collections])
     assert (ends.min(), ends.max()) == pytest.approx((0, 1))
 
@@ -156,6 +162,13 @@ def test_latex_keeps_dashes_and_accents():
 def test_latex_tables_compile_whatever_the_names(tmp_path):
     every = [chr(code) for code in (*range(0x450), *range(0x1E00, 0x1F00), *range(0x2010, 0x2030), 0x1F600)]
     names = ["[1]", "*a", "--", *("".join(every[i : i + 16]) for i in range(0, len(every), 16))]
+    formulas = (
+        "max(5*y, 30*y - 250), supply 4",
+        "marginal sqrt(y)/1e5 + floor(y)",
+        "y^2^3",
+        "log2(1+y)*abs(y)*pi",
+    )
+    names += map(Formula, formulas)
     table = ReportTable([Column("± α")], [[name] for name in names], "t", "α", "β", ["† 100% ≥ β"])
     document = r"\documentclass{article}\usepackage{booktabs}\begin{document}" + f"\n{table.latex()}"
     (tmp_path / "t.tex").write_text(document + r"\end{document}", encoding="utf-8")
@@ -187,7 +200,13 @@ def test_the_quick_report_works_offline_sorts_and_fits_a_phone(tmp_path, open_pa
 
     page = open_page(tmp_path / "report.html")
     assert page.get_attribute("figure", "id") == "ordinary-worst"
-    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 7
+    assert page.evaluate("[...document.images].filter(image => image.naturalWidth > 0).length") == 8
+    hidden = "box => box.scrollWidth > box.clientWidth || box.scrollHeight > box.clientHeight"
+    assert page.evaluate(f"[...document.querySelectorAll('.scroll')].filter({hidden}).length") == 0
+    assert "proven α" in board["optimal"]
+    assert "proven α" not in page.inner_text("#leaderboard")
+    assert page.locator("#mechanisms-by-instance").count() == 0
+    assert (tmp_path / "tables/mechanisms-by-instance.csv").exists()
     for _ in range(2):
         page.click("#leaderboard th:has-text('worst ratio')")
     worst = max(float(row["worst ratio"]) for row in board.values())
@@ -198,9 +217,80 @@ def test_the_quick_report_works_offline_sorts_and_fits_a_phone(tmp_path, open_pa
 
 
 def test_bounds_are_rounded_outwards_in_every_format():
-    rules = online([proven(5.6051702, 1.00001)]).first_table
+    rules = online([proven(6, 0)]).first_table
     bounds = {"best_profit_lower": 30.0, "best_profit_upper": 60.0}
     mechanisms = revenue([cell(kind="revenue", mechanism="m", profit=10.0, **bounds)]).first_table
-    for table, texts in (rules, ["5.606", "1.001"]), (mechanisms, ["16.6", "33.4"]):
+    for table, texts in (rules, ["16.6"]), (mechanisms, ["16.6", "33.4"]):
         for text in table.markdown(), table.latex(), str(table.brief().texts()):
             assert all(bound in text for bound in texts)
+
+
+def test_the_promised_share_is_each_cells_own_bound_whatever_its_scale():
+    large = proven(4, 5e10, optimum=1e12, welfare=5e11, guarantee_vacuous=False)
+    rows = [proven(2, 10), large, proven(2, 90), cell(), proven(math.inf, 0)]
+    assert standings(online(rows))[0]["promised share"] == pytest.approx((0.4 + 0.2 + 0 + 0 + 0) / 5)
+    assert standings(online([cell()]))[0]["promised share"] is None
+
+
+def lines_of(part):
+    with part.drawn(6.8) as figure:
+        return [line for axes in figure.axes for line in axes.lines]
+
+
+def test_a_rule_has_one_look_in_every_figure_and_shares_it_with_none():
+    curve = {"top": 9, "sold": [0, 1], "price": [1, 2], "cost": [0, 1]}
+    rules = [*ALL_RULES, "mine", "yours"]
+    rows = [
+        cell(rule=rule, welfare=50.0 + i, curve=curve, values=None, beta=None) for i, rule in enumerate(rules)
+    ]
+    rows[3]["sees_future"] = True
+    figures = [part for part in online(rows).parts if hasattr(part, "draw")]
+    lines = [line for figure in figures for line in lines_of(figure) if line.get_label().split()[0] in rules]
+    found = {(line.get_label(), line.get_color(), line.get_marker()) for line in lines}
+    assert len(lines) == len(figures) * len(rules) - 1
+    assert [len(set(column)) for column in zip(*found, strict=True)] == [len(found)] * 3 == [len(rules)] * 3
+
+
+def test_a_marker_that_another_would_hide_is_larger_and_behind_it():
+    rows = [cell(rule="a"), cell(rule="b"), cell(rule="c", welfare=90.0)]
+    for part in online(rows).parts:
+        if part.name in ("ordinary-worst", "rules-profit"):
+            marks = {line.get_label(): line for line in lines_of(part)}
+            assert (
+                marks["b"].get_markersize()
+                > 1.5 * marks["a"].get_markersize()
+                == 1.5 * marks["c"].get_markersize()
+            )
+            assert marks["b"].zorder < marks["a"].zorder
+
+
+def test_the_distribution_counts_the_cells_within_each_ratio():
+    rows = [cell(seed=seed, ratio=ratio) for seed, ratio in enumerate([3.0, 1.5, math.inf, 1.5])]
+    (line,) = lines_of(next(part for part in online(rows).parts if part.name == "ratio-distribution"))
+    assert {(ratio >= 1.5, ratio >= 3, share) for ratio, share in line.get_xydata()} == {
+        (0, 0, 0),
+        (1, 0, 0.5),
+        (1, 1, 0.75),
+    }
+
+
+@pytest.mark.parametrize(
+    ("label", "latex"),
+    [
+        (Formula("y^2"), "$y^2$"),
+        ("y^2", r"y\textasciicircum{}2"),
+        (Formula("marginal 30*y^2.5, supply 4"), "marginal $30y^{2.5}$, supply 4"),
+        (Formula("1/2*y^2"), r"$1/2\cdot y^2$"),
+        (Formula("y^2/1e5"), r"$y^2/(1\times 10^5)$"),
+        (Formula("supply 10"), "supply 10"),
+    ],
+)
+def test_latex_sets_formulas_as_mathematics_and_names_as_text(label, latex):
+    assert as_latex(label) == latex
+
+
+def test_a_name_that_looks_like_a_formula_stays_text(bench, tmp_path):
+    bench('costs = ["y^2", {cost = "y^3", name = "a^3"}]\nnotions = ["asymptotic"]')
+    table = (tmp_path / "out/tables/ratios.tex").read_text(encoding="utf-8")
+    assert "$y^2$ &" in table
+    assert r"a\textasciicircum{}3 &" in table
