@@ -5,10 +5,12 @@ import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar, get_args
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic_core import from_json, to_json
 
 from pricebench.formulations.files.text import Text
 from pricebench.formulations.support.errors import InputError, unknown
@@ -25,17 +27,27 @@ _TOML_TEXT = re.compile(
     re.DOTALL,
 )
 _LONG_KEY = re.compile(rb"(?<![\w-])(?:[\w-]++[ \t]*+\.[ \t]*+){%d}" % DEEPEST)
+_NO_MARKS = bytes(set(range(256)) - set(b'[]{}"\n'))
 _BETWEEN = re.compile(r"[\s,:]*")
 
 
-class Table(BaseModel):
+class DocumentPart(BaseModel):
     """A part of a document, which takes no unknown key, no NaN, and no text for a number."""
 
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
+Table = DocumentPart
+
+
 def parse_json(text: Text) -> Any:
     _require_shallow(text)
+    # pydantic's parser is quicker, but says less about a fault, and keeps the last of a repeated key.
+    # That loses a string, so the document would be written with fewer quotes than it has.
+    with suppress(ValueError):
+        document = from_json(text.content)
+        if to_json(document).count(b'"') == text.content.count(b'"') + text.content.count(rb"\u0022"):
+            return document
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(keys := dict(pairs)) < len(pairs):
@@ -48,7 +60,9 @@ def parse_json(text: Text) -> Any:
     except json.JSONDecodeError as error:
         cut = not text.content.rstrip().endswith((b"}", b"]")) or error.pos >= len(error.doc.rstrip())
         cause = f"not valid JSON ({error.msg})"
-        if cut:
+        if error.doc.startswith(("//", "/*", "#"), error.pos):
+            cause = "this is JSON with a comment, which JSON does not allow: delete the comments"
+        elif cut:
             cause += ": is the file cut off?"
         raise InputError(f"{text.name}, line {error.lineno}: {cause}") from None
     except InputError:
@@ -99,7 +113,10 @@ def fault_at(text: Text, place: Place, cause: object) -> InputError:
 
 
 def _require_shallow(text: Text) -> None:
-    marks = np.frombuffer(re.sub(rb"[^][{}]+", b"", _STRING.sub(b"", text.content)), np.uint8)
+    unescaped = re.sub(rb"\\.", b"", text.content) if b"\\" in text.content else text.content
+    # Most strings hold no bracket, and so are gone before the slow search for strings.
+    outline = unescaped.translate(None, _NO_MARKS).replace(b'""', b"")
+    marks = np.frombuffer(_STRING.sub(b"", outline).replace(b"\n", b""), np.uint8)
     for_each = np.where((marks == ord("[")) | (marks == ord("{")), np.int8(1), np.int8(-1))
     if marks.size and np.cumsum(for_each, dtype=np.int32).max() > DEEPEST:
         raise InputError(f"{text.name} nests deeper than the limit of {DEEPEST}")

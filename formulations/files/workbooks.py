@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import closing
@@ -12,7 +11,7 @@ from datetime import timedelta
 from typing import Any, NamedTuple
 
 from pricebench.formulations.files.text import Flaw, Text, decode, require_modest, unpacked_limit
-from pricebench.formulations.support.errors import InputError, notify
+from pricebench.formulations.support.errors import InputError, ignoring_warnings, notify
 
 #: A header stands within so many characters of a sheet's start.
 _SEARCHED = 100_000
@@ -37,7 +36,7 @@ def is_workbook(name: str, content: bytes) -> bool:
 def sheet_text(name: str, content: bytes, headings: Sequence[str]) -> Text:
     """The first sheet that has one of these headings. A hidden one gives way to the active one, or any other."""
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with ignoring_warnings():
             sheets = list(_sheets(name, content))
     except InputError:
         raise

@@ -60,6 +60,10 @@ def write_market(market: Market | LargeMarket, path: FilePath) -> None:
         lines = json_lines(market)
     elif isinstance(market, LargeMarket):
         raise InputError("only JSON holds a market of buyer types: write it as .json")
+    elif market.resources or market.caps is not None:
+        raise InputError(
+            "only JSON holds shared resources and the rates of flexible bids: write this market as .json"
+        )
     else:
         lines = _csv_lines(market) if suffix == ".csv" else _cats_lines(market)
     opener = gzip.open if name.endswith(".gz") else open
@@ -146,3 +150,7 @@ def _note_what_is_lost(market: Market) -> None:
         notify("this format holds bids alone: give the cost when you use the file, or write .json to keep it")
     if market.divisible:
         notify("this format does not say that bids are divisible: give --divisible when you use the file")
+    if market.calendar:
+        notify(
+            "this format keeps each slot as an item, and not when buyers come: write .json to keep the times"
+        )

@@ -155,7 +155,7 @@ def _large_market(
 def _bid_market(
     names: tuple[str, ...], costs: ItemCosts, columns: Mapping[Item, int], buyers: list[Buyer], lot: float
 ) -> Market:
-    sized = _is_sized(buyers, len(names), lot)
+    sized = is_sized({buyer.kind for buyer in buyers}, len(names), lot)
     entries, ends = [], [0]
     for position, buyer in enumerate(buyers):
         for bid in buyer.bids:
@@ -182,8 +182,8 @@ def _bid_market(
     )
 
 
-def _is_sized(buyers: list[Buyer], items: int, lot: float) -> bool:
-    kinds = {buyer.kind for buyer in buyers}
+def is_sized(kinds: set[str], items: int, lot: float) -> bool:
+    """Whether buyers of these kinds make a sized market. Kinds that make no market are refused."""
     if items != 1 and (single := kinds - {"bundles"}):
         raise InputError(f"{min(single)} buyers need a market with exactly one item, not {items}")
     if "sized" in kinds and len(kinds) > 1:
