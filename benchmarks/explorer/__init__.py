@@ -13,7 +13,7 @@ from pricebench.formulations.markets.ranges import ValueRange
 EXPONENTS = (1.5, 2, 2.5, 3, 4, 5)
 TOPS = (3, 10, 30, 100, 1000)
 # Tall enough for the sliders, both charts and the verdict, in a notebook of the usual width.
-_FRAME_HEIGHT = 820
+_FRAME_HEIGHT = 760
 
 
 def lecture_page(cost: Cost | None = None, values: ValueRange | None = None) -> str:

@@ -17,6 +17,9 @@ function chart(xEnd, yEnd, xLabel) {
     line: (kind, pairs) => `<polyline class="${kind}" points="${points(pairs)}"/>`,
     area: (kind, pairs) => `<polygon class="${kind}" points="${points(pairs)}"/>`,
     label: (a, b, anchor, words) => text(x(a), y(b), anchor, words),
+    dot: (a, b) => `<circle class="price" cx="${x(a)}" cy="${y(b)}" r="3"/>`,
+    key: (kind, place, words) =>
+      `<path class="${kind}" d="M${place} 6h26"/>${text(place + 32, 11, "start", words)}`,
     axes: [
       `<polyline class="axis" points="${points([[0, yEnd], [0, 0], [xEnd, 0]])}"/>`,
       ...ticks(xEnd).map((tick) => text(x(tick), 340, "middle", shown(tick))),
@@ -34,18 +37,19 @@ function verdict(scene, curve, aim, stop) {
     return `Optimal: the price reaches ${top} just as ${end}. Wherever the adversary stops, the quotient is α.`;
   }
   if (curve.reaches) {
-    return `Safe but wasteful: the price reaches ${top} early, and the ratio is ${curve.alpha.toFixed(3)}. A smaller α is possible.`;
+    return `Prices too high: the price reaches ${top} early, and the ratio is ${curve.alpha.toFixed(3)}. A smaller α is possible.`;
   }
   const end = curve.soldOut ? "the supply runs out" : "the marginal cost catches up with it";
   const worst = quotient(curve, curve.sold.length - 1);
-  const story = `Too greedy: the price rises too slowly, and ${end} before it reaches ${top}. Selling ends, and a crowd of value ${top} forces a ratio of ${worst}.`;
+  const story = `Prices too low: the price rises too slowly, and ${end} before it reaches ${top}. Selling ends, and late buyers of value ${top} force a ratio of ${worst}.`;
   return stop === curve.sold.length - 1
     ? story
-    : `${story} The quotient above is below the best α of ${best} only because the adversary has stopped too soon: move “Stop” to the end.`;
+    : `${story} The quotient is below ${best} only because the adversary has stopped too soon: move “Stop” to the end.`;
 }
 
 function quotient(curve, stop) {
-  return curve.profits[stop] > 0 ? (curve.optima[stop] / curve.profits[stop]).toFixed(3) : "∞";
+  const ratio = curve.profits[stop] > 0 ? curve.optima[stop] / curve.profits[stop] : Infinity;
+  return ratio < 100 ? ratio.toFixed(3) : shown(ratio);
 }
 
 function draw() {
@@ -54,10 +58,11 @@ function draw() {
   const scene = scenes[Math.min(range, scenes.length - 1)];
   const curve = scene.curves[aim];
   const [top, reach] = [scene.top, scene.amounts.at(-1)];
-  const [sold, crowd, wanted] = [curve.sold[stop], curve.crowds[stop], curve.wanted[stop]];
+  const [sold, late, wanted] = [curve.sold[stop], curve.lateValues[stop], curve.wanted[stop]];
   const cost = zip(scene.amounts, scene.marginals);
-  const prices = [[0, scene.low], ...zip(curve.sold, curve.prices)];
-  const paid = prices.slice(0, stop + 2);
+  const between = zip(scene.amounts.slice(0, curve.between.length), curve.between);
+  const prices = [...between, ...zip(curve.sold, curve.prices)].sort(([a], [b]) => a - b);
+  const paid = prices.filter(([amount]) => amount <= sold);
   const costBefore = (end) => {
     const next = Math.max(cost.findIndex(([amount]) => amount >= end * (1 - 1e-4)), 1);
     const [[x0, y0], [x1, y1]] = [cost[next - 1], cost[next]];
@@ -66,19 +71,23 @@ function draw() {
 
   const left = chart(reach, top, "amount");
   byId("areas").innerHTML = [
-    left.area("optimum", [[0, crowd], [wanted, crowd], ...costBefore(wanted)]),
+    left.area("optimum", [[0, late], [wanted, late], ...costBefore(wanted)]),
     left.area("profit", [...paid, ...costBefore(sold)]),
     left.line("top", [[0, top], [reach, top]]),
     left.line("cost", [...cost, [reach, top]]),
     left.line("price", prices),
     left.axes,
+    left.dot(sold, curve.prices[stop]),
+    left.key("price", 62, "price"),
+    left.key("cost", 165, "marginal cost"),
+    left.key("top", 335, "highest value"),
   ].join("");
 
   const right = chart(2 * reach, top, "amount asked for");
   byId("buyers").innerHTML = [
     right.area("profit", [[0, 0], ...paid, [sold, 0]]),
-    right.area("optimum", [[sold, 0], [sold, crowd], [sold + wanted, crowd], [sold + wanted, 0]]),
-    right.label(sold + 0.03 * reach, crowd + 0.02 * top, "start", "the crowd, turned away"),
+    right.area("optimum", [[sold, 0], [sold, late], [sold + wanted, late], [sold + wanted, 0]]),
+    right.label(sold + 0.03 * reach, late + 0.025 * top, "start", "late buyers, turned away"),
     right.axes,
   ].join("");
 

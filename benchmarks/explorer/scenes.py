@@ -25,6 +25,8 @@ _WIDTHS = (3, 10, 30, 100, 1000)
 _HAIR = 1e-6
 # Enough for a smooth line 480 pixels wide. More steps than this would not be seen as steps.
 _POINTS = 81
+# Payments are summed over so many amounts, which makes the three decimals of the quotient right.
+_SUMMED = 2000
 
 
 def scenes_for(
@@ -97,28 +99,32 @@ def _scene(cost: Cost, values: ValueRange) -> Scene:
         "top": values.high,
         "amounts": _short(amounts),
         "marginals": _short(np.r_[cost.marginal(0.0), cost.marginal(amounts[1:], left=True)]),
-        "curves": [_curve(ratio, values, aim) for aim in AIMS],
+        "curves": [_curve(ratio, values, aim, amounts) for aim in AIMS],
     }
 
 
-def _curve(ratio: Ratio, values: ValueRange, aim: float) -> dict[str, Any]:
-    """Where the adversary can stop, from the end of the flat start. The last crowd has the top value."""
+def _curve(ratio: Ratio, values: ValueRange, aim: float, drawn: Floats) -> dict[str, Any]:
+    """Where the adversary can stop, from the end of the flat start. After the last stop come the top values.
+
+    `between` has the prices at the amounts where the marginal cost is `drawn`, so that the two lines never cross.
+    """
     cost = ratio.cost
     alpha = max(aim * ratio.alpha * (1 + _HAIR), 1.0)
     amounts, prices = ratio.trial(alpha)
     flat_end = amounts[prices <= values.low].max(initial=0.0)
     sold = np.linspace(flat_end or amounts[-1] / STOPS, amounts[-1], STOPS)
-    grid = np.union1d(amounts, sold)
+    grid = np.unique(np.r_[amounts, sold, np.linspace(0, sold[-1], _SUMMED)])
     takings = cumulative_trapezoid(_prices_at(grid, amounts, prices, cost), grid, initial=0)
     posted = _prices_at(sold, amounts, prices, cost)
-    crowds = np.r_[posted[:-1], values.high]
+    late_values = np.r_[posted[:-1], values.high]
     columns = {
         "sold": sold,
         "prices": posted,
+        "between": _prices_at(drawn[drawn < sold[-1]], amounts, prices, cost),
         "profits": np.interp(sold, grid, takings) - cost.value(sold),
-        "crowds": crowds,
-        "wanted": cost.amount(crowds),
-        "optima": cost.conjugate(crowds),
+        "lateValues": late_values,
+        "wanted": cost.amount(late_values),
+        "optima": cost.conjugate(late_values),
     }
     facts = {"alpha": alpha, "reaches": aim >= 1, "soldOut": bool(sold[-1] >= cost.supply * (1 - 1e-3))}
     return facts | {name: _short(column) for name, column in columns.items()}

@@ -24,11 +24,26 @@ def test_the_sliders_move_the_library_s_numbers(cli, tmp_path, open_page):  # no
     best = pb.alpha("y^3", values=(1, 100)).alpha
     assert float(page.inner_text("#best")) == pytest.approx(best, abs=1e-3)
     assert float(page.inner_text("#quotient")) > best
-    assert "Too greedy" in page.inner_text("#verdict")
+    assert "Prices too low" in page.inner_text("#verdict")
 
     page.fill("#stop", "10")
     assert float(page.inner_text("#quotient")) < best
     assert "stopped too soon" in page.inner_text("#verdict")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    assert page.evaluate("document.documentElement.scrollHeight") == 720
+    assert "marginal cost" in page.text_content("#areas")
+
+    for slider, position in ("cost", 0), ("top", 4):
+        page.fill(f"#{slider}", str(position))
+    for aim in range(AIMS.index(1), len(AIMS)):
+        page.fill("#aim", str(aim))
+        price, cost = (
+            np.array([point.split(",") for point in page.get_attribute(line, "points").split()], float).T
+            for line in ("polyline.price", "polyline.cost")
+        )
+        # On the screen, heights count downwards.
+        x = np.linspace(price[0, 0] + 1, price[0, -1], 500)
+        assert (np.interp(x, *price) <= np.interp(x, *cost) + 0.5).all()
 
 
 def test_a_user_s_own_cost_is_shown(cli, tmp_path, open_page):  # noqa: F811
@@ -50,11 +65,11 @@ def test_a_user_s_own_cost_is_shown(cli, tmp_path, open_page):  # noqa: F811
     ],
     ids=str,
 )
-def test_the_optimal_curve_keeps_its_quotient_and_a_greedy_one_loses(cost, values):
+def test_the_optimal_curve_keeps_its_quotient_and_a_cheap_one_loses(cost, values):
     for scene in scenes_for(pb.make_cost(**cost), values):
-        greedy, optimal = scene["curves"][0], scene["curves"][AIMS.index(1)]
-        assert np.divide(optimal["optima"], optimal["profits"]) == pytest.approx(scene["alpha"], rel=2e-3)
-        assert greedy["optima"][-1] > scene["alpha"] * greedy["profits"][-1]
+        cheap, optimal = scene["curves"][0], scene["curves"][AIMS.index(1)]
+        assert np.divide(optimal["optima"], optimal["profits"]) == pytest.approx(scene["alpha"], rel=3e-4)
+        assert cheap["optima"][-1] > scene["alpha"] * cheap["profits"][-1]
 
 
 @pytest.mark.parametrize(("cost", "values"), [("y", None), ("y", (2, 9)), ("y^2", "1:inf")])
