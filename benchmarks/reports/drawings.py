@@ -98,10 +98,11 @@ def price_curves(rows: Sequence[Row], looks: Looks, figure: Figure) -> None:
         first_market = next(iter(markets.values()))
         first = first_market[0]["curve"]
         axes.plot(first["sold"], first["cost"], color=GREY, linewidth=3, label="marginal cost")
-        for index, (rule, repeats) in enumerate(grouped(first_market, "rule").items()):
-            curve = repeats[0]["curve"]
-            if rule in looks and np.isfinite(curve["price"]).any():
-                axes.plot(curve["sold"], curve["price"], markevery=staggered(index), **looks[rule])
+        curves = {rule: repeats[0]["curve"] for rule, repeats in grouped(first_market, "rule").items()}
+        shown = [rule for rule in looks if rule in curves and np.isfinite(curves[rule]["price"]).any()]
+        for index, (rule, size) in enumerate(zip(shown, _falling_sizes(len(shown)), strict=True)):
+            look = looks[rule] | {"markersize": size, "markevery": staggered(index)}
+            axes.plot(curves[rule]["sold"], curves[rule]["price"], **look)
         axes.set_ylim(0, 1.05 * first["top"] or 1)
     legend(figure)
 
@@ -131,14 +132,19 @@ def line_panels(titled: Mapping[Any, Lines], looks: Looks, xlabel: str, ylabel: 
 
 
 def draw_lines(lines: Lines, looks: Looks, axes: Axes) -> None:
-    """An infinite height has no point. A later line has smaller markers, so that it hides none of an earlier one."""
+    """An infinite height has no point."""
     shown = [name for name in looks if name in lines]
-    for name, size in zip(shown, np.linspace(min(3.5 + len(shown), 7), 3.5, len(shown)), strict=True):
+    for name, size in zip(shown, _falling_sizes(len(shown)), strict=True):
         x, y = np.transpose(sorted(lines[name]))
         axes.plot(x, np.where(np.isfinite(y), y, np.nan), **looks[name] | {"markersize": size})
     places = [x for points in lines.values() for x, _ in points]
     if 0 < _WIDE_SPAN * min(places) <= max(places):
         plain_log(axes, "x")
+
+
+def _falling_sizes(lines: int) -> list[float]:
+    """A later line has smaller markers, so that it hides none of an earlier one."""
+    return np.linspace(min(3 + lines, 8), 3, lines).tolist()
 
 
 def _mean_and_bar(rows: Sequence[Row], column: str) -> tuple[float, list[list[float]]]:

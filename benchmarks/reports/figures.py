@@ -178,7 +178,7 @@ def plain_log(axes: Axes, which: str) -> None:
     decades = math.log10(high / low)
     # A number needs about half an inch.
     room = max(int(2 * axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi), 3)
-    if decades < 1:
+    if decades < 0.75:
         axis.set_major_locator(MaxNLocator(min(room, 6)))
     elif 3 * decades <= room:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5), numticks=room))
