@@ -7,7 +7,7 @@ from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.errors import SolveError
 from pricebench.online.simulation.runs import in_copies
-from pricebench.revenue.large.result import optimal_welfare
+from pricebench.revenue.mechanisms.large.result import optimal_welfare
 from pricebench.solvers import native
 from pricebench.solvers.offline import solve_market
 

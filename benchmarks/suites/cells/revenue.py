@@ -7,9 +7,9 @@ from pricebench.benchmarks.suites.cells.loading import load_early, located, mark
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.support.errors import SolveError
 from pricebench.online.scoring.experiment import welfare_ratio
+from pricebench.revenue.bounds.best_profit import BestProfit
 from pricebench.revenue.mechanisms import MECHANISMS, AnyMarket, run_mechanism
-from pricebench.revenue.options import with_files_read
-from pricebench.revenue.yardstick import BestProfit
+from pricebench.revenue.mechanisms.options import with_files_read
 from pricebench.solvers import native
 
 #: For a market's best profit, unless a mechanism's `time_limit` says otherwise. A suite has many markets.
