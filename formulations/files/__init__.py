@@ -1,1 +1,1 @@
-"""Read and write markets and cost tables."""
+"""Reading and writing markets: `parsing` makes cells of bytes, `tables` and `formats` make markets of cells."""

@@ -1,186 +1,21 @@
-"""One item's cost from a table: tiers, a fleet of plants, or points on the total cost."""
+"""The earlier home of `files.tables.costs`."""
 
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
-
-import numpy as np
-
-from pricebench.formulations.costs import Cost, make_cost, plants, tiers
-from pricebench.formulations.files.advice import note_unused_numbers
-from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.headings import column_names, listed, matching, words_of
-from pricebench.formulations.files.numerals import read_numbers
-from pricebench.formulations.files.options import Columns, Source
-from pricebench.formulations.files.sources import text_of
-from pricebench.formulations.files.tables import Header, Layout, find_header
-from pricebench.formulations.files.windows import TIME_HEADINGS, slot_suffixes
-from pricebench.formulations.markets.calendar import Clock
-from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.formulations.support.errors import InputError, notify
-
-_TIERS = ("quantity", "marginal_cost")
-_POINTS = ("amount", "total_cost")
-_NEGATIVE_OFFER = (
-    ", and a cost here never falls. Add one constant to every offer, and to every bid's value per unit: "
-    "the best allocation and its welfare stay the same, and prices rise by that constant"
+from pricebench.formulations.files.tables.costs import (
+    fleet,
+    place_start,
+    read_cost_table,
+    read_costs_by_slot,
+    read_offers,
+    rows_by_slot,
+    suffixes_of,
 )
-#: Slopes between points on one line differ by rounding, but by less than this share of the total cost.
-_ROUNDING = 1e-12
 
-
-def read_cost_table(path: Source, *, columns: Columns = None) -> Cost:
-    """Read one item's cost from a table, with its rows in any order.
-
-    With the columns `quantity,marginal_cost` a row is a tier, and the cheapest are used first. With a `slope`
-    too, a row is a plant whose marginal cost rises by that much a unit. With `amount,total_cost` a row is
-    a point on the total cost, which is straight between points. The table's whole quantity is the supply.
-
-    Parameters
-    ----------
-    path : path, open file, data frame or dict of columns
-        A file may be CSV or xlsx.
-    columns : str or dict, optional
-        The table's own headings, such as ``"quantity=MW,marginal_cost=offer"``.
-
-    Returns
-    -------
-    Cost
-
-    Examples
-    --------
-    >>> import pricebench as pb
-    >>> cost = pb.read_cost_table({"quantity": [100, 150], "marginal_cost": [40, 10]})
-    >>> float(cost.value(200)), cost.supply
-    (3500.0, 250.0)
-    """
-    return read_costs_by_slot(path, column_names(columns), None)[""]
-
-
-def read_costs_by_slot(source: Source, mapped: Mapping[str, str], clock: Clock | None) -> dict[str, Cost]:
-    """A cost table's cost under each `@slot` that its `start` column names, and under "" for any other slot."""
-    text = text_of(source, "the cost table", [mapped.get(role, role) for role in (_TIERS[0], _POINTS[1])])
-    header = find_header(text, _layout(mapped), mapped, _half_of_each)
-    are_tiers = header.places.keys() >= set(_TIERS)
-    for role in _POINTS if are_tiers else (*_TIERS, "slope"):
-        header.places.pop(role, None)
-    if clock is not None:
-        place_start(header)
-    _note_doubts(header)
-    table = header.read()
-    rows = len(next(iter(table.values())))
-    groups = rows_by_slot([""] * rows, suffixes_of(table, rows, clock))
-    if not are_tiers:
-        return {
-            key: _from_points(*(table[role].some(own) for role in _POINTS)) for key, own in groups.items()
-        }
-    offers = read_offers(table["quantity"], table["marginal_cost"], table.get("slope"))
-    if not offers[0].any():
-        raise InputError(f"{text.name} has no tier with a positive quantity")
-    return {key: fleet(offers, own) for key, own in groups.items()}
-
-
-def place_start(header: Header) -> None:
-    """Give a column of starts its role. A heading in `--columns` may be meant for the bids alone."""
-    header.place("start", [header.mapped.get("start", "start"), *TIME_HEADINGS["start"]])
-
-
-def suffixes_of(table: Mapping[str, Cells], rows: int, clock: Clock | None) -> list[str]:
-    """Each row's `@slot`; empty for a row that holds in every slot."""
-    return slot_suffixes(table["start"], clock) if clock and "start" in table else [""] * rows
-
-
-def rows_by_slot(items: Sequence[str], suffixes: Sequence[str]) -> dict[str, Ints]:
-    """The rows of each item with its `@slot`. A row that has no slot is also in each of its item's slots."""
-    groups = defaultdict(list)
-    for row, key in enumerate(zip(items, suffixes, strict=True)):
-        groups[key].append(row)
-    return {
-        item + suffix: np.array(rows + groups.get((item, ""), []) if suffix else rows)
-        for (item, suffix), rows in groups.items()
-    }
-
-
-def fleet(offers: tuple[Floats, Floats, Floats], rows: Ints) -> Cost:
-    """The cost of these rows of `read_offers`."""
-    quantities, rates, slopes = (column[rows] for column in offers)
-    return plants(quantities, rates, slopes) if quantities.any() else make_cost(supply=0)
-
-
-def read_offers(quantities: Cells, rates: Cells, slopes: Cells | None) -> tuple[Floats, Floats, Floats]:
-    """Each row's quantity, marginal cost and slope, as `plants` takes them. An empty slope is 0."""
-    rises = np.zeros(len(rates))
-    if slopes is not None:
-        filled = np.flatnonzero(slopes.ends > slopes.starts)
-        rises[filled] = read_numbers(slopes.some(filled), if_negative=": a marginal cost must not fall")
-    return read_numbers(quantities), read_numbers(rates, if_negative=_NEGATIVE_OFFER), rises
-
-
-def _note_doubts(header: Header) -> None:
-    name = header.text.name
-    used = [header.heading(role) for role in header.places]
-    kinds = note_unused_numbers(header, f"The cost comes from {listed(used)} alone.")
-    if kinds["start"] and "start" not in header.places:
-        notify(f"{name}: all rows make one cost. With --slot, a row holds for the slot of its `start` alone")
-    if kinds["item"]:
-        notify(
-            f"{name}: {listed(kinds['item'])} went unused, so all rows make one cost. "
-            "For a cost of each item, head that column `item` and give the table as --items"
-        )
-    if "quantity" in header.places and words_of(header.heading("quantity")) & {"cum", "cumulative"}:
-        notify(
-            f"{name}: each {header.heading('quantity')!r} was read as one tier's size, not as a sum so far"
-        )
-
-
-def _layout(mapped: Mapping[str, str]) -> Layout:
-    """The user's own headings say which form is meant. `quantity` and `amount` may be meant for the bids."""
-    if "total_cost" in mapped:
-        return Layout([_POINTS])
-    if mapped.keys() & {"marginal_cost", "slope"}:
-        return Layout([_TIERS], ["slope"])
-    return Layout([_TIERS, _POINTS], ["slope"])
-
-
-def _half_of_each(header: Header) -> InputError | None:
-    """A total cost beside a quantity might be one tier's or the sum so far, so nothing is guessed."""
-    has = {role for role in (*_TIERS, *_POINTS) if matching(header.headings, role)}
-    if has == {"quantity", "total_cost"} and "amount" not in header.mapped:
-        advice = header.flag(amount="quantity", total_cost="total_cost")
-        return header.fault(f"if a row is a point on the total cost, counted from nothing, use {advice}")
-    if has == {"amount", "marginal_cost"} and "quantity" not in header.mapped:
-        return header.fault(f"if each amount is the size of one tier, use {header.flag(quantity='amount')}")
-    return None
-
-
-def _from_points(amount_cells: Cells, total_cells: Cells) -> Cost:
-    name = amount_cells.text.name
-    amounts, totals = read_numbers(amount_cells), read_numbers(total_cells)
-    if not amounts.any():
-        raise InputError(f"{name} has no point with a positive amount")
-    _, rows = np.unique(np.c_[amounts, totals], axis=0, return_index=True)
-    amounts, totals, cells = amounts[rows], totals[rows], amount_cells.some(rows)
-    cells.refuse(np.r_[False, np.diff(amounts) == 0], "the amount {} has two different total costs")
-    cells.refuse(np.r_[False, np.diff(totals) < 0], "the total cost falls on the way to the amount {}")
-    from_zero = amounts[0] == 0
-    if from_zero:
-        cells = cells.some(np.arange(1, len(cells)))
-        if totals[0]:
-            notify(f"the fixed cost f(0) = {totals[0]:.7g} was taken off {name}: it is paid whatever is sold")
-    else:
-        amounts, totals = np.r_[0, amounts], np.r_[0, totals]
-    widths = np.diff(amounts)
-    rates = np.diff(totals) / widths
-    rounding = _ROUNDING * totals[1:] / widths
-    if (falls := np.flatnonzero(np.diff(rates) < -(rounding[1:] + rounding[:-1]))).size:
-        at = int(falls[0])
-        cause = (
-            f"at the amount {cells[at]} the cost of a unit falls from {rates[at]:.7g} to {rates[at + 1]:.7g}"
-        )
-        if at == 0 and not from_zero:
-            cause += ". If the first total includes a fixed cost, add a row that has it at the amount 0"
-        raise cells.fault(at, f"the cost is not convex: {cause}")
-    if not from_zero:
-        notify(
-            f"{name} has no point at 0, so the cost was taken to rise evenly from nothing to its first point"
-        )
-    return tiers(widths, rates).with_supply(amounts[-1])
+__all__ = [
+    "fleet",
+    "place_start",
+    "read_cost_table",
+    "read_costs_by_slot",
+    "read_offers",
+    "rows_by_slot",
+    "suffixes_of",
+]

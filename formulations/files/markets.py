@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from pricebench.formulations.files.cost_tables import read_cost_table
 from pricebench.formulations.files.options import CostOptions, ReadingOptions
 from pricebench.formulations.files.reading import market_from, read_market
+from pricebench.formulations.files.tables.costs import read_cost_table
 from pricebench.formulations.files.writing import write_market
 
 __all__ = ["load_market", "read_cost_table", "read_market", "write_market"]

@@ -9,7 +9,7 @@ from typing import IO, Any, Protocol, Self
 
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.files.headings import column_names
+from pricebench.formulations.files.tables.headings import column_names
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 
@@ -99,7 +99,7 @@ class CostOptions(_Options):
         if isinstance(cost, Mapping):
             raise InputError("this needs one cost, not a cost for each item")
         if self.cost_table is not None:
-            from pricebench.formulations.files.cost_tables import read_cost_table
+            from pricebench.formulations.files.tables.costs import read_cost_table
 
             cost = read_cost_table(self.cost_table, columns=self.columns)
         if not self.ways:

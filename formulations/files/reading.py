@@ -4,19 +4,11 @@ import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from numbers import Integral
+from typing import NamedTuple
 
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.cost_tables import read_costs_by_slot
-from pricebench.formulations.files.formats import Found, chosen_problem, read_any, require_no_table_options
-from pricebench.formulations.files.headings import VALUE_ROLES
-from pricebench.formulations.files.item_tables import ItemTable, ResourceTable
-from pricebench.formulations.files.items import (
-    costs_by_item,
-    with_item_costs,
-    with_item_table,
-    with_slot_costs,
-)
+from pricebench.formulations.files.formats import format_of
 from pricebench.formulations.files.options import (
     Columns,
     CostOptions,
@@ -25,16 +17,27 @@ from pricebench.formulations.files.options import (
     Slot,
     Source,
 )
-from pricebench.formulations.files.sources import text_of
+from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.sources import text_of
+from pricebench.formulations.files.tables.bids import read_bids
+from pricebench.formulations.files.tables.costs import read_costs_by_slot
+from pricebench.formulations.files.tables.headings import VALUE_ROLES
+from pricebench.formulations.files.tables.items import ItemTable, ResourceTable
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.markets.calendar import Clock, without_slot
+from pricebench.formulations.markets.item_costs import (
+    costs_by_item,
+    with_item_costs,
+    with_item_table,
+    with_slot_costs,
+)
 from pricebench.formulations.markets.resources import (
     Resource,
     resources_of,
     with_resources,
     without_resources,
 )
-from pricebench.formulations.support.errors import notify
+from pricebench.formulations.support.errors import InputError, notify
 
 _log = logging.getLogger("pricebench")
 
@@ -142,14 +145,51 @@ def market_and_cells(
     return market, found.extra
 
 
-def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> Found:
+class _Bids(NamedTuple):
+    """`auction` names a file whose format has one copy of each good."""
+
+    market: Market | LargeMarket
+    auction: str | None
+    extra: Mapping[str, Cells]
+
+
+def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> _Bids:
     if isinstance(source, Market | LargeMarket):
-        require_no_table_options("this market is already read", reading)
-        chosen_problem("this market", 1, reading.problem)
-        return Found(source)
+        _require_no_table_options("this market is already read", reading)
+        _chosen("this market", 1, reading.problem)
+        return _Bids(source, None, {})
     _log.info("reading %s", source if isinstance(source, str | os.PathLike) else "the bids")
-    headings = [reading.mapped.get(role, role) for role in VALUE_ROLES]
-    return read_any(text_of(source, "the bids", headings), reading, reading.problem)
+    text = text_of(source, "the bids", [reading.mapped.get(role, role) for role in VALUE_ROLES])
+    found, problems = format_of(text)
+    position = _chosen(text.name, len(problems) or 1, reading.problem)
+    if not problems:
+        market, extra = read_bids(text, reading)
+        return _Bids(market, None, extra)
+    _require_no_table_options(f"{text.name} is no table", reading)
+    return _Bids(problems[position](), text.name if found.is_auction else None, {})
+
+
+def _chosen(name: str, count: int, problem: int | None) -> int:
+    """The position, from 0, of the problem that was asked for."""
+    if problem is None and count > 1:
+        raise InputError(f"{name} holds {count:,} problems: choose one with --problem N, from 1")
+    if problem is None:
+        return 0
+    if isinstance(problem, bool) or not isinstance(problem, Integral) or not 1 <= int(problem) <= count:
+        holds = "one problem" if count == 1 else f"the problems 1 to {count:,}"
+        raise InputError(f"{name} holds {holds}, so there is no problem {problem!r}")
+    return int(problem) - 1
+
+
+def _require_no_table_options(cause: str, reading: ReadingOptions) -> None:
+    flags = {
+        "--item-columns": reading.item_columns,
+        "--slot": reading.slot,
+        "--flexible": reading.flexible or None,
+    }
+    for flag, given in flags.items():
+        if given is not None:
+            raise InputError(f"{cause}, and {flag} is for reading a table of bids")
 
 
 def _auction_costs(name: str, for_profit: bool) -> CostOptions:

@@ -18,7 +18,7 @@ from pricebench.formulations.markets.large import BuyerType, LargeMarket
 from pricebench.formulations.markets.market import Market
 from pricebench.formulations.markets.ranges import non_negative, value_range
 from pricebench.formulations.markets.resources import described_resources, with_resources
-from pricebench.formulations.support.arrays import floats
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError
 
 Items = Mapping[str, Cost | Curve] | Sequence[str] | int
@@ -110,6 +110,23 @@ def make_market(
             market, promised=None if values is None else value_range(values), divisible=divisible
         )
     return market if resources is None else with_resources(market, described_resources(resources))
+
+
+def grouped_market(
+    items: Sequence[str],
+    bundles: csr_array,
+    values: Floats,
+    owners: Ints | None = None,
+    names: tuple[str, ...] | None = None,
+) -> Market:
+    """The market in which bid b belongs to buyer `owners[b]`, numbered in order of arrival; or to its own."""
+    if owners is None:
+        owners = np.arange(len(values))
+    if (owners[1:] < owners[:-1]).any():
+        order = np.argsort(owners, kind="stable")
+        bundles, values = bundles[order], values[order]
+    starts = np.r_[0, np.cumsum(np.bincount(owners))].astype(np.int32)
+    return Market(tuple(items), ItemCosts.of(FREE, len(items)), starts, bundles, values, buyer_names=names)
 
 
 def _item_names(items: Items) -> tuple[str, ...]:

@@ -1,38 +1,28 @@
-"""The product's own format, which can say everything about a market."""
+"""Reading a JSON market. The models say what each key may hold, and name the place of a fault."""
 
-import json
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from itertools import repeat
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
 from pricebench.formulations.costs import Cost, cost_from_spec
-from pricebench.formulations.files.documents import DocumentPart, fault_at, parse_json, validated
-from pricebench.formulations.files.json_buyers import COMMON_KEYS, Buyers, bid_market, numbers
-from pricebench.formulations.files.text import Text
+from pricebench.formulations.files.formats.json_buyers import COMMON_KEYS, Buyers, bid_market, numbers
+from pricebench.formulations.files.formats.market_json import VERSIONS
+from pricebench.formulations.files.parsing.documents import DocumentPart, fault_at, parse_json, validated
+from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import BuyerType, LargeMarket, Market, make_market
 from pricebench.formulations.markets.buyers import BuyerError
 from pricebench.formulations.markets.calendar import AT, Calendar, Clock
 from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.markets.resources import (
     Resource,
-    resources_of,
     with_resources,
-    without_resources,
 )
 from pricebench.formulations.support.errors import InputError
-
-#: A market is written in the oldest version that holds it, so that it opens in every release that can use it.
-#: 1.1 adds fractions and amounts of 0, `divisible`, and the costs of `_LATER_COSTS`.
-#: 1.2 adds `resources`, the `clock` with each item's `slot` and each buyer's `booked`, and a bid's `cap`.
-VERSIONS = ("pricebench/1", "pricebench/1.1", "pricebench/1.2")
-_LATER_COSTS = re.compile('"(plants|matching)":')
 
 _Amount = Annotated[float, Field(ge=0)]
 _Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
@@ -202,94 +192,3 @@ def _calendar(given: _Market, buyers: Buyers) -> Calendar | None:
                 f"the item {name!r} is in slot {slot}, so its name must end in {AT}{clock.name(slot)}"
             )
     return Calendar.of(clock, names, np.array(slots), numbers(arrivals, least=-math.inf))
-
-
-def json_lines(market: Market | LargeMarket) -> Iterator[str]:
-    yield f'{{"format": "{_version(market)}",\n'
-    resources, calendar = resources_of(market), None
-    if isinstance(market, Market):
-        market = without_resources(market)
-        calendar = market.calendar
-        settings = {
-            "divisible": market.divisible,
-            "lot": market.lot != 1 and market.lot,
-            "values": market.promised,
-            "clock": calendar and calendar.clock.spec(),
-        }
-        yield from (f' "{key}": {json.dumps(setting)},\n' for key, setting in settings.items() if setting)
-    slots = repeat({}) if calendar is None else ({"slot": slot} for slot in calendar.slots.tolist())
-    items = zip(market.items, slots, market.costs, strict=False)
-    yield from _listed("items", ({"name": name} | slot | cost.spec() for name, slot, cost in items))
-    yield ",\n"
-    if resources:
-        shared = ({"name": name} | cost.spec() | {"uses": uses} for name, (cost, uses) in resources.items())
-        yield from _listed("resources", shared)
-        yield ",\n"
-    names = ({"name": name} if name else {} for name in market.buyer_names or repeat(""))
-    times = repeat({}) if calendar is None else ({"booked": time} for time in calendar.arrivals.tolist())
-    buyers = zip(
-        names, times, _buyers(market) if isinstance(market, Market) else _types(market), strict=False
-    )
-    yield from _listed("buyers", (name | time | buyer for name, time, buyer in buyers))
-    yield "}\n"
-
-
-def _version(market: Market | LargeMarket) -> str:
-    if isinstance(market, Market) and (market.resources or market.calendar or market.caps is not None):
-        return VERSIONS[2]
-    if any(_LATER_COSTS.search(json.dumps(cost.spec())) for cost, _ in market.costs.groups):
-        return VERSIONS[1]
-    if isinstance(market, LargeMarket):
-        return VERSIONS[0]
-    has_fractions = not market.whole_copies and not market.sized
-    return VERSIONS[1] if market.divisible or has_fractions or not market.sizes.all() else VERSIONS[0]
-
-
-def _listed(key: str, entries: Iterator[dict[str, Any]]) -> Iterator[str]:
-    yield f' "{key}": ['
-    for position, entry in enumerate(entries):
-        yield (",\n  " if position else "\n  ") + json.dumps(entry, ensure_ascii=False, allow_nan=False)
-    yield "]"
-
-
-def _types(market: LargeMarket) -> Iterator[dict[str, Any]]:
-    for i, demand in enumerate(market.demands):
-        wants = [market.items[j] for j in market.wanted(i)]
-        yield {"wants": wants, "demand": demand.text, "population": demand.population}
-
-
-def _buyers(market: Market) -> Iterator[dict[str, Any]]:
-    starts = market.starts.tolist()
-    ends = market.bundles.indptr.tolist()
-    values = market.values.tolist()
-    names = [market.items[j] for j in market.bundles.indices.tolist()]
-    copies = market.bundles.data.tolist()
-    nothing = {market.items[0]: 0}
-    worths = [] if market.entry_values is None else market.entry_values.tolist()
-    caps = (
-        {}
-        if market.caps is None
-        else {b: {"cap": cap} for b, cap in enumerate(market.caps.tolist()) if cap < 1}
-    )
-    for i in range(market.n_buyers):
-        bids = {b: slice(ends[b], ends[b + 1]) for b in range(starts[i], starts[i + 1])}
-        if market.sized:
-            yield {"size": sum(copies[bids[i]]), "value": values[i]}
-        elif bids and market.clauses is not None and market.clauses[starts[i]]:
-            yield {"xos": [dict(zip(names[at], worths[at], strict=True)) for at in bids.values()]}
-        else:
-            yield {
-                "bids": [
-                    {"items": _bundle(names[at], copies[at]) or nothing, "value": values[b]} | caps.get(b, {})
-                    for b, at in bids.items()
-                ]
-            }
-
-
-def _bundle(names: list[str], copies: list[float]) -> list[str] | dict[str, float]:
-    if all(amount == 1 for amount in copies):
-        return names
-    return {
-        name: int(amount) if amount.is_integer() else amount
-        for name, amount in zip(names, copies, strict=True)
-    }

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.text import Text
+from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.support.errors import notify
 
 #: Enough rows to see most items on their own, and few enough to take no time.

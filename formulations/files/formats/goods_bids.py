@@ -1,32 +1,45 @@
 """The auctions of Lau and Goh and of Sandholm: `goods bids`, then `value good good ...` on each line."""
 
+from functools import partial
+
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.files.bids import grouped_market
-from pricebench.formulations.files.numbered import Lines, mostly
-from pricebench.formulations.files.numerals import read_numbers
+from pricebench.formulations.files.formats.base import Format, Problems
+from pricebench.formulations.files.formats.numbered import NumberLines, counted_lines, mostly
+from pricebench.formulations.files.parsing.numerals import read_numbers
+from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
+from pricebench.formulations.markets.making import grouped_market
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import notify
 
 
-def is_auction(lines: Lines) -> bool:
+def _problems(text: Text) -> Problems:
+    lines = counted_lines(text)
+    return [partial(_read, lines)] if lines and is_auction(lines) else []
+
+
+def is_auction(lines: NumberLines) -> bool:
     """Whether it is a `goods bids` file, and a whole one."""
     if lines.widths[0] != 2 or len(lines.widths) - 1 != lines.wholes[1]:
         return False
     return bool((lines.wholes[_goods(lines)] <= lines.wholes[0]).all()) and lines.widths.min() > 1
 
 
-def resembles_auction(lines: Lines) -> bool:
-    """Whether its lines differ in length, as bundles do, and list the numbers of goods."""
-    if lines.widths[0] != 2 or np.isnan(lines.wholes[1]) or len(set(lines.widths[1:-1].tolist())) < 2:
-        return False
-    return mostly(lines.wholes[_goods(lines)] <= lines.wholes[:2].max())
+def _blame(text: Text) -> None:
+    """If its lines differ in length, as bundles do, and list the numbers of goods."""
+    lines = counted_lines(text)
+    if not lines or lines.widths[0] != 2 or np.isnan(lines.wholes[1]):
+        return
+    if len(set(lines.widths[1:-1].tolist())) > 1 and mostly(
+        lines.wholes[_goods(lines)] <= lines.wholes[:2].max()
+    ):
+        _read(lines)
 
 
-def read_auction(lines: Lines) -> Market:
+def _read(lines: NumberLines) -> Market:
     words, (goods, declared) = lines.words, lines.wholes[:2]
     if goods > MOST_ITEMS or declared > MOST_BIDS:
         raise words.fault(0, f"the header is past the limit of {MOST_ITEMS:,} goods or {MOST_BIDS:,} bids")
@@ -49,6 +62,9 @@ def read_auction(lines: Lines) -> Market:
     return grouped_market([str(first + good) for good in range(goods)], bundles, read_numbers(values))
 
 
-def _goods(lines: Lines) -> Ints:
+def _goods(lines: NumberLines) -> Ints:
     """The words that are neither in the header nor first on their line."""
     return np.delete(np.arange(len(lines.words)), np.r_[0, 1, lines.pointers[:-1]])
+
+
+FORMAT = Format("a `goods bids` auction", "2 3\n9.5 1 2\n7 1\n4 2\n", _problems, _blame, is_auction=True)

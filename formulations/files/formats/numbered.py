@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.files import scanning
-from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.numerals import bare_numbers
-from pricebench.formulations.files.text import Text
+from pricebench.formulations.files.parsing import scanning
+from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.numerals import bare_numbers
+from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.support.arrays import Flags, Floats, Ints
 
 _NUMBER_FIRST = re.compile(rb'(?:[\s;]|(?:[%#]|//)[^\n]*+)*+"?\d+"?(?:[\s;]|$)')
@@ -20,14 +20,14 @@ _MOSTLY = 0.8
 
 
 @dataclass(frozen=True)
-class Lines:
+class NumberLines:
     """The words of a text without its comments. Filled line i has those from `pointers[i]` on."""
 
     words: Cells
     pointers: Ints
 
     @classmethod
-    def of(cls, text: Text, start: int = 0) -> "Lines":
+    def of(cls, text: Text, start: int = 0) -> "NumberLines":
         # Blanks take the place of what is dropped, so that each word stays where it was.
         content = _COMMENT.sub(lambda comment: b" " * len(comment[0]), text.content)
         delimiter = ";" if b";" in content else " "
@@ -60,8 +60,9 @@ class Lines:
             raise self.words.fault(0, f"as {kind}, {counts}: is the file cut off?")
 
 
-def starts_with_a_count(text: Text) -> bool:
-    return bool(_NUMBER_FIRST.match(text.content))
+def counted_lines(text: Text) -> NumberLines | None:
+    """The lines of a text that starts with a count."""
+    return NumberLines.of(text) if _NUMBER_FIRST.match(text.content) else None
 
 
 def mostly(flags: Flags) -> bool:

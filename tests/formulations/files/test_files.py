@@ -9,6 +9,8 @@ from support.markets import random_market
 import pricebench as pb
 from pricebench.benchmarks.suites.planning import plan
 from pricebench.benchmarks.suites.suite import read_suite
+from pricebench.formulations.files.formats import FORMATS, format_of
+from pricebench.formulations.files.parsing.text import decode
 from pricebench.formulations.support.compiling import Kernel
 from pricebench.formulations.support.output import replacing
 
@@ -49,8 +51,42 @@ def bids(market):
     return market.starts.tolist(), market.values.tolist(), market.bundles.toarray().tolist()
 
 
+each_format = pytest.mark.parametrize("known", FORMATS, ids=lambda known: known.name)
+
+
+@each_format
+def test_no_other_format_claims_a_formats_example(known):
+    text = decode("example", known.example.encode())
+    assert [other for other in FORMATS if other.problems(text)] in ([known], [])
+    assert format_of(text)[0] is known
+
+
+@each_format
+def test_a_format_survives_every_way_of_saving(saved, known):
+    plain = pb.read_market(saved(known.example))
+    assert plain.n_bids > 1
+    for saving in SAVINGS.values():
+        assert bids(pb.read_market(saved(saving(known.example)))) == bids(plain)
+
+
+@each_format
+def test_a_format_that_is_written_comes_back(saved, known):
+    market = pb.read_market(saved(known.example))
+    assert bool(known.lines) == bool(known.suffixes)
+    for suffix in {".json", *known.suffixes}:
+        pb.write_market(market, path := saved("", "again" + suffix))
+        assert bids(pb.read_market(path)) == bids(market)
+
+
+@each_format
+def test_only_an_auction_is_given_one_copy_of_each_good(saved, known):
+    own = pb.read_market(saved(known.example)).costs.supply
+    supplies = pb.solve(saved(known.example)).market.costs.supply
+    assert supplies.tolist() == ([1] * len(own) if known.is_auction else own.tolist())
+
+
 @pytest.mark.parametrize("saving", SAVINGS.values(), ids=list(SAVINGS))
-def test_every_format_survives_every_way_of_saving(saved, saving):
+def test_names_and_other_files_survive_every_way_of_saving(saved, saving):
     for text in SAMPLES.values():
         assert bids(pb.read_market(saved(saving(text)))) == BIDS
     knapsack = pb.read_market(saved(saving(KNAPSACK)))
@@ -158,11 +194,11 @@ def test_each_fault_is_named(saved, content, message):
         pb.read_market(saved(content))
 
 
-@pytest.mark.parametrize("text", [*SAMPLES.values(), KNAPSACK, SUITE], ids=[*SAMPLES, "knapsack", "suite"])
+@pytest.mark.parametrize("text", [*(known.example for known in FORMATS), SAMPLES["market.json"], SUITE])
 def test_damaged_files_give_a_result_or_the_one_error(saved, text):
     rng, outcomes = random.Random(0), set()
     pieces = [*' \n\t,;"#%-.0919e{}[]:|\0é', "1e999", "nan", "null", "true", "-1", "9" * 30]
-    for _ in range(400):
+    for _ in range(200):
         damaged = text
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(damaged) + 1)

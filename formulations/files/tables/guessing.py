@@ -4,8 +4,8 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
-from pricebench.formulations.files.headings import is_word, named_kind, plain, words_of
-from pricebench.formulations.files.tables import Header
+from pricebench.formulations.files.tables.header import Header
+from pricebench.formulations.files.tables.headings import is_word, named_kind, plain, words_of
 
 #: The headings of each kind: those of `named_kind`, or else "number" or "text".
 Kinds = defaultdict[str, list[str]]

@@ -9,7 +9,8 @@ import io
 import shlex
 from collections.abc import Sequence
 
-from pricebench.formulations.files.guessing import (
+from pricebench.formulations.files.parsing.text import Text
+from pricebench.formulations.files.tables.guessing import (
     LABELS,
     Kinds,
     are_numbers,
@@ -17,9 +18,8 @@ from pricebench.formulations.files.guessing import (
     kinds_of_unused,
     may_be_per_unit,
 )
-from pricebench.formulations.files.headings import NO_COLUMN, VALUE_ROLES, listed, matching, plain
-from pricebench.formulations.files.tables import Header
-from pricebench.formulations.files.text import Text
+from pricebench.formulations.files.tables.header import Header
+from pricebench.formulations.files.tables.headings import NO_COLUMN, VALUE_ROLES, listed, matching, plain
 from pricebench.formulations.support.errors import InputError, notify
 
 #: How alike two headings must be for one to be a slip for the other: `byuer` for `buyer` scores 0.8.

@@ -1,19 +1,22 @@
 """The CATS format of Leyton-Brown, Pearson and Shoham, under its full header or the short `40 2000 #`."""
 
 import re
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.files import scanning
-from pricebench.formulations.files.bids import grouped_market
-from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.numerals import read_numbers
-from pricebench.formulations.files.text import Text
-from pricebench.formulations.markets import Market
+from pricebench.formulations.files.formats.base import Format, Problems, bids_alone, listed_bids
+from pricebench.formulations.files.parsing import scanning
+from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.numerals import read_numbers
+from pricebench.formulations.files.parsing.text import Text
+from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
+from pricebench.formulations.markets.making import grouped_market
 from pricebench.formulations.support.arrays import Ints
-from pricebench.formulations.support.errors import notify, unknown
+from pricebench.formulations.support.errors import InputError, notify, unknown
 
 LIMITS = {"goods": MOST_ITEMS, "bids": MOST_BIDS, "dummy": MOST_BIDS}
 #: The comments above the header take far fewer bytes than this.
@@ -30,12 +33,13 @@ _FAULTS = {
 }
 
 
-def is_cats(text: Text) -> bool:
+def _problems(text: Text) -> Problems:
     opening = text.content[:_OPENING]
-    return bool(_SHORT.match(opening) or (_FULL.search(opening) and _COUNT.match(opening)))
+    is_cats = _SHORT.match(opening) or (_FULL.search(opening) and _COUNT.match(opening))
+    return [partial(_read, text)] if is_cats else []
 
 
-def read_cats(text: Text) -> Market:
+def _read(text: Text) -> Market:
     """Bids that share a dummy good are one buyer's. CATS numbers dummies past the goods, and SATS below 0."""
     counts, start = _header(text)
     goods = counts["goods"]
@@ -125,3 +129,27 @@ def _owners(dummies: Ints) -> Ints:
     is_first[firsts] = True
     buyer_of_run = (np.cumsum(is_first) - 1)[firsts][buyer]
     return buyer_of_run.astype(np.int32)[np.cumsum(starts_run) - 1]
+
+
+def _lines(whole: Market | LargeMarket) -> Iterator[str]:
+    market = bids_alone(whole)
+    plain = market.clauses is None and not market.sized and market.lot == 1
+    if not (plain and market.single_copies and market.sizes.all()):
+        raise InputError("CATS holds only bundles of single copies in lots of 1: write this market as .json")
+    several = np.diff(market.starts) > 1
+    dummies = np.where(several, market.n_items + np.cumsum(several) - 1, -1)[market.owners].tolist()
+    yield f"goods {market.n_items}\nbids {market.n_bids}\ndummy {several.sum()}\n\n"
+    names = list(map(str, range(market.n_items)))
+    for bid, (value, goods) in enumerate(listed_bids(market, names, "\t")):
+        dummy = f"{dummies[bid]}\t" if dummies[bid] >= 0 else ""
+        yield f"{bid}\t{value!r}\t{goods}\t{dummy}#\n"
+
+
+FORMAT = Format(
+    "a CATS auction",
+    example="goods 2\nbids 3\ndummy 1\n\n0 9.5 0 1 2 #\n1 7 0 2 #\n2 4 1 #\n",
+    problems=_problems,
+    is_auction=True,
+    suffixes=(".txt", ".cats"),
+    lines=_lines,
+)

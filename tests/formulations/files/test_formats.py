@@ -7,9 +7,10 @@ import math
 import pytest
 
 import pricebench as pb
-from pricebench.formulations.files.documents import parse_toml
-from pricebench.formulations.files.markets import load_market
-from pricebench.formulations.files.text import Text
+from pricebench.formulations.files.options import CostOptions
+from pricebench.formulations.files.parsing.documents import parse_toml
+from pricebench.formulations.files.parsing.text import Text
+from pricebench.formulations.files.reading import market_from
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 
@@ -87,10 +88,12 @@ def test_a_fault_is_blamed_on_the_right_format(text, options, message):
 @pytest.mark.parametrize("text", [SATS, AUCTION], ids=["cats", "goods bids"])
 def test_an_auction_has_one_copy_of_each_good_unless_told_otherwise(text):
     with pytest.warns(pb.Notice, match="one copy"):
-        assert set(load_market(io.StringIO(text)).costs.supply) == {1}
-    assert set(load_market(io.StringIO(text), supply=3).costs.supply) == {3}
+        assert set(market_from(io.StringIO(text)).costs.supply) == {1}
+    assert set(market_from(io.StringIO(text), costs=CostOptions(supply=3)).costs.supply) == {3}
     assert (
-        set(load_market(io.StringIO(text), "y^2").costs.supply) == set(read(text).costs.supply) == {math.inf}
+        set(market_from(io.StringIO(text), costs=CostOptions(cost="y^2")).costs.supply)
+        == set(read(text).costs.supply)
+        == {math.inf}
     )
 
 

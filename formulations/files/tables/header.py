@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.files import scanning
-from pricebench.formulations.files.cells import Cells
-from pricebench.formulations.files.headings import NO_COLUMN, is_word, likeliest, listed, matching
-from pricebench.formulations.files.text import Text
+from pricebench.formulations.files.parsing import scanning
+from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.text import Text
+from pricebench.formulations.files.tables.headings import NO_COLUMN, is_word, likeliest, listed, matching
 from pricebench.formulations.support.errors import InputError, notify
 
 #: Titles and notes above a header take a few lines, never this many.

@@ -10,7 +10,7 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from pricebench.formulations.files.text import Flaw, Text, decode, require_modest, unpacked_limit
+from pricebench.formulations.files.parsing.text import Flaw, Text, decode, require_modest, unpacked_limit
 from pricebench.formulations.support.errors import InputError, ignoring_warnings, notify
 
 #: A header stands within so many characters of a sheet's start.

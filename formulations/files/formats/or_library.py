@@ -6,19 +6,21 @@ n values, m rows of n sizes, and m capacities. In `mknap2`, a line `problem NAME
 """
 
 import re
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import FREE
-from pricebench.formulations.files.bids import grouped_market
-from pricebench.formulations.files.knapsacks import note_optimum
-from pricebench.formulations.files.numbered import Lines
-from pricebench.formulations.files.numerals import read_numbers
-from pricebench.formulations.files.text import Text
+from pricebench.formulations.files.formats.base import Format, Problems
+from pricebench.formulations.files.formats.knapsacks import note_optimum
+from pricebench.formulations.files.formats.numbered import NumberLines, counted_lines
+from pricebench.formulations.files.parsing.numerals import read_numbers
+from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.limits import MOST_BIDS
+from pricebench.formulations.markets.making import grouped_market
 from pricebench.formulations.support.arrays import Ints
 
 _NAMED = re.compile(rb"^[ \t]*problem[ \t]+\S+\s*\++\s*(?=\d)", re.IGNORECASE | re.MULTILINE)
@@ -26,7 +28,7 @@ _NAMED = re.compile(rb"^[ \t]*problem[ \t]+\S+\s*\++\s*(?=\d)", re.IGNORECASE | 
 _PREFACE = 50_000
 
 
-class Problem(NamedTuple):
+class _Parts(NamedTuple):
     """Where a problem's parts start among the words of its file. `end` is past its last word."""
 
     bids: int
@@ -38,12 +40,17 @@ class Problem(NamedTuple):
     end: int
 
 
-def named_problems(text: Text) -> tuple[Lines, list[Problem]] | None:
-    """The problems of a file like `mknap2`, if it is one."""
-    if not _NAMED.search(text.content, 0, _PREFACE):
-        return None
+def _problems(text: Text) -> Problems:
+    if _NAMED.search(text.content, 0, _PREFACE):
+        return _named_problems(text)
+    lines = counted_lines(text)
+    return [partial(_read, lines, problem) for problem in _unnamed_problems(lines)] if lines else []
+
+
+def _named_problems(text: Text) -> Problems:
+    """The problems of a file like `mknap2`."""
     marks = list(_NAMED.finditer(text.content))
-    lines = Lines.of(text, marks[0].start())
+    lines = NumberLines.of(text, marks[0].start())
     words = lines.words
     firsts = np.searchsorted(words.starts, [mark.end() for mark in marks]).tolist()
     ends = np.searchsorted(words.starts, [mark.start() for mark in marks[1:]]).tolist()
@@ -57,30 +64,30 @@ def named_problems(text: Text) -> tuple[Lines, list[Problem]] | None:
             raise words.fault(
                 first, "the numbers of this problem do not fit its header: is the file cut off?"
             )
-        problems.append(problem)
-    return lines, problems
+        problems.append(partial(_read, lines, problem))
+    return problems
 
 
-def unnamed_problems(lines: Lines) -> list[Problem] | None:
+def _unnamed_problems(lines: NumberLines) -> list[_Parts]:
     """The problems of a file like `mknap1`, or one problem on its own in either layout; if it is that."""
     words = lines.words
     if lines.widths[:2].tolist() != [1, 3]:
         alone = _lone_problem(lines)
-        return [alone] if alone else None
+        return [alone] if alone else []
     # Three numbers on every line are some table, such as a list of points.
     is_table = len(lines.widths) > 2 and bool((lines.widths[1:-1] == 3).all())
-    problems: list[Problem] = []
+    problems: list[_Parts] = []
     at = 1
     while at < len(words) and (problem := _bids_first(lines, at)):
         if problem.end > len(words) and is_table:
-            return None
+            return []
         if problem.end > len(words):
             cause = f"problem {len(problems) + 1} needs {problem.end - at:,} numbers, and {len(words) - at:,} follow"
             raise words.fault(at, f"as an OR-Library knapsack, {cause}: is the file cut off?")
         problems.append(problem)
         at = problem.end
     if is_table and (at < len(words) or len(problems) != lines.wholes[0]):
-        return None
+        return []
     if problems and at < len(words):
         raise words.fault(
             at, f"after problem {len(problems)}, {words[at][:40]!r} does not start `n m optimum`"
@@ -88,10 +95,10 @@ def unnamed_problems(lines: Lines) -> list[Problem] | None:
     if problems and len(problems) != lines.wholes[0]:
         cause = f"the file declares {words[0]} problems, and {len(problems):,} follow: is it cut off?"
         raise words.fault(0, cause)
-    return problems or None
+    return problems
 
 
-def read_problem(lines: Lines, problem: Problem) -> Market:
+def _read(lines: NumberLines, problem: _Parts) -> Market:
     def run(first: int, count: int) -> Ints:
         return np.arange(first, first + count)
 
@@ -105,7 +112,7 @@ def read_problem(lines: Lines, problem: Problem) -> Market:
     return market.with_costs(map(FREE.with_supply, capacities))
 
 
-def _lone_problem(lines: Lines) -> Problem | None:
+def _lone_problem(lines: NumberLines) -> _Parts | None:
     """Under a header of two counts, both layouts take as many numbers, so the line breaks must decide."""
     size = len(lines.words)
     if lines.widths[0] == 3:
@@ -128,19 +135,19 @@ def _lone_problem(lines: Lines) -> Problem | None:
     return fitting[0] if fitting else None
 
 
-def _part_starts(problem: Problem) -> Ints:
+def _part_starts(problem: _Parts) -> Ints:
     """The first of the capacities, and the first size of each dimension."""
     return np.r_[problem.capacities, problem.sizes + problem.bids * np.arange(problem.items)]
 
 
-def _counts(lines: Lines, at: int) -> list[int] | None:
+def _counts(lines: NumberLines, at: int) -> list[int] | None:
     """The two counts that start at this word."""
     counts = lines.wholes[at : at + 2]
     fit = len(counts) == 2 and ((counts >= 1) & (counts <= MOST_BIDS)).all()
     return counts.astype(int).tolist() if fit else None
 
 
-def _bids_first(lines: Lines, at: int, has_optimum: bool = True) -> Problem | None:
+def _bids_first(lines: NumberLines, at: int, has_optimum: bool = True) -> _Parts | None:
     if not (counts := _counts(lines, at)):
         return None
     bids, items = counts
@@ -148,10 +155,10 @@ def _bids_first(lines: Lines, at: int, has_optimum: bool = True) -> Problem | No
     values = at + (3 if has_optimum else 2)
     sizes = values + bids
     capacities = sizes + items * bids
-    return Problem(bids, items, values, sizes, capacities, optimum, end=capacities + items)
+    return _Parts(bids, items, values, sizes, capacities, optimum, end=capacities + items)
 
 
-def _items_first(lines: Lines, at: int, end: int) -> Problem | None:
+def _items_first(lines: NumberLines, at: int, end: int) -> _Parts | None:
     """The problem that fills the words up to `end`, with or without its optimum."""
     if not (counts := _counts(lines, at)):
         return None
@@ -162,4 +169,7 @@ def _items_first(lines: Lines, at: int, end: int) -> Problem | None:
     optimum = sizes + items * bids
     if end not in (optimum, optimum + 1):
         return None
-    return Problem(bids, items, values, sizes, capacities, optimum if end > optimum else None, end)
+    return _Parts(bids, items, values, sizes, capacities, optimum if end > optimum else None, end)
+
+
+FORMAT = Format("a knapsack of several dimensions", "1\n3 2 0\n9.5 7 4\n6 5 2\n1 4 3\n10 5\n", _problems)

@@ -16,7 +16,8 @@ import openpyxl
 import pytest
 
 import pricebench as pb
-from pricebench.formulations.files.markets import load_market
+from pricebench.formulations.files.options import CostOptions
+from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.support.output import write_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
@@ -221,14 +222,16 @@ def test_a_bad_table_of_items_is_refused(items, message):
 
 def test_a_dict_gives_each_item_its_cost():
     table = {"value": [9, 4], "items": [["cpu", "ram"], ["ram"]]}
-    market = load_market(table, {"cpu": "y^2", "ram": pb.make_cost(supply=1)}, supply=5)
+    market = market_from(
+        table, costs=CostOptions(cost={"cpu": "y^2", "ram": pb.make_cost(supply=1)}, supply=5)
+    )
     assert (market.costs.value([3, 1]).tolist(), market.costs.supply.tolist()) == ([9, 0], [5, 1])
     for costs, message in (
         ({"cpu": "y^2"}, "'ram'"),
         ({"cpu": "y", "ram": "y", "rma": "y"}, "did you mean ram"),
     ):
         with pytest.raises(pb.InputError, match=message):
-            load_market(table, costs)
+            market_from(table, costs=CostOptions(cost=costs))
 
 
 def test_points_on_a_total_cost():

@@ -8,18 +8,21 @@
 
 import re
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import FREE
-from pricebench.formulations.files.bids import grouped_market
-from pricebench.formulations.files.bundles import ONLY_ITEM
-from pricebench.formulations.files.numbered import Lines, mostly
-from pricebench.formulations.files.numerals import read_numbers
-from pricebench.formulations.files.text import Text
+from pricebench.formulations.files.formats.base import Format, Problems
+from pricebench.formulations.files.formats.goods_bids import is_auction
+from pricebench.formulations.files.formats.numbered import NumberLines, counted_lines, mostly
+from pricebench.formulations.files.parsing.numerals import read_numbers
+from pricebench.formulations.files.parsing.text import Text
+from pricebench.formulations.files.tables.bundles import ONLY_ITEM
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.limits import MOST_BIDS
+from pricebench.formulations.markets.making import grouped_market
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import notify
 
@@ -31,13 +34,26 @@ _OPENING = 500
 _KIND = "a knapsack file"
 
 
-def is_knapsack(lines: Lines) -> bool:
-    """Whether it is a knapsack file of bare numbers, and a whole one."""
+def _problems(text: Text) -> Problems:
+    if _PISINGER.search(text.content, 0, _OPENING):
+        return [partial(_read_pisinger, text, problem) for problem in _PISINGER.finditer(text.content)]
+    lines = counted_lines(text)
+    if not lines:
+        return []
     rows = _rows(lines)
-    return _has_ids(lines) or (0 < len(rows) == lines.wholes[0] and bool((rows == 2).all()))
+    if not (_has_ids(lines) or (0 < len(rows) == lines.wholes[0] and (rows == 2).all())):
+        return []
+    if is_auction(lines):
+        notify(f"{text.name} was read as a knapsack, `n capacity`, though it fits `goods bids` too")
+    return [partial(_read, lines)]
 
 
-def resembles_knapsack(lines: Lines) -> bool:
+def _blame(text: Text) -> None:
+    if (lines := counted_lines(text)) and _resembles(lines):
+        _read(lines)
+
+
+def _resembles(lines: NumberLines) -> bool:
     """The last line may be flags, or cut off."""
     rows = _rows(lines)
     if not len(rows):
@@ -46,7 +62,7 @@ def resembles_knapsack(lines: Lines) -> bool:
     return bool(numeric[1]) and mostly(numeric) and mostly((rows[:-1] if len(rows) > 1 else rows) == 2)
 
 
-def read_knapsack(lines: Lines) -> Market:
+def _read(lines: NumberLines) -> Market:
     if _has_ids(lines):
         return _market(lines, lines.pointers[1:-2] + 1, capacity=len(lines.words) - 1)
     if lines.wholes[0] > MOST_BIDS:
@@ -59,14 +75,9 @@ def read_knapsack(lines: Lines) -> Market:
     return _market(lines, values, capacity=1)
 
 
-def pisinger_problems(text: Text) -> list[re.Match[bytes]]:
-    """Each problem of one of Pisinger's own files; none if it is not one."""
-    return list(_PISINGER.finditer(text.content)) if _PISINGER.search(text.content, 0, _OPENING) else []
-
-
-def read_pisinger(text: Text, problem: re.Match[bytes]) -> Market:
+def _read_pisinger(text: Text, problem: re.Match[bytes]) -> Market:
     so_far = replace(text, content=text.content[: problem.end()].replace(b",", b" "))
-    lines = Lines.of(so_far, problem.start())
+    lines = NumberLines.of(so_far, problem.start())
     # The header's four lines each have a label and a number.
     count, capacity, optimum = 1, 3, 5
     firsts = lines.pointers[4:-1]
@@ -82,7 +93,7 @@ def note_optimum(text: Text, optimum: str) -> None:
         notify(f"{text.name} gives {optimum} as the optimum of whole bids, which `solve --integral` finds")
 
 
-def _market(lines: Lines, values: Ints, capacity: int) -> Market:
+def _market(lines: NumberLines, values: Ints, capacity: int) -> Market:
     """From the words at these places. Each size follows its value."""
     # The capacity is an amount as the sizes are, so they decide its decimal mark.
     amounts = read_numbers(lines.cells("size", np.r_[capacity, values + 1]))
@@ -92,14 +103,14 @@ def _market(lines: Lines, values: Ints, capacity: int) -> Market:
     return replace(market.with_costs(FREE.with_supply(amounts[0])), sized=True)
 
 
-def _header_lines(lines: Lines) -> int:
+def _header_lines(lines: NumberLines) -> int:
     """How many lines n and the capacity take; 0 if the file does not start with those two."""
     if lines.widths[:2].tolist() == [1, 1]:
         return 2
     return 1 if lines.widths[0] == 2 else 0
 
 
-def _rows(lines: Lines) -> Ints:
+def _rows(lines: NumberLines) -> Ints:
     """The width of each line below the header, without a last one that flags an optimal choice."""
     header = _header_lines(lines)
     rows = lines.widths[header:] if header else lines.widths[:0]
@@ -107,10 +118,13 @@ def _rows(lines: Lines) -> Ints:
     return rows[:-1] if is_flags and len(rows) - 1 == rows[-1] == lines.wholes[0] else rows
 
 
-def _has_ids(lines: Lines) -> bool:
+def _has_ids(lines: NumberLines) -> bool:
     """Whether it has the layout of Jooken and others, whose ids count up."""
     first, last = lines.widths[[0, -1]]
     rows = lines.widths[1:-1]
     if not (first == last == 1 and 0 < len(rows) == lines.wholes[0] and (rows == 3).all()):
         return False
     return bool((np.diff(lines.wholes[lines.pointers[1:-2]]) == 1).all())
+
+
+FORMAT = Format("a knapsack", "3 10\n9.5 6\n7 5\n4 2.5\n", _problems, _blame)

@@ -1,0 +1,108 @@
+"""The roles that a table's columns can have, and what a heading says about its column."""
+
+import difflib
+import re
+from collections.abc import Mapping, Sequence
+
+from pricebench.formulations.support.errors import InputError, unknown
+
+#: What a column can stand for. One `--columns` serves all the files of a command.
+ROLES = (
+    *("value", "unit_value", "slot_value", "buyer", "items", "item", "size", "qty"),
+    *("start", "end", "duration", "date", "end_date", "booked", "rate", "chance", "period"),
+    *("quantity", "marginal_cost", "slope", "amount", "total_cost"),
+    *("cost", "marginal", "unit_cost", "supply", "resource"),
+    *("kwh", "start_hour", "end_hour"),
+)
+#: The ways to give a bid's value: whole, for each unit, or for each unit in each slot.
+VALUE_ROLES = ("value", "unit_value", "slot_value")
+#: The heading that turns a role off, as in `--columns buyer=none`.
+NO_COLUMN = "none"
+
+#: The words by which a heading shows the kind of its column. The first kind that has one of its words wins.
+_WORDS = {
+    "budget": "budget budgets spend spending",
+    "price": "price prices value valuation wtp cost profit precio preis prix eur usd",
+    "start": "start starts started begin begins from arrival arrive arrives arrived creation created checkin "
+    "connection submit submitted pickup",
+    "end": "end ends ended finish finished stop to until departure depart departs deadline due deletion deleted "
+    "checkout disconnect dropoff",
+    "duration": "duration length runtime elapsed nights days hours minutes seconds",
+    "date": "date day fecha datum",
+    "time": "time timestamp datetime hour period slot interval hora stunde",
+    "size": "quantity quantities qty amount size units volume count copies demand weight load energy capacity "
+    "pmax nom mw mwh kw kwh gwh seats menge cantidad energía",
+    "buyer": "buyer bidder customer client user guest tenant agent",
+    "item": "item product good room resource sku zone",
+    "name": "id no nr name index row zip unnamed",
+}
+_KIND_OF_ROLE = {
+    **dict.fromkeys(["value", "unit_value", "marginal_cost", "total_cost"], "price"),
+    **dict.fromkeys(["size", "quantity", "amount", "kwh"], "size"),
+    **dict.fromkeys(["start", "start_hour"], "start"),
+    **dict.fromkeys(["end", "end_hour"], "end"),
+}
+#: A message lists so many headings, each cut to so many characters.
+_MOST_LISTED = 12
+_LONGEST_LISTED = 30
+
+
+def column_names(columns: str | Mapping[str, str] | None) -> dict[str, str]:
+    """Read `"value=bid,buyer=bidder"` as a mapping from role to heading."""
+    if isinstance(columns, str):
+        pairs = [part.partition("=") for part in re.split(r",(?=[^,]*=)", columns.strip(", "))]
+        if not all(heading.strip() for _, _, heading in pairs):
+            raise InputError(f"cannot read the columns {columns!r}: write them like value=bid,buyer=bidder")
+        columns = {role: heading for role, _, heading in pairs}
+    if not isinstance(columns, Mapping | None):
+        raise InputError(f"columns is a dict or text like 'value=bid', not {type(columns).__name__}")
+    names = {
+        plain(str(role)): NO_COLUMN if heading is None else str(heading).strip()
+        for role, heading in (columns or {}).items()
+    }
+    for role in names.keys() - ROLES:
+        raise unknown("column role", role, ROLES)
+    return names
+
+
+def matching(headings: Sequence[str], name: str) -> list[int]:
+    """The columns with this name, in any case; failing that, those that add a unit in brackets to it."""
+    for pattern in "", r"[(\[].*[)\]]\s*$":
+        bare = [plain(re.sub(pattern, "", heading)).replace("_", "") for heading in headings]
+        if found := [c for c, heading in enumerate(bare) if heading == plain(name).replace("_", "")]:
+            return found
+    return []
+
+
+def plain(heading: str) -> str:
+    return re.sub(r"[\s_-]+", "_", heading.strip().lstrip("#").strip().casefold())
+
+
+def words_of(heading: str) -> set[str]:
+    """`checkIn time` has `check`, `in` and `time`, and also all of them run together."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", heading).casefold()
+    words = re.findall(r"[^\W\d_]+", spaced)
+    return {*words, "".join(words), "".join(words[:2])}
+
+
+def named_kind(heading: str) -> str | None:
+    """The kind of column that the heading's words speak of, if any."""
+    words = words_of(heading)
+    return next((kind for kind, known in _WORDS.items() if words & set(known.split())), None)
+
+
+def likeliest(role: str, name: str, headings: Sequence[str]) -> str:
+    """The heading to suggest for a role that was not found under this name."""
+    of_its_kind = [h for h in headings if role in _KIND_OF_ROLE and named_kind(h) == _KIND_OF_ROLE[role]]
+    alike = difflib.get_close_matches(name, of_its_kind or headings, 1)
+    return next(iter(alike + of_its_kind), "NAME")
+
+
+def is_word(cell: str) -> bool:
+    return bool(re.match(r"[^\W\d]", cell))
+
+
+def listed(headings: Sequence[str]) -> str:
+    """Some headings, for a message."""
+    shown = [repr(heading[:_LONGEST_LISTED]) for heading in headings[:_MOST_LISTED]]
+    return ", ".join([*shown, "…"] if headings[_MOST_LISTED:] else shown)
