@@ -19,9 +19,9 @@ from .formulations.costs import tiers as tiers
 from .formulations.costs.matching import matching_linear as matching_linear
 from .formulations.costs.matching import matching_logarithmic as matching_logarithmic
 from .formulations.costs.matching import matching_polynomial as matching_polynomial
-from .formulations.files.markets import read_cost_table as read_cost_table
-from .formulations.files.markets import read_market as read_market
-from .formulations.files.markets import write_market as write_market
+from .formulations.files.reading import read_market as read_market
+from .formulations.files.tables.costs import read_cost_table as read_cost_table
+from .formulations.files.writing import write_market as write_market
 from .formulations.markets import Buyer as Buyer
 from .formulations.markets import BuyerType as BuyerType
 from .formulations.markets import LargeMarket as LargeMarket
