@@ -36,6 +36,12 @@ def command(
         str | None,
         typer.Option(metavar="whole|any", help="Whether the seller makes whole copies or any amount."),
     ] = None,
+    cycle: Annotated[
+        str | None, typer.Option(metavar="W", help="With --slot: demand repeats after so long, like 1d.")
+    ] = None,
+    objective: Annotated[
+        str, typer.Option(metavar="welfare|profit", help="What the rules are ranked by.")
+    ] = "welfare",
     order: Annotated[
         str, typer.Option(metavar="NAME", help="Arrival: file, ascending, descending or random.")
     ] = "file",

@@ -40,7 +40,11 @@ def score(
     slot: Slot = None,
     problem: int | None = None,
     divisible: bool = False,
+    flexible: bool = False,
+    resources: Source | None = None,
     amounts: str | None = None,
+    cycle: Slot = None,
+    objective: str = "welfare",
 ) -> Scores:
     """Sell to the buyers one at a time under each rule, and check each rule's guarantee on its run.
 
@@ -53,6 +57,7 @@ def score(
     rules : rule, list of rules, or dict of rules by the names to show
         A rule is a name, a function of the amount sold, a class with `prices(sold)`, or the `rule` of a
         result of `alpha`. "all" is every built-in rule that applies. The default is the five usual ones.
+        A rule that does not apply is left out, with its reason in `skipped`, unless none applies.
     values : (L, U), or a dict of them by item
         The range of values per unit that the seller is told. By default it is taken from the bids.
     beta : float
@@ -71,10 +76,15 @@ def score(
         What finds the optimum; see `solve`.
     marginal, unit_cost, cost_table, supply
         Other ways to give the cost; see `make_cost`.
-    columns, item_columns, items, slot, problem, divisible
+    columns, item_columns, items, slot, problem, divisible, flexible, resources
         How to read the market; see `read_market`.
     amounts : {"whole", "any"}
         Whether the seller makes whole copies, or any amount. By default it is taken from the bids.
+    cycle : number, str or timedelta
+        With time slots: demand repeats after so long, such as "1d". The rules that learn go by it.
+    objective : {"welfare", "profit"}
+        What the rules are ranked by, and what `plan:FILE` plans for. Profit stands beside that of the
+        best fixed prices in hindsight.
 
     Returns
     -------
@@ -90,39 +100,41 @@ def score(
     (6.0, 8.0)
     """
     given = given_bids(market, locals())
-    entrants = _entrants(rules, columns=columns, item_columns=item_columns, slot=slot)
+    entrants = _entrants(rules, columns=columns, item_columns=item_columns, slot=slot, flexible=flexible)
     if all(highest_marginal(own) == 0 for own, _ in given.costs.groups):
         notify("every item is free and unlimited: give a cost, such as --cost 'y^2', or --supply K")
-    experiment = Experiment(in_copies(given, amounts), values, beta, order, seed, ties, buyers, salvage)
+    sold = in_copies(given, amounts)
+    experiment = Experiment(
+        sold, values, beta, order, seed, ties, buyers, salvage, cycle=cycle, objective=objective
+    )
     if amounts is None:
         notify_of_guessed_amounts(given)
     optimum = solve_market(experiment.paid, solver=solver)
-    scores, skipped = [], {}
-    for label, rule, optional in entrants:
+    scores, refusals = [], {}
+    for label, rule in entrants:
         try:
             scores.append(experiment.score(rule, optimum.primal, label))
         except NotApplicableError as error:
-            if not optional:
-                raise
-            skipped[rule.name] = str(error).rstrip(".")
+            refusals[label or rule.name] = error
+    if not scores:
+        raise next(iter(refusals.values()))
+    skipped = {name: str(error).rstrip(".") for name, error in refusals.items()}
+    fixed = experiment.fixed_prices() if objective == "profit" else None
     return Scores(
-        optimum, tuple(scores), experiment.values, order, seed, skipped, experiment.setting.endowment
+        optimum, tuple(scores), experiment.values, order, seed, skipped, experiment.setting.endowment, fixed
     )
 
 
-def _entrants(rules: Any, **reading: Any) -> list[tuple[str | None, Rule, bool]]:
-    """Each rule after its label, and whether it may be left out where it does not apply."""
+def _entrants(rules: Any, **reading: Any) -> list[tuple[str | None, Rule]]:
+    """Each rule after its label."""
     if isinstance(rules, Mapping) and rules:
-        return [(str(label), rule_from(rule, **reading), False) for label, rule in rules.items()]
-    listed = rules if isinstance(rules, list | tuple) else [rules]
-    if not rules:
-        listed = USUAL_RULES
-    named = [rule_from(rule, **reading) for rule in listed if not _is_all(rule)]
-    entrants: list[tuple[str | None, Rule, bool]] = [(None, rule, False) for rule in named]
+        return [(str(label), rule_from(rule, **reading)) for label, rule in rules.items()]
+    listed = (rules if isinstance(rules, list | tuple) else [rules]) if rules else USUAL_RULES
+    made = [rule_from(rule, **reading) for rule in listed if not _is_all(rule)]
     if any(map(_is_all, listed)):
-        names = {rule.name for rule in named}
-        entrants += [(None, rule, True) for rule in map(rule_from, ALL_RULES) if rule.name not in names]
-    return entrants
+        names = {rule.name for rule in made}
+        made += [rule for rule in map(rule_from, ALL_RULES) if rule.name not in names]
+    return [(None, rule) for rule in made]
 
 
 def _is_all(rule: object) -> bool:

@@ -1,7 +1,7 @@
 """What the seller of several items knows before the first buyer comes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Integral
@@ -11,16 +11,21 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost, ItemCosts, cost_from_spec
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.calendar import Calendar, Span, without_slot
 from pricebench.formulations.markets.ranges import (
     ItemRanges,
     ValueRange,
+    hull,
     market_values,
     non_negative,
     whole_seed,
 )
+from pricebench.formulations.markets.resources import Resource
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import Floats
-from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.errors import InputError, unknown
+
+OBJECTIVES = ("welfare", "profit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +35,8 @@ class MarketSetting:
     `buyers` is infinite where their number is not known. The `values` may have been `guessed` from the
     bids, and the buyers `counted` in them. `future` is the market itself, and is given only to a rule that
     says that it `sees_future`. `costs` include the `salvage` value that a sale gives up, and `production`
-    has them without it.
+    has them without it. With a `calendar`, which has no arrivals, the items are time slots that buyers
+    come for in the order of time, and demand repeats after a `cycle` of so many slots.
     """
 
     items: tuple[str, ...]
@@ -46,6 +52,8 @@ class MarketSetting:
     production: ItemCosts | None = None
     objective: str = "welfare"
     counted: bool = False
+    calendar: Calendar | None = None
+    cycle: int | None = None
 
     @classmethod
     def stated(
@@ -57,6 +65,9 @@ class MarketSetting:
             isinstance(buyers, bool) or not isinstance(buyers, Integral) or buyers < 1
         ):
             raise InputError(f"the number of buyers must be a whole number of at least 1, not {buyers!r}")
+        objective = told.get("objective", "welfare")
+        if objective not in OBJECTIVES:
+            raise unknown("objective", objective, OBJECTIVES)
         return cls(
             items=items,
             costs=costs,
@@ -67,6 +78,7 @@ class MarketSetting:
             seed=whole_seed(told.get("seed", 0)),
             guessed=bool(told.get("guessed")),
             counted=bool(told.get("counted")),
+            objective=objective,
         ).salvaged(told.get("salvage", 0.0))
 
     def record(self) -> dict[str, Any]:
@@ -78,7 +90,10 @@ class MarketSetting:
             ],
             "values": saved_values(self.values),
             "buyers": self.buyers if 0 < self.buyers < math.inf else None,
-        } | {name: getattr(self, name) for name in ("lot", "beta", "seed", "salvage", "guessed", "counted")}
+        } | {
+            name: getattr(self, name)
+            for name in ("lot", "beta", "seed", "salvage", "guessed", "counted", "objective")
+        }
 
     @classmethod
     def from_record(cls, saved: Mapping[str, Any], own_code: Mapping[str, Cost]) -> "MarketSetting":
@@ -97,6 +112,15 @@ class MarketSetting:
             raise KeyError(min(missing))
         costs = ItemCosts(tuple(by_position[position] for position in range(len(items))))
         return cls.stated(items, costs, None if saved["lot"] is None else float(saved["lot"]), saved)
+
+    def in_time(self, calendar: Calendar | None, cycle: Span | None) -> "MarketSetting":
+        """With the slots of a calendar, but not the times at which its buyers come."""
+        if calendar is None:
+            if cycle is not None:
+                raise InputError("a cycle needs bids for time slots: give --slot W too")
+            return self
+        slots = None if cycle is None else calendar.clock.slots_in(cycle)
+        return replace(self, calendar=replace(calendar, arrivals=np.empty(0)), cycle=slots)
 
     def salvaged(self, salvage: float) -> "MarketSetting":
         """The setting in which each unsold unit of every item is worth so much."""
@@ -146,6 +170,26 @@ class MarketSetting:
     def coins(self) -> np.random.Generator:
         """The seller's own random numbers, apart from those that order the buyers."""
         return np.random.default_rng([self.seed, 1])
+
+
+def with_resource_values(
+    values: ValueRange, goods: Iterable[str], resources: Mapping[str, Resource]
+) -> ValueRange:
+    """Ranges for goods and their resources, from the `values` for a unit of a good.
+
+    A good and the resources share its lowest value evenly. Any one of them can be worth all of its highest.
+    """
+    if not resources:
+        return values
+    worths = {good: values.of_items([good]) for good in goods}
+    worths = {without_slot(good): worth for good, worth in worths.items()} | worths
+    parts = 1 + len(set(map(without_slot, resources)))
+    ranges = {good: ValueRange(low / parts, high) for good, (low, high) in worths.items()}
+    for name, resource in resources.items():
+        users = [(worths[good], amount) for good, amount in resource.uses.items() if amount]
+        each = [ValueRange(low / parts / amount, high / amount) for (low, high), amount in users]
+        ranges[without_slot(name)] = ranges[name] = hull(each or [values])
+    return ItemRanges(ranges)
 
 
 def saved_values(values: ValueRange | None) -> list[float] | str | dict[str, list[float]] | None:

@@ -10,8 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.ranges import ItemRanges, ValuesLike, market_values
-from pricebench.formulations.settings.market import MarketSetting
+from pricebench.formulations.markets.calendar import Span
+from pricebench.formulations.markets.ranges import ItemRanges, ValueRange, ValuesLike, market_values
+from pricebench.formulations.markets.resources import resources_of, without_resources
+from pricebench.formulations.settings.market import MarketSetting, with_resource_values
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import NotApplicableError, collecting_notices, notify
 from pricebench.online.guarantees.bidders import bid_range, bidders_of, covering, guessed_range
@@ -20,8 +22,10 @@ from pricebench.online.guarantees.structural import Lemma
 from pricebench.online.live.configuration import SellerConfiguration
 from pricebench.online.live.seller import Seller
 from pricebench.online.rules.base import Rule
+from pricebench.online.rules.learning.floors import FlatPricing
+from pricebench.online.scoring.fixed_prices import FixedPrices, best_fixed_prices
 from pricebench.online.simulation.offers import selling_lot
-from pricebench.online.simulation.runs import History, Run, arrival_order, simulate
+from pricebench.online.simulation.runs import History, Run, arrival_order, arrival_times, simulate
 from pricebench.solvers.ratio.problem import highest_marginal
 
 #: A random rule is run 200 times, which puts its mean within a seventh of one run's spread; or as often
@@ -79,6 +83,12 @@ class RuleScore:
         """For a guarded rule: the number of buyers for whom the guard moved a price."""
         return self.run.counts.get("interventions")
 
+    @property
+    def resources_used(self) -> dict[str, float]:
+        """How much of each shared resource the run used."""
+        goods = self.run.market.n_goods
+        return dict(zip(self.run.market.items[goods:], self.run.sold[goods:].tolist(), strict=True))
+
     @cached_property
     def by_slack(self) -> dict[float, "RuleScore"]:
         """For a guarded rule: its result on this market for each of several S. This runs it again."""
@@ -114,7 +124,8 @@ class RuleScore:
             "reason": None if math.isfinite(self.ratio) else "the rule made no positive welfare",
             "guarantee": asdict(self.guarantee),
             "theorems": [asdict(theorem) for theorem in self.theorems],
-            "sold": self.run.sold,
+            "sold": self.run.sold[: self.run.market.n_goods],
+            "resources_used": self.resources_used,
         }
 
 
@@ -139,19 +150,27 @@ class Experiment:
         ties: str = "buy",
         buyers: int | None = None,
         salvage: float = 0.0,
+        *,
+        cycle: Span | None = None,
+        objective: str = "welfare",
     ) -> None:
-        told = {"beta": beta, "seed": seed, "buyers": buyers, "salvage": salvage}
-        told["guessed"] = values is None and market.promised is None
-        values = (market.promised or guessed_range(market)) if values is None else market_values(values)
-        self.setting = MarketSetting.stated(
-            market.items, market.costs, selling_lot(market), told | {"values": values}
-        )
+        stated = market.promised if values is None else market_values(values)
+        #: For a unit of a good, as the user knows them. The setting has the resources' too.
+        self.values = ranges = stated or guessed_range(market)
+        if stated is not None:
+            ranges = with_resource_values(stated, market.items[: market.n_goods], resources_of(market))
+        told = {"beta": beta, "seed": seed, "buyers": buyers, "salvage": salvage, "objective": objective}
+        told |= {"values": ranges, "guessed": stated is None}
+        setting = MarketSetting.stated(market.items, market.costs, selling_lot(market), told)
+        setting = setting.in_time(market.calendar, cycle)
         if buyers is None:
-            self.setting = replace(self.setting, buyers=market.n_buyers, counted=True)
+            setting = replace(setting, buyers=market.n_buyers, counted=True)
         self.order: Ints | None = arrival_order(market, order, seed)
+        if not len(arrival_times(market, self.order)):
+            setting = replace(setting, calendar=None, cycle=None)
+        self.setting = setting
         self.ties = ties
-        self.values = values
-        self.covering = covering(values, market)
+        self.covering = covering(ranges, market)
         self.bidders = bidders_of(market, self.covering, ties)
         # A sale gives up the salvage value, so the runs and the optimum count that as a cost.
         self.market = replace(market, costs=self.setting.costs) if salvage else market
@@ -226,11 +245,27 @@ class Experiment:
             prices[items] = np.minimum(prices[items], highest_marginal(cost))
         return self.paid.dual_bound(prices)
 
+    def fixed_prices(self) -> FixedPrices:
+        """The most profitable, in hindsight."""
+
+        def profit_at(prices: Floats) -> float:
+            pricing = FlatPricing(self.setting, (self.setting.lot or 1.0) * prices)
+            return simulate(self.market, pricing, self.order).profit
+
+        best = best_fixed_prices(self.paid, profit_at)
+        return replace(best, profit=best.profit + self.setting.endowment)
+
+    @cached_property
+    def _goods_covering(self) -> ValueRange:
+        if self.market.resources is None:
+            return self.covering
+        return covering(self.values, without_resources(self.market))
+
     def _in_range(self, rule: Rule) -> bool:
         """Whether the range that the rule was told holds the bids, as the rule's theorems measure them."""
-        if self.setting.guessed or self.covering == self.values:
+        if self.setting.guessed or self.covering == self.setting.values:
             return True
-        if isinstance(self.values, ItemRanges):
+        if isinstance(self.setting.values, ItemRanges):
             return False
         needed = rule.range_from(bid_range(self.market), self.market)
         return self.values.low <= needed.low and needed.high <= self.values.high
@@ -241,9 +276,12 @@ class Experiment:
                 f"the range of values {setting.values} was taken from the bids, which a real seller would not "
                 "know beforehand: give --values L:U to fix it"
             )
-        elif self.covering != self.values:
+        elif not setting.guessed and (holding := self._goods_covering) != self.values:
+            notify(f"some bids lie outside the values {self.values}, so the guarantees are for {holding}")
+        if self.market.calendar is not None and setting.calendar is None and rule.uses_buyers:
             notify(
-                f"some bids lie outside the values {self.values}, so the guarantees are for {self.covering}"
+                "the buyers do not come in the order of time, so a rule that learns carries nothing from one slot "
+                "to another: keep the file's order, and sort it by start or give it a column `booked`"
             )
         if rule.made_for is not None and rule.made_for.salvage != setting.salvage:
             notify(

@@ -1,9 +1,16 @@
 """How rules did on one market."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from pricebench.formulations.costs import ItemCosts
+from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.calendar import without_slot
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange
+from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.results import (
     VACUOUS_NOTE,
     Result,
@@ -15,12 +22,15 @@ from pricebench.formulations.support.results import (
 )
 from pricebench.online.guarantees.guarantee import Guarantee
 from pricebench.online.scoring.experiment import RuleScore
+from pricebench.online.scoring.fixed_prices import FixedPrices
 from pricebench.solvers.offline import Optimum
 
 __all__ = ["RuleScore", "Scores"]
 
 #: A sum of values is exact to this share.
 _ROUNDING = 1e-9
+#: More would not fit a line. The JSON has them all.
+_MOST_RESOURCES = 5
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -36,9 +46,11 @@ class Scores(Result):
     values, order, seed
         The range of values that the seller was told, and how the buyers came.
     skipped
-        For `rules="all"`: why each of the other rules does not apply.
+        Why each rule that was left out does not apply.
     salvage_value
         What all supplies are worth unsold. The rules' figures include it, and `optimum` is what the best sales add.
+    fixed_prices
+        With `objective="profit"`: the best fixed `prices` in hindsight, their `profit`, and whether that is `exact`.
     """
 
     drawing = "scores"
@@ -50,6 +62,17 @@ class Scores(Result):
     seed: int
     skipped: Mapping[str, str] = field(default_factory=dict)
     salvage_value: float = 0.0
+    fixed_prices: FixedPrices | None = None
+
+    @property
+    def objective(self) -> str:
+        """What the rules are ranked by."""
+        return "welfare" if self.fixed_prices is None else "profit"
+
+    @property
+    def ranked(self) -> list[RuleScore]:
+        """The rules, from the most of the objective to the least."""
+        return sorted(self.rules, key=lambda score: -getattr(score, self.objective))
 
     def __getitem__(self, rule: str) -> RuleScore:
         """By its name. A default parameter may be left out: `markup` finds `markup:2`."""
@@ -57,6 +80,8 @@ class Scores(Result):
         longer = [score for score in self.rules if score.rule.startswith(f"{rule}:")]
         if exact or len(longer) == 1:
             return (exact or longer)[0]
+        if rule in self.skipped:
+            raise KeyError(f"{rule} was left out: {self.skipped[rule]}")
         raise KeyError(f"no one rule is named {rule!r}: there are {', '.join(self)}")
 
     def __iter__(self) -> Iterator[str]:
@@ -95,6 +120,8 @@ class Scores(Result):
             "fares": self.values.fares,
             "item_values": self.values.by_item if isinstance(self.values, ItemRanges) else None,
             "salvage_value": self.salvage_value,
+            "objective": self.objective,
+            "fixed_prices": self.fixed_prices and vars(self.fixed_prices),
             "certified": self.certified,
             "reason": self.reason,
         }
@@ -106,19 +133,28 @@ class Scores(Result):
         ]
 
     def _summary(self) -> Summary:
-        best = self.optimum
-        ranked = sorted(self.rules, key=lambda score: -score.welfare)
+        best, ranked, fixed = self.optimum, self.ranked, self.fixed_prices
         facts = [
             ("market", f"{best.market}; {self.order} order"),
-            ("cost", best.market.costs),
+            *_costs(best.market),
             ("values", self.values),
             ("optimum", f"{best.primal + self.salvage_value:.7g}  (gap {best.gap:.0e}, {best.solver})"),
         ]
         if self.salvage_value:
             unsold = f"{self.salvage_value:.7g} with nothing sold; the cost includes what a sale gives up"
             facts.append(("salvage", unsold))
-        tables = [table for table in (_ranking(ranked), _published(ranked)) if table.rows]
+        if fixed is not None:
+            found = "the best in hindsight" if fixed.exact else "the best that a search found in hindsight"
+            facts.append(("fixed prices", f"a profit of {fixed.profit:.7g}: {found}"))
+        tables = [
+            table for table in (_ranking(ranked, fixed), _resources(ranked), _published(ranked)) if table.rows
+        ]
         notes = [
+            *(
+                []
+                if fixed is None
+                else ["of fixed: the rule's profit, as a share of that of the fixed prices."]
+            ),
             "ratio: the optimum over the rule's welfare on these bids; 1 is best.",
             "dual bound: a ceiling on the optimum, from the rule's last prices alone.",
             "α, β: a guarantee, welfare ≥ optimum/α − β, proven from the rule's prices and checked on this run.",
@@ -126,18 +162,43 @@ class Scores(Result):
             *(f"{rule} was left out: {reason}." for rule, reason in self.skipped.items()),
             *filter(None, [self.reason]),
         ]
-        return Summary("Rules, from most welfare to least", facts, tables, notes)
+        return Summary(f"Rules, from most {self.objective} to least", facts, tables, notes)
 
 
-def _ranking(ranked: list[RuleScore]) -> Table:
+def _costs(market: Market) -> list[tuple[str, object]]:
+    if market.resources is None:
+        return [("cost", market.costs)]
+    shared = [f"{market.items[item]}: {market.costs[item]}" for item in range(market.n_goods, market.n_items)]
+    more = [f"{len(shared) - _MOST_RESOURCES:,} more"] if len(shared) > _MOST_RESOURCES else []
+    goods = ItemCosts(market.costs.each[: market.n_goods])
+    return [("cost", goods), ("resources", "; ".join(shared[:_MOST_RESOURCES] + more))]
+
+
+def _resources(ranked: list[RuleScore]) -> Table:
+    """Time slots of a resource are added up."""
+    used: defaultdict[str, Floats] = defaultdict(lambda: np.zeros(len(ranked)))
+    for row, score in enumerate(ranked):
+        for name, amount in score.resources_used.items():
+            used[f"{without_slot(name)} used"][row] += amount
+    columns = list(used)[:_MOST_RESOURCES]
+    rows = [[score.rule, *(used[name][row] for name in columns)] for row, score in enumerate(ranked) if used]
+    return Table(["rule", *columns], rows)
+
+
+def _ranking(ranked: list[RuleScore], fixed: FixedPrices | None) -> Table:
     columns: dict[str, list[object]] = {
         "rule": [score.rule for score in ranked],
         "welfare": [score.welfare for score in ranked],
         "profit": [score.profit for score in ranked],
+        "of fixed": [
+            _short(score.profit / fixed.profit if fixed and fixed.profit else None) for score in ranked
+        ],
         "ratio": [_short(score.ratio) for score in ranked],
         "ratio at β": [_short(score.ratio_at_beta) for score in ranked],
         "dual bound": [UpperBound(score.dual_bound) for score in ranked],
     }
+    if fixed is None:
+        del columns["of fixed"]
     if all(score.ratio_at_beta is None for score in ranked):
         del columns["ratio at β"]
     rows = [[*row, *_cells(score.guarantee)] for score, *row in zip(ranked, *columns.values(), strict=True)]

@@ -6,17 +6,25 @@ import numpy as np
 
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.online.simulation.kernel import LEAST_SHARE, TIE, Ledger, gains
+from pricebench.online.simulation.kernel import LEAST_SHARE, TIE, Ledger, Queue, gains, serve, spreads
+from pricebench.online.simulation.price_arrays import NO_FLOORS, PriceArrays
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
 #: The best share is sought on a grid of so many steps, which then closes in on the best point found.
 _GRID = np.linspace(0.0, 1.0, 33)
 #: Each round is 16 times as fine. After these, the share is known to 1e-12 where the price has a kink.
 _ROUNDS = 10
+#: For a buyer who spreads, an item's charge is taken to be straight between these points of a range.
+_TABLE = np.linspace(0.0, 1.0, 65)
+#: The range, as a share of the most that she can take, closes in on her choice. The last finds it to 2e-7.
+_RANGES = 16.0 ** -np.arange(5)
 
 
-def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, buy_ties: bool, divisible: bool) -> Ledger:
-    """It has no row if she leaves. Of bids that are equally good, she takes the first."""
+def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, queue: Queue) -> Ledger:
+    """For a queue of one. It has no row if she leaves. Of bids that are equally good, she takes the first."""
+    buy_ties, divisible = queue.buy_ties, queue.divisible
+    if divisible and spreads.py_func(offer, queue.caps, 0):
+        return _spread_choice(pricing, sales, offer, queue)
     items = offer.items
     amounts = sales.unit * (offer.copies if len(offer.copies) else np.ones(len(items)))
     together = None if offer.clauses.any() else offer.pointers
@@ -48,6 +56,37 @@ def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, buy_ties: bool
             for column, number in zip(ledger, (sales.arrivals, bid, worth, price, share, parts), strict=True):
                 column[:] = number
     return ledger.cut(int(best_utility > -math.inf))
+
+
+def _spread_choice(pricing: Pricing, sales: SalesState, offer: Bids, queue: Queue) -> Ledger:
+    """The compiled loop's choice, at ever finer tables of the charges for her own items."""
+    items, own = np.unique(offer.items, return_inverse=True)
+    bids, ledger = offer._replace(items=own.astype(np.int32)), Ledger.blank(offer, divisible=True)
+    most, taken, purchases = np.zeros((3, len(items)))
+    np.maximum.at(most, own, offer.copies)
+    most = np.minimum(most, sales.costs.supply[items] - sales.sold[items])
+    for share in _RANGES:
+        fine = (taken - share * most / 2).clip(0, (1 - share) * most)[:, None] + np.outer(
+            share * most, _TABLE
+        )
+        knots = np.column_stack([0 * most, np.minimum(fine, most[:, None]), most])
+        taken = np.zeros(len(items))
+        prices = _tabulated(pricing, sales, items, knots)
+        _, rows = serve(bids, queue, prices, NO_FLOORS, taken, ledger, 0, purchases)
+    return ledger.cut(rows)
+
+
+def _tabulated(pricing: Pricing, sales: SalesState, items: Ints, knots: Floats) -> PriceArrays:
+    """Prices whose totals are the charges for the amounts in each item's row of `knots`, and straight between."""
+    totals, terms, widths = np.zeros(knots.shape), np.zeros((*knots.shape, 3)), np.diff(knots)
+    asked = knots > 0
+    totals[asked] = pricing.charges_within_supply(sales, items[asked.nonzero()[0]], knots[asked])
+    for_sale = np.logical_and.accumulate(np.isfinite(totals[:, 1:]), axis=1)
+    rises = np.diff(np.nan_to_num(totals, posinf=0))
+    np.divide(rises, widths, out=terms[:, :-1, 0], where=for_sale & (widths > 0))
+    firsts = knots.shape[1] * np.arange(len(items))
+    cells = knots.ravel(), terms.reshape(-1, 3), totals.ravel(), firsts, firsts + for_sale.sum(axis=1)
+    return PriceArrays(np.empty(0), *cells, np.full(len(items), np.inf), 0.0)
 
 
 def _best_share(

@@ -14,17 +14,26 @@ from pricebench.formulations.support.arrays import Flags, Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 from pricebench.online.simulation.price_arrays import (
     HALVINGS,
+    TIE,
+    Facing,
     Floors,
     PriceArrays,
     charge,
     floor_at,
     price_at,
 )
+from pricebench.online.simulation.spreading import price_of_more, spread, take
 
-#: Utilities this close, as a share of the bid, are a tie: 0.3 must be able to buy at 3 × 0.1.
-TIE = 1e-12
+__all__ = ["LEAST_SHARE", "TIE", "Ledger", "Queue", "gains", "serve", "serve_any", "serve_singles", "spreads"]
+
 #: A share of a bid below this is rounding, and no sale.
 LEAST_SHARE = 1e-14
+#: In plain Python, pricing an entry from cells takes about so many times as long as a step of a simple loop.
+_STEPS_FOR_AN_ENTRY = 5
+#: The same for a divisible bid, whose share may have to be searched for.
+_STEPS_FOR_A_SHARE = 100
+#: And for one of several that a buyer may spread over.
+_STEPS_FOR_SPREADING = 1000
 # An unsigned index saves numba the test for a negative one.
 U = np.uint64
 
@@ -33,7 +42,7 @@ class Queue(NamedTuple):
     """The places `start:stop` of a line of buyers, of whom the one at `start` is arrival number `arrival`.
 
     `order` has the buyer at each place, and `surcharges` what each from `start` on pays on top of every
-    price. Either is empty if there is nothing to it.
+    price. `caps` has the largest share of each divisible bid. Each is empty if there is nothing to it.
     """
 
     order: Ints
@@ -43,10 +52,11 @@ class Queue(NamedTuple):
     arrival: int
     buy_ties: bool
     divisible: bool
+    caps: Floats
 
 
 class Ledger(NamedTuple):
-    """A row for each sale, with the share of its bid that was bought.
+    """A row for each sale, with the share of its bid that was bought. A divisible buyer may have several.
 
     `parts` has the share that was bought of each entry of a clause, whose own share is 1.
     """
@@ -59,9 +69,9 @@ class Ledger(NamedTuple):
     parts: Floats
 
     @classmethod
-    def blank(cls, bids: Bids) -> "Ledger":
+    def blank(cls, bids: Bids, divisible: bool = False) -> "Ledger":
         """With room for all that these buyers can buy."""
-        count = len(bids.starts) - 1
+        count = len(bids.values) if divisible else len(bids.starts) - 1
         arrivals, won = np.empty((2, count), np.int32)
         worths, payments, shares = np.empty((3, count))
         return cls(arrivals, won, worths, payments, shares, np.zeros(len(bids.entry_values)))
@@ -81,6 +91,31 @@ class Ledger(NamedTuple):
     def taken(self) -> Flags:
         """Marks the entries of clauses that were bought."""
         return self.parts > 0
+
+
+def serve(
+    bids: Bids,
+    queue: Queue,
+    prices: PriceArrays,
+    floors: Floors,
+    sold: Floats,
+    ledger: Ledger,
+    rows: int,
+    purchases: Floats,
+) -> tuple[int, int]:
+    """Run the quickest loop that fits, in the quicker of its two forms."""
+    arguments = bids, queue, prices, floors, sold, ledger, rows
+    # All bids count at the start, so that a large market is compiled for at once.
+    entries = len(bids.items) + len(bids.values) if queue.start == 0 else 0
+    if len(prices.table) and len(bids.copies) == len(bids.clauses) == len(queue.surcharges) == 0:
+        before = sold.copy()
+        reached = serve_singles.sized(entries + len(before))(*arguments)
+        purchases += sold - before
+        return reached
+    if queue.divisible and (len(queue.caps) or np.diff(bids.starts).max() > 1):
+        return serve_any.sized(entries * _STEPS_FOR_SPREADING)(*arguments, purchases, np.zeros(len(sold)))
+    steps = _STEPS_FOR_A_SHARE if queue.divisible else _STEPS_FOR_AN_ENTRY
+    return serve_any.sized(entries * steps)(*arguments, purchases, None)
 
 
 @compiled(inline="always")
@@ -155,18 +190,8 @@ def serve_singles(
     return queue.stop, rows
 
 
-class _Facing(NamedTuple):
-    """The prices that one arrival faces."""
-
-    prices: PriceArrays
-    floors: Floors
-    sold: Floats
-    arrival: int
-    surcharge: float
-
-
 @compiled
-def _price(bids: Bids, facing: _Facing, first: int, last: int, share: float) -> float:
+def _price(bids: Bids, facing: Facing, first: int, last: int, share: float) -> float:
     """The price of a share of the entries `first:last`."""
     prices, floors, sold, arrival, surcharge = facing
     total = 0.0
@@ -179,7 +204,7 @@ def _price(bids: Bids, facing: _Facing, first: int, last: int, share: float) -> 
 
 
 @compiled
-def _marginal(bids: Bids, facing: _Facing, first: int, last: int, share: float) -> float:
+def _marginal(bids: Bids, facing: Facing, first: int, last: int, share: float) -> float:
     """How fast the price of the entries `first:last` rises with their share."""
     prices, floors, sold, arrival, surcharge = facing
     total = 0.0
@@ -193,7 +218,7 @@ def _marginal(bids: Bids, facing: _Facing, first: int, last: int, share: float) 
 
 @compiled
 def _choice(
-    bids: Bids, facing: _Facing, first: int, last: int, value: float, buy_ties: bool, divisible: bool
+    bids: Bids, facing: Facing, first: int, last: int, value: float, buy_ties: bool, divisible: bool
 ) -> tuple[float, float]:
     """The share that she takes of the entries `first:last`, which are worth `value`, and its price.
 
@@ -226,6 +251,56 @@ def _choice(
 
 
 @compiled
+def spreads(bids: Bids, caps: Floats, buyer: int) -> bool:
+    """Whether a divisible buyer has several bids or a cap. With a clause among them, she takes only one."""
+    first, last = bids.starts[buyer], bids.starts[buyer + 1]
+    for bid in range(first, last):
+        if len(bids.clauses) and bids.clauses[bid]:
+            return False
+    return last - first > 1 or (last > first and len(caps) > 0 and caps[first] < 1)
+
+
+@compiled
+def _spread(
+    bids: Bids,
+    queue: Queue,
+    facing: Facing,
+    buyer: int,
+    best: int,
+    best_share: float,
+    taken: Floats,
+    ledger: Ledger,
+    rows: int,
+    purchases: Floats,
+) -> tuple[int, bool]:
+    """Sell to a buyer who spreads, starting from her `best` single bid. Say whether the prices lack room."""
+    first, last = int(np.int64(bids.starts[buyer])), bids.starts[buyer + 1]
+    caps, shares = np.empty(last - first), np.empty(last - first)
+    for bid in range(first, last):
+        caps[bid - first] = queue.caps[bid] if len(queue.caps) else 1.0
+        shares[bid - first] = min(best_share, caps[bid - first]) if bid == best else 0.0
+    spread(bids, facing, first, caps, shares, taken, queue.buy_ties)
+    for bid in range(first, last):
+        share = shares[bid - first]
+        if share > LEAST_SHARE:
+            ledger.arrivals[rows] = facing.arrival
+            ledger.bids[rows] = bid
+            ledger.worths[rows] = share * bids.values[bid]
+            ledger.payments[rows] = price_of_more(bids, facing, taken, bid, share)
+            ledger.shares[rows] = share
+            rows += 1
+            take(bids, taken, bid, share)
+    short = False
+    for entry in range(bids.pointers[first], bids.pointers[last]):
+        item = bids.items[entry]
+        facing.sold[item] += taken[item]
+        purchases[item] += taken[item] > 0
+        taken[item] = 0.0
+        short |= facing.sold[item] >= facing.prices.room[item]
+    return rows, short
+
+
+@compiled
 def serve_any(
     bids: Bids,
     queue: Queue,
@@ -235,13 +310,17 @@ def serve_any(
     ledger: Ledger,
     rows: int,
     purchases: Floats,
+    taken: Floats | None,
 ) -> tuple[int, int]:
-    """The loop for any amounts, clauses, surcharges and divisible bids. It counts `purchases` too."""
+    """The loop for any amounts, clauses, surcharges and divisible bids. It counts `purchases` too.
+
+    `taken` has a 0 for each item. It is None where no buyer `spreads`, so that numba need not compile that.
+    """
     buy_ties, divisible = queue.buy_ties, queue.divisible
     for place in range(queue.start, queue.stop):
         buyer = queue.order[place] if len(queue.order) else place
         surcharge = queue.surcharges[place - queue.start] if len(queue.surcharges) else 0.0
-        facing = _Facing(prices, floors, sold, queue.arrival + place - queue.start, surcharge)
+        facing = Facing(prices, floors, sold, queue.arrival + place - queue.start, surcharge)
         best, best_share, best_worth, best_price, best_utility = -1, 0.0, 0.0, 0.0, -math.inf
         for bid in range(bids.starts[buyer], bids.starts[buyer + 1]):
             first, last = int(np.int64(bids.pointers[bid])), int(np.int64(bids.pointers[bid + 1]))
@@ -264,6 +343,13 @@ def serve_any(
                 if bid != best:
                     for entry in range(bids.pointers[bid], bids.pointers[bid + 1]):
                         ledger.parts[entry] = 0.0
+        if taken is not None and spreads(bids, queue.caps, buyer):
+            rows, short = _spread(
+                bids, queue, facing, buyer, best, best_share, taken, ledger, rows, purchases
+            )
+            if short:
+                return place + 1, rows
+            continue
         if best < 0:
             continue
         ledger.arrivals[rows] = facing.arrival

@@ -6,7 +6,7 @@ import numpy as np
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.market import Bids
-from pricebench.formulations.support.arrays import floats
+from pricebench.formulations.support.arrays import Floats, floats
 
 
 def selling_lot(market: Market) -> float | None:
@@ -19,6 +19,11 @@ def bids_in(market: Market) -> Bids:
     if selling_lot(market) is None:
         return market.arrays._replace(copies=market.lot * floats(market.bundles.data))
     return market.arrays._replace(copies=np.empty(0) if market.single_copies else floats(market.bundles.data))
+
+
+def caps_in(market: Market) -> Floats:
+    """The largest share of each bid; empty if any share is allowed."""
+    return np.empty(0) if market.caps is None else floats(market.caps)
 
 
 def offer_of(bundles: Iterable[tuple[Mapping[int, float], float]]) -> Bids:

@@ -11,6 +11,8 @@ import numpy as np
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 
+#: Utilities this close, as a share of the bid, are a tie: 0.3 must be able to buy at 3 × 0.1.
+TIE = 1e-12
 #: A sum of amounts may pass the supply by this share of it, which is within what a cost allows for rounding.
 OVERSHOOT = 5e-13
 #: Halving an interval this often leaves it at the precision of floating point.
@@ -47,6 +49,16 @@ class Floors(NamedTuple):
 
 
 NO_FLOORS = Floors(np.empty(0), np.empty(0), np.empty(0))
+
+
+class Facing(NamedTuple):
+    """The prices that one arrival faces. She pays the `surcharge` on top of each."""
+
+    prices: PriceArrays
+    floors: Floors
+    sold: Floats
+    arrival: int
+    surcharge: float
 
 
 @compiled

@@ -14,7 +14,7 @@ import numpy as np
 
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints, floats
-from pricebench.online.simulation.kernel import Ledger, Queue, serve_any, serve_singles
+from pricebench.online.simulation.kernel import Ledger, Queue, serve
 from pricebench.online.simulation.piecewise_price import Schedule
 from pricebench.online.simulation.price_arrays import NO_FLOORS, Floors, PriceArrays, charges, next_prices
 from pricebench.online.simulation.price_cache import BidSize, PriceCache
@@ -24,10 +24,6 @@ __all__ = ["Arrival", "FixedPricing", "PostedPricing", "Pricing", "SalesState", 
 
 #: Without a lot, the next price is read off an amount this small against what is sold, or against 1.
 _SLIVER = 1e-9
-#: In plain Python, pricing an entry from cells takes about so many times as long as a step of a simple loop.
-_STEPS_FOR_AN_ENTRY = 5
-#: The same for a divisible bid, whose share may have to be searched for.
-_STEPS_FOR_A_SHARE = 100
 
 
 class Pricing(ABC):
@@ -131,16 +127,7 @@ class PostedPricing(Pricing):
 
         A single buyer is tried on a copy of the sales, and `arrived` then tells what was booked.
         """
-        arguments = bids, queue, prices, floors, sales.copies, ledger, rows
-        # All bids count at the start, so that a large market is compiled for at once.
-        entries = len(bids.items) + len(bids.values) if queue.start == 0 else 0
-        if len(prices.table) and len(bids.copies) == len(bids.clauses) == len(queue.surcharges) == 0:
-            before = sales.copies.copy()
-            reached = serve_singles.sized(entries + len(before))(*arguments)
-            sales.purchases += sales.copies - before
-            return reached
-        steps = _STEPS_FOR_A_SHARE if queue.divisible else _STEPS_FOR_AN_ENTRY
-        return serve_any.sized(entries * steps)(*arguments, sales.purchases)
+        return serve(bids, queue, prices, floors, sales.copies, ledger, rows, sales.purchases)
 
     def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range, /) -> None:
         """Hear that these `buyers` among the `bids` have come and gone, all in one stretch."""

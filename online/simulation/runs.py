@@ -11,7 +11,7 @@ from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError, notify, unknown
 from pricebench.online.simulation.kernel import Ledger
-from pricebench.online.simulation.offers import bids_in, selling_lot
+from pricebench.online.simulation.offers import bids_in, caps_in, selling_lot
 from pricebench.online.simulation.pricing import Pricing, Schedule
 from pricebench.online.simulation.simulator import Simulator
 
@@ -137,10 +137,20 @@ def arrival_order(market: Market, order: str, seed: int = 0) -> Ints | None:
     return np.argsort(highest if order == "ascending" else -highest, kind="stable")
 
 
+def arrival_times(market: Market, order: Ints | None) -> Floats:
+    """When each buyer in this order comes, in slots. It is empty without a calendar, or if time runs backwards."""
+    if market.calendar is None:
+        return np.empty(0)
+    times = market.calendar.arrivals if order is None else market.calendar.arrivals[order]
+    # Within a slot the order does not matter, as no slot ends in it.
+    return np.empty(0) if (np.diff(np.floor(times)) < 0).any() else np.maximum.accumulate(times)
+
+
 def simulate(market: Market, pricing: Pricing, order: Ints | None = None, ties: str = "buy") -> Run:
     """The pricing must have been started for the market's `selling_lot`."""
     simulator = Simulator(pricing, market.costs, selling_lot(market), ties)
-    ledger = simulator.serve_all(bids_in(market), order, market.divisible)
+    times = arrival_times(market, order)
+    ledger = simulator.serve_all(bids_in(market), order, market.divisible, times, caps_in(market))
     return Run(market, ledger, simulator.sales.sold, simulator.prices(), pricing.counts())
 
 

@@ -26,6 +26,7 @@ class SalesState:
     may change at any amount. `copies` is what is sold, in lots, or in units where there is no lot.
     `arrivals` counts the buyers who have come and gone, and `purchases` those who bought each item.
     In a market with a calendar, `times` has the time, in slots, of each of the buyers who were served last.
+    `caps` has the largest share of each of the bids that they are among, or is empty if any share is allowed.
     """
 
     costs: ItemCosts
@@ -34,6 +35,7 @@ class SalesState:
     purchases: Floats
     arrivals: int = 0
     times: Floats = field(default_factory=lambda: np.empty(0))
+    caps: Floats = field(default_factory=lambda: np.empty(0))
 
     @classmethod
     def unsold(cls, costs: ItemCosts, lot: float | None) -> "SalesState":

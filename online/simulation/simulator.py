@@ -18,7 +18,7 @@ from pricebench.online.simulation.pricing import Arrival, PostedPricing, Pricing
 TIES = ("buy", "skip")
 #: Files of the release 0.2.0 may have sold past the supply by rounding, which is far below this share.
 _SAVED_EXCESS = 1e-9
-_FILE_ORDER, _NO_TIMES = np.empty(0, np.int64), np.empty(0)
+_FILE_ORDER, _NONE = np.empty(0, np.int64), np.empty(0)
 
 
 class Simulator:
@@ -47,9 +47,9 @@ class Simulator:
         pointers = np.array([0, len(columns)]) if together else None
         return self.pricing.charges_within_supply(self.sales, columns, floats(amounts), pointers)
 
-    def serve(self, offer: Bids, divisible: bool = False) -> Arrival:
+    def serve(self, offer: Bids, divisible: bool = False, caps: Floats = _NONE) -> Arrival:
         """One buyer takes what is best for her."""
-        return self._settle(offer, self._choice(offer, divisible), divisible)
+        return self._serve_one(offer, divisible, caps)[1]
 
     def record(self, items: ArrayLike = (), amounts: ArrayLike = ()) -> Arrival:
         """One buyer, whose bids are not seen, bought these amounts of distinct items; or nothing."""
@@ -61,16 +61,22 @@ class Simulator:
         )
 
     def serve_all(
-        self, bids: Bids, order: Ints | None = None, divisible: bool = False, times: Floats = _NO_TIMES
+        self,
+        bids: Bids,
+        order: Ints | None = None,
+        divisible: bool = False,
+        times: Floats = _NONE,
+        caps: Floats = _NONE,
     ) -> Ledger:
         """All of these buyers, in this order. `times` has when each place in the order is served, if known."""
-        count, ledger = len(bids.starts) - 1, Ledger.blank(bids)
+        count, ledger = len(bids.starts) - 1, Ledger.blank(bids, divisible)
         posted = self.pricing.compiled_for(divisible)
         if posted is None:
             buyers = range(count) if order is None else order.tolist()
-            return ledger.cut(self._ask_each(bids, buyers, divisible, times, ledger))
+            return ledger.cut(self._ask_each(bids, buyers, divisible, times, caps, ledger))
         places = _FILE_ORDER if order is None else order.astype(np.int64, copy=False)
-        queue = Queue(places, np.empty(0), 0, count, 0, self.buy_ties, divisible)
+        queue = Queue(places, _NONE, 0, count, 0, self.buy_ties, divisible, caps)
+        self.sales.caps = caps
         sales, size, rows = self.sales, BidSize.of(bids.copies, divisible), 0
         while (start := queue.start) < count:
             stop, rows = _serve_stretch(posted, sales, bids, size, queue, ledger, rows)
@@ -105,28 +111,33 @@ class Simulator:
             sales.copies = sales.sold
         self.pricing.restore(sales, state["pricing"])
 
+    def _serve_one(self, offer: Bids, divisible: bool, caps: Floats) -> tuple[Ledger, Arrival]:
+        self.sales.caps = caps
+        choice = self._choice(offer, divisible)
+        if not len(choice.bids):
+            return choice, self._book(offer.items[:0], _NONE, _NONE, 0.0, offer)
+        items, copies = choice.bought(offer, 0)
+        if len(choice.bids) > 1:
+            parts = [choice.bought(offer, row) for row in range(len(choice.bids))]
+            items, own = np.unique(np.concatenate([part[0] for part in parts]), return_inverse=True)
+            copies = floats(np.bincount(own, np.concatenate([part[1] for part in parts])))
+        items, copies = items[copies > 0], copies[copies > 0]
+        together = not (divisible or offer.clauses.any())
+        payments = self.charges(items, self.sales.unit * copies, together)
+        # A buyer who spreads may have chosen at a table that is only close to the charges.
+        choice.payments[-1] = payments.sum() - choice.payments[:-1].sum()
+        return choice, self._book(items, copies, payments, float(choice.worths.sum()), offer)
+
     def _choice(self, offer: Bids, divisible: bool) -> Ledger:
         """What one buyer would buy. Nothing is booked yet."""
         sales, posted = self.sales, self.pricing.compiled_for(divisible)
+        queue = Queue(_FILE_ORDER, _NONE, 0, 1, sales.arrivals, self.buy_ties, divisible, sales.caps)
         if posted is None:
-            return best_choice(self.pricing, sales, offer, self.buy_ties, divisible)
+            return best_choice(self.pricing, sales, offer, queue)
         trial = replace(sales, copies=sales.copies.copy(), purchases=sales.purchases.copy())
-        queue, ledger = (
-            Queue(_FILE_ORDER, np.empty(0), 0, 1, 0, self.buy_ties, divisible),
-            Ledger.blank(offer),
-        )
+        ledger = Ledger.blank(offer, divisible)
         _, rows = _serve_stretch(posted, trial, offer, BidSize.of(offer.copies, divisible), queue, ledger, 0)
         return ledger.cut(rows)
-
-    def _settle(self, offer: Bids, choice: Ledger, divisible: bool) -> Arrival:
-        if not len(choice.bids):
-            return self._book(offer.items[:0], np.empty(0), np.empty(0), 0.0, offer)
-        items, copies = choice.bought(offer, 0)
-        items, copies = items[copies > 0], copies[copies > 0]
-        payments = self.charges(
-            items, self.sales.unit * copies, together=not (divisible or offer.clauses.any())
-        )
-        return self._book(items, copies, payments, float(choice.worths.sum()), offer)
 
     def _book(
         self, items: Ints, copies: Floats, payments: Floats, worth: float | None, offer: Bids | None
@@ -150,15 +161,20 @@ class Simulator:
         return arrival
 
     def _ask_each(
-        self, bids: Bids, buyers: list[int] | range, divisible: bool, times: Floats, ledger: Ledger
+        self,
+        bids: Bids,
+        buyers: list[int] | range,
+        divisible: bool,
+        times: Floats,
+        caps: Floats,
+        ledger: Ledger,
     ) -> int:
         """Fill the ledger, and return its number of rows."""
         rows = 0
         for place, buyer in enumerate(buyers):
             offer, first = offer_from(bids, buyer), bids.starts[buyer]
-            choice = self._choice(offer, divisible)
             self.sales.times = times[place : place + 1]
-            self._settle(offer, choice, divisible)
+            choice, _ = self._serve_one(offer, divisible, caps[first : bids.starts[buyer + 1]])
             if bought := len(choice.bids):
                 for column, own in zip(ledger[:-1], choice._replace(bids=first + choice.bids), strict=False):
                     column[rows : rows + bought] = own

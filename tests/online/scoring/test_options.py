@@ -1,0 +1,85 @@
+"""Profit, shared resources and time in `score`."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import pricebench as pb
+from pricebench.online.scoring.experiment import Experiment
+
+pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
+RESOURCES = {"power": {"cost": "y^2/2", "cpu": 1, "ram": 2}, "rack": {"supply": 3, "cpu": 1, "ram": 1}}
+JOBS = {"value": [30, 16, 14, 25], "items": ["cpu", "ram", "cpu", "ram"]}
+STAYS = {"value": [5, 6, 7], "start": [0, 1, 3], "end": [2, 3, 4]}
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_best_fixed_prices_are_those_of_trying_every_value(seed):
+    rng = np.random.default_rng(seed)
+    values, items = rng.integers(1, 30, 14), rng.choice(["a", "b"], 14)
+    copies = {"a": [2 * k + 1 for k in range(14)], "b": [2, 2, 2]}
+    costs = {"a": "y^2", "b": pb.make_cost("2*y", supply=3)}
+
+    def profit(item, price):
+        buyers = (values[items == item] >= price).sum()
+        return sum(max(price - cost, 0) for cost in copies[item][:buyers])
+
+    best = max(profit("a", a) + profit("b", b) for a, b in itertools.product(values, values))
+    market = pb.make_market(costs, [pb.Buyer.unit_demand({j: v}) for j, v in zip(items, values, strict=True)])
+    fixed = pb.score(market, rules="at-cost", objective="profit").fixed_prices
+    assert (fixed.profit, fixed.exact) == (pytest.approx(best), True)
+    assert sum(map(profit, "ab", fixed.prices)) == pytest.approx(best)
+
+
+def test_fixed_prices_for_bundles_are_searched_for_and_said_to_be():
+    bids = {"value": [9, 1, 10], "items": ["a", "b", "a b"]}
+    scores = pb.score(bids, "0", rules="at-cost", objective="profit")
+    assert scores.fixed_prices.profit == 20
+    assert not scores.fixed_prices.exact
+    assert "a search found" in repr(scores)
+
+
+def test_profit_changes_the_ranking():
+    options = {"rules": ["at-cost", "price:8"], "values": (1, 9)}
+    by_welfare, by_profit = (
+        pb.score([2, 3, 9], "y", objective=by, **options) for by in ("welfare", "profit")
+    )
+    assert [score.rule for score in by_welfare.ranked] == ["at-cost", "price:8"]
+    assert [score.rule for score in by_profit.ranked] == ["price:8", "at-cost"]
+    assert by_profit.to_dict()["fixed_prices"] == {"prices": [9], "profit": 8, "exact": True}
+    assert "0.875" in repr(by_profit)
+    with pytest.raises(pb.InputError, match="did you mean profit"):
+        pb.score([2], "y", objective="profits")
+
+
+def test_resources_are_paid_for_and_shown_apart(recwarn):
+    with pytest.warns(pb.Notice, match="whole") as notices:
+        scores = pb.score(JOBS, "y", resources=RESOURCES, rules=["at-cost", "optimal"], values=(14, 30))
+    assert not any("outside" in str(notice.message) for notice in notices)
+    # The rack is full after three jobs, which use 4 of power.
+    assert scores["at-cost"].welfare == 30 + 16 + 14 - 3 - 4**2 / 2
+    record = scores.to_dict()["rules"][0]
+    assert (record["sold"], record["resources_used"]) == ([2, 1], {"power": 4, "rack": 3})
+    assert "power used" in repr(scores)
+    assert scores.certified
+    assert scores["optimal"].run.ledger.payments[0] <= 14
+
+
+def test_a_rule_that_does_not_apply_stops_no_other():
+    scores = pb.score([3, 4], "y^2", rules={"mine": "exponential", "cheap": "at-cost"})
+    assert (list(scores), list(scores.skipped)) == (["cheap"], ["mine"])
+    with pytest.raises(KeyError, match="needs a supply"):
+        scores["mine"]
+
+
+def test_a_rule_is_told_the_slots_and_the_cycle_but_not_when_buyers_come():
+    market = pb.read_market(STAYS, slot=1)
+    setting = Experiment(market, cycle=2).setting
+    assert (setting.calendar.slots.tolist(), setting.cycle) == ([0, 1, 2, 3], 2)
+    assert not len(setting.calendar.arrivals)
+    assert Experiment(market, order="descending", cycle=2).setting.calendar is None
+    with pytest.warns(pb.Notice, match="order of time"):
+        pb.score(market, "y^2", rules="resolve", order="descending")
+    with pytest.raises(pb.InputError, match="give --slot"):
+        pb.score([3], "y^2", cycle="1d")
