@@ -1,1 +1,0 @@
-from pricebench.revenue.mechanisms.large.result import optimal_welfare as optimal_welfare

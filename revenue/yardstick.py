@@ -1,1 +1,0 @@
-from pricebench.revenue.bounds.best_profit import BestProfit as BestProfit
