@@ -12,6 +12,7 @@ from pricebench.formulations.files.arguments import Columns, CostLike, Source
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_table
 from pricebench.solvers.ratio import Ratio, optimal_ratio
+from pricebench.solvers.ratio.answering import with_table_bounds
 from pricebench.solvers.ratio.setting import predicted_range
 
 
@@ -115,18 +116,26 @@ def alpha(
         matching=matching,
     )
     if curve is not None:
-        _write_curve(ratio, curve)
+        ratio = _with_curve_written(ratio, curve)
     if adversary is not None:
         _write_adversary(ratio, adversary)
     return ratio
 
 
-def _write_curve(ratio: Ratio, path: FilePath) -> None:
+def _with_curve_written(ratio: Ratio, path: FilePath) -> Ratio:
+    """The ratio, with upper bounds that hold for the file too."""
     if ratio.rule is None:
         notify(f"{path} was not written: there is no price curve for this ratio")
-        return
+        return ratio
     table = ratio.price_table()
     write_table(path, list(table), np.column_stack(list(table.values())).tolist())
+    covering = with_table_bounds(ratio)
+    if covering is None and ratio.upper is not None:
+        notify(
+            f"no table can follow the curve to an open end of the range, so the upper bound is for the rule and "
+            f"not for {path}: give L above the first unit's cost, and U below the highest marginal cost"
+        )
+    return covering or ratio
 
 
 def _write_adversary(ratio: Ratio, path: FilePath) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.ratio.checking import optimum_within_class
 from pricebench.solvers.ratio.curve import PriceCurve
-from pricebench.solvers.ratio.problem import Problem
+from pricebench.solvers.ratio.problem import ABOVE_A_FARE, Problem
 from pricebench.solvers.ratio.steps import useful_fares
 
 #: Stages are added until the bound is within this share of the ratio.
@@ -21,6 +21,8 @@ _FIRST_STAGES = 2000
 #: The gap falls in proportion to the stages, so this many close it for any but an open-ended range.
 _MOST_STAGES = 1_500_000
 _MOST_ROUNDS = 5
+#: So many nodes bring a continuous staircase within about 1e-6 of the ratio, on twelve decades of values.
+_NODES = 5000
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,8 +82,8 @@ def _crowds(problem: Problem, prices: Floats, aim: float) -> _Crowds:
     if not problem.matching:
         return _Crowds(prices, demands, optima, prices, np.zeros(len(prices)))
     values = problem.values.least_buyer(prices)
-    surplus = (values - prices) * demands
-    return _Crowds(values, demands, optima + surplus, problem.worths(prices, aim), surplus / aim)
+    worths = np.minimum(problem.worths(prices, aim), problem.top)
+    return _Crowds(values, demands, optima + (values - prices) * demands, worths, (values - worths) * demands)
 
 
 @np.errstate(all="ignore")
@@ -122,6 +124,7 @@ def _indifference(problem: Problem, prices: Floats, sold: Floats, aim: float) ->
     """
     cost = problem.cost
     selling = (np.diff(sold, prepend=0) > 0) & (prices < problem.ceiling * (1 + 1e-15))
+    selling &= np.diff(problem.worths(prices, aim).clip(0, problem.top), prepend=-1) > 0
     if not selling.any():
         return prices[:1], np.ones(1)
     prices, sold = prices[selling], sold[selling]
@@ -153,6 +156,42 @@ def _chances(values: Floats, margins: Floats) -> tuple[Floats, Floats]:
     return coming, coming * np.r_[np.diff(values) / gaps, 1.0]
 
 
+@np.errstate(all="ignore")
+def forced_by_ramp(problem: Problem, curve: PriceCurve, aim: float) -> float:
+    """What the staircase forces when its values rise continuously. Its error falls as the square of the nodes.
+
+    Between two nodes the stream passes the value v with a chance in proportion to 1/(v − e), so that each sale
+    there earns as if its price were e. Jensen's inequality puts the optimum at the mean of v.
+    """
+    cost = problem.cost
+    corners = np.outer(problem.fares or problem.low, [1, 1 + ABOVE_A_FARE]).ravel()
+    heights = curve.path[:, 1]
+    # Rows that are evenly spaced, and rows that crowd towards the first: the early tiers may be few and decisive.
+    rows = np.r_[np.linspace(1, len(heights), _NODES), np.geomspace(1, len(heights), _NODES)].astype(int) - 1
+    nodes = np.r_[heights[rows], corners]
+    lowest = np.nextafter(problem.base, math.inf) if problem.matching else problem.low
+    prices = np.unique(nodes.clip(max(heights[0], lowest), heights[-1]))
+    prices = prices[np.diff(_crowds(problem, prices, aim).worths, prepend=-math.inf) > 0]
+    at_nodes, sold = _crowds(problem, prices, aim), curve.sold_at(prices)
+    starts, rises = at_nodes.worths[:-1], np.diff(at_nodes.worths)
+    effective = np.minimum(cost.marginal((sold[:-1] + sold[1:]) / 2, left=True), starts)
+    coming, stopping = _chances(at_nodes.worths, np.r_[effective, 0.0])
+    margins = (starts - effective) / rises
+    shares = np.nan_to_num(margins * ((margins + 1) * np.log1p(1 / margins) - 1)).clip(0, 1)
+    if problem.fares:
+        # No value lies between two fares, so the stream stops at the lower one.
+        shares[np.diff(at_nodes.values) > 0] = 0.0
+    within = _crowds(problem, prices[:-1] + shares * np.diff(prices), aim)
+    granted = (within.values - (starts + shares * rises)) * within.demands
+
+    def if_last(in_piece: Floats, at_last: Floats) -> Floats:
+        return np.r_[0.0, np.cumsum(stopping[:-1] * in_piece)] + coming * at_last
+
+    owed = if_last(within.optima, at_nodes.optima) + problem.stock
+    best = if_last(cost.conjugate(effective) + granted, cost.conjugate(at_nodes.worths) + at_nodes.granted)
+    return float(_forced(problem, owed, np.zeros(1), best).max(initial=1.0))
+
+
 def against_list(problem: Problem, curve: PriceCurve, bound: float) -> Adversary:
     """A crowd at each price of a deterministic list."""
     values = np.unique(np.r_[np.minimum(curve.path[:, 1], problem.top), problem.top])
@@ -166,11 +205,12 @@ def against_curve(problem: Problem, curve: PriceCurve, aim: float) -> Adversary:
     """The staircase that comes within `CLOSE` of the curve's ratio, with its stages where they count most."""
     prices = stages(problem, _FIRST_STAGES)
     if problem.fares is not None and not problem.matching:
-        return _against_fares(problem, prices, curve.sold_at(prices), aim)
+        return _against_fares(problem, prices, np.r_[curve.sold_at(prices[:-1]), curve.end], aim)
     if problem.matching and not problem.singular:
         # The curve starts below L, and rises by steps that no grid of values would foresee.
         along = curve(np.linspace(0, curve.path[-1, 0], _FIRST_STAGES))
-        prices = np.unique(np.r_[prices, along, problem.fares or problem.low].clip(problem.base, problem.top))
+        last = problem.last_price(aim)
+        prices = np.unique(np.r_[prices, along, problem.fares or problem.low].clip(problem.base, last))
     forced_by_growth = problem.predicted is None and problem.floor >= aim * (1 - CLOSE)
     found = []
     for _ in range(_MOST_ROUNDS):
@@ -181,7 +221,7 @@ def against_curve(problem: Problem, curve: PriceCurve, aim: float) -> Adversary:
             break
         weights = np.zeros(len(prices))
         weights[np.searchsorted(prices, used)] = chances
-        rises = np.diff(problem.cost.conjugate(problem.worths(prices, aim)))
+        rises = np.diff(problem.cost.conjugate(_crowds(problem, prices, aim).worths))
         losses = np.minimum(weights[:-1], weights[1:]) * rises
         prices = divided(prices, losses, gap / CLOSE, _MOST_STAGES)
     return max(found, key=lambda adversary: adversary.bound)
@@ -220,8 +260,11 @@ def _half_full(problem: Problem, fares: Floats, sold: Floats) -> list[Adversary]
         values, before = fares[:k][selling[:k]], sold[:k][selling[:k]]
         if not len(values) or not selling[k] or values[-1] != fares[k - 1]:
             continue
-        room = min(float(cost.amount(fares[k])), sold[k] if sold[k] > sold[k - 1] else math.inf) - sold[k - 1]
-        bought = np.r_[np.linspace(0, room, _FIRST_STAGES)[1:], min(float(cost.amount(fares[k - 1])), room)]
+        room = min(float(cost.amount(fares[k])), sold[k]) - sold[k - 1]
+        crowded = float(cost.amount(fares[k - 1]))
+        room = room if math.isfinite(room) else problem.levels_off(crowded)
+        shares = np.r_[np.linspace(0, 1, _FIRST_STAGES)[1:], np.geomspace(1e-8, 1, _FIRST_STAGES)]
+        bought = np.r_[room * shares, min(crowded, room)]
         profit = values @ np.diff(before, prepend=0) + fares[k] * bought - cost.value(before[-1] + bought)
         optima = optimum_within_class(problem, np.full(len(bought), fares[k]), bought) + problem.stock
         worst = int(np.argmax(optima / (profit + problem.allowance)))

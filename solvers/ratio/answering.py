@@ -9,17 +9,18 @@ import numpy as np
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.errors import InputError, SolveError, unknown
-from pricebench.solvers.ratio.adversary import Adversary, against_curve, against_list
+from pricebench.formulations.support.tolerances import EXACT, RATIO_GAP
+from pricebench.solvers.ratio.adversary import Adversary, against_curve, against_list, forced_by_ramp
 from pricebench.solvers.ratio.checking import Bounds, curve_bounds, forced_by_list
-from pricebench.solvers.ratio.curve import PriceCurve
+from pricebench.solvers.ratio.curve import CHORD_ERROR, PriceCurve
 from pricebench.solvers.ratio.growth import best_scale, growth_index, ratio_of_index, sampling_error
 from pricebench.solvers.ratio.problem import Problem, highest_marginal
 from pricebench.solvers.ratio.random_prices import RandomPrices, one_price_problem, prices_of_levels
 from pricebench.solvers.ratio.reasons import why_infinite, why_no_ratio
-from pricebench.solvers.ratio.result import REACHED, Frontier, Ratio
+from pricebench.solvers.ratio.result import Frontier, Ratio
 from pricebench.solvers.ratio.setting import RatioSetting
 from pricebench.solvers.ratio.shooting import Solution, rough_aim, shoot
-from pricebench.solvers.ratio.steps import for_fares, for_few_prices, useful_fares
+from pricebench.solvers.ratio.steps import for_fares, for_few_prices, forced_by_fares, useful_fares
 
 METHODS = ("ode", "convex", "both")
 #: Where blocks of copies are too coarse for a price that jumps, so many are priced one by one.
@@ -180,10 +181,9 @@ def _solution(setting: RatioSetting, problem: Problem) -> Solution:
 
 def _covered_by_beta(problem: Problem, lot: float | None) -> Solution:
     """β pays for every value that floats can tell apart, so only the growth at an open end is left."""
-    if problem.endless:
-        curve = PriceCurve(problem.cost, scale=problem.tail_scale(problem.floor), lot=lot)
-        return Solution(problem.floor, 0.0, curve)
-    limit = np.array([problem.cost.amount(problem.top)])
+    if scale := problem.tail_scale(problem.floor):
+        return Solution(problem.floor, 0.0, PriceCurve(problem.cost, scale=scale, lot=lot))
+    limit = np.array([problem.cost.amount(min(problem.high, problem.ceiling))])
     return Solution(1.0, 0.0, PriceCurve.of_steps(problem.cost, np.array([problem.top]), limit, lot))
 
 
@@ -203,26 +203,59 @@ def _solved(ratio: Ratio, setting: RatioSetting, problem: Problem, checked: bool
     if not checked:
         return ratio
     upper, consistency = curve_bounds(problem, found.curve)
-    lower = None
-    if setting.few_prices:
-        # Few prices can do no better than any number of them.
-        lower = _bounded(replace(setting, prices=None), "ode", 0, checked=True).lower
-    elif setting.listed_lot is None:
-        staircase = ratio.adversary
-        lower = max(
-            1.0 if staircase is None else staircase.bound, problem.floor if problem.predicted is None else 1.0
-        )
-        if staircase is not None:
-            ratio = replace(ratio, _adversary=partial(_kept, staircase))
-    elif adversary is not None and not (problem.endless or problem.fares or problem.predicted):
-        lower = forced_by_list(problem, found.curve)
-    if lower is not None and math.isclose(lower, found.aim, rel_tol=_LAST_DIGITS):
+    lower = _lower(ratio, setting, problem, found)
+    if math.isclose(lower, found.aim, rel_tol=_LAST_DIGITS):
         lower = min(lower, found.aim)
     if problem.predicted is None:
         return replace(ratio, lower=lower, upper=_rounded_up(upper, found.aim))
     return replace(
         ratio, upper=upper, consistency_lower=lower, consistency_upper=_rounded_up(consistency, found.aim)
     )
+
+
+def _lower(ratio: Ratio, setting: RatioSetting, problem: Problem, found: Solution) -> float:
+    floor = problem.floor if problem.predicted is None else 1.0
+    if ratio._adversary is None:
+        return floor
+    if setting.few_prices:
+        # Few prices can do no better than any number of them.
+        return _relaxed(replace(setting, prices=None))
+    if (lot := setting.listed_lot) is None:
+        if problem.predicted is None and not _has_steps(setting):
+            return max(forced_by_ramp(problem, found.curve, found.aim), floor)
+        assert ratio.adversary is not None
+        return max(ratio.adversary.bound, floor)
+    forced = floor
+    if problem.predicted is None and problem.fares:
+        forced = forced_by_fares(problem, lot, found.aim)
+    elif problem.predicted is None and not problem.endless:
+        forced = forced_by_list(problem, found.curve, problem.top)
+    if forced >= found.aim * (1 - RATIO_GAP):
+        return forced
+    # A fixed list can do no better than a random one.
+    return max(forced, _relaxed(replace(setting, randomised=True)))
+
+
+def _relaxed(setting: RatioSetting) -> float:
+    ratio = _bounded(setting, "ode", 0, checked=True)
+    return ratio.consistency_lower or ratio.lower or 1.0
+
+
+def with_table_bounds(ratio: Ratio) -> Ratio | None:
+    """The ratio with upper bounds that also hold for its `price_table`. None if no table can have them."""
+    curve = ratio.rule.curve if isinstance(ratio.rule, RandomPrices) else ratio.rule
+    problem = ratio.setting.problem
+    if curve is None or ratio.upper is None or curve.scale or curve.tail:
+        return None
+    if len(np.unique(curve.path[:, 1])) <= 1 or _has_steps(ratio.setting):
+        return ratio
+    table = curve_bounds(one_price_problem(problem) if ratio.setting.one_draw else problem, curve.as_table())
+    # The check looks at the ends and the middle of each row. Between them a chord adds less than this.
+    unseen = 1 + CHORD_ERROR / 2
+    ratio = replace(ratio, upper=max(ratio.upper, table.ratio * unseen))
+    if table.consistency is None or ratio.consistency_upper is None:
+        return ratio
+    return replace(ratio, consistency_upper=max(ratio.consistency_upper, table.consistency * unseen))
 
 
 def _rounded_up(upper: float | None, answer: float) -> float | None:
@@ -261,7 +294,7 @@ def _with_robustness(ratio: Ratio, setting: RatioSetting) -> Ratio:
     unaided = _bounded(replace(setting, predicted=None, robustness=None), "ode", 0, checked=False)
     if math.isinf(unaided.alpha):
         raise InputError(f"no rule has a finite robustness here. {unaided.reason}")
-    if setting.robustness < unaided.alpha * (1 - REACHED / 100):
+    if setting.robustness < unaided.alpha * (1 - EXACT / 100):
         raise InputError(
             f"no rule has the robustness {setting.robustness:.10g}: the least is the optimal ratio "
             f"without a prediction, {unaided.alpha:.10g}"

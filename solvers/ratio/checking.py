@@ -12,14 +12,16 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.solvers.ratio.curve import PriceCurve
-from pricebench.solvers.ratio.growth import growth_index
-from pricebench.solvers.ratio.problem import Problem, limit_of_scale
+from pricebench.solvers.ratio.growth import growth_index, ratio_of_scale
+from pricebench.solvers.ratio.problem import Problem
 
 #: A curve of few rows is sampled in about so many states.
 _LEAST_STATES = 4000
 #: The search closes in on so many of the worst states, eightfold in each round.
 _PEAKS = 16
 _ROUNDS = 6
+#: A class that never closes is cut into so many stretches.
+_LAST_CLASS = 64
 #: A tail is sampled at these multiples of the amount where it starts. Past them its limit stands in.
 _ALONG_THE_TAIL = np.exp2(np.arange(1, 60) / 2)
 
@@ -37,29 +39,39 @@ def curve_bounds(problem: Problem, curve: PriceCurve) -> Bounds:
     ratios = _matching_ratios if problem.matching else _ratios
     ratio = _supremum(lambda sold: ratios(problem, curve, sold), states, curve.lot)
     if curve.scale is not None and problem.singular:
-        ratio = max(ratio, limit_of_scale(growth_index(problem.cost, at_zero=True), curve.scale))
-    if problem.endless:
-        far_scale = curve.tail if len(curve.path) else curve.scale
-        ratio = max(ratio, limit_of_scale(growth_index(problem.cost), far_scale) if far_scale else math.inf)
+        ratio = max(ratio, ratio_of_scale(growth_index(problem.cost, at_zero=True), curve.scale))
+    if math.isinf(curve.end):
+        ratio = max(ratio, _far_ratio(problem, curve))
     if problem.predicted is None:
         return Bounds(ratio, None)
     return Bounds(ratio, _supremum(lambda sold: _consistencies(problem, curve, sold), states, curve.lot))
 
 
-def forced_by_list(problem: Problem, curve: PriceCurve) -> float:
-    """What no deterministic seller of whole copies can beat, if the list ends where selling stops paying.
+def _far_ratio(problem: Problem, curve: PriceCurve) -> float:
+    """The limit past all states, for a curve that never stops selling."""
+    if scale := curve.tail if len(curve.path) else curve.scale:
+        return problem.limit(growth_index(problem.cost), scale)
+    if curve.top >= problem.ceiling:
+        return 1.0
+    value = float(problem.values.least_buyer(curve.top)) if problem.matching else curve.top
+    return (value - curve.top) / (value - problem.ceiling) if value > problem.ceiling else math.inf
+
+
+def forced_by_list(problem: Problem, curve: PriceCurve, last: float) -> float:
+    """What no deterministic seller of whole copies can beat, where no value is above `last`.
 
     Offer her buyers at the list's price for her next copy. If she refuses them all, she has that state's
-    ratio. If she never does, she ends in the last state, and a crowd at U follows.
+    ratio. If she never does, she sells all that is worth making at `last`, and more buyers of that value follow.
     """
+    reach = float(problem.cost.amount(last, least=True))
 
     def inverses(sold: Floats) -> Floats:
-        offers = np.where(sold >= problem.reach, problem.top, np.minimum(curve(sold), problem.top))
+        offers = np.where(sold >= reach, last, np.minimum(curve(sold), last))
         held = _profits(problem, curve, sold) + problem.allowance
         return held / (problem.cost.conjugate(offers) + problem.stock)
 
     states = _states(problem, curve)
-    states = np.r_[states[states < problem.reach], problem.reach]
+    states = np.r_[states[states < reach], reach]
     return max(1 / _supremum(inverses, states, curve.lot, least=0.0), 1.0)
 
 
@@ -82,7 +94,9 @@ def _states(problem: Problem, curve: PriceCurve) -> Floats:
     if problem.fares is not None and len(curve.path):
         # Within a class, the optimum has a kink where the fare below stops being worth serving.
         kinks = curve.path[:, 0] + problem.cost.amount(problem.values.turned_away(curve.path[:, 1]))
-        corners = np.r_[corners, kinks[np.isfinite(kinks)], 4 * kinks[np.isfinite(kinks)]].clip(0, curve.end)
+        corners = np.r_[corners, kinks[np.isfinite(kinks)]].clip(0, curve.end)
+        if math.isinf(curve.end) and curve.tail is None and (last := corners.max()) > 0:
+            corners = np.r_[corners, np.geomspace(last, problem.levels_off(last), _LAST_CLASS)]
     corners = np.unique(corners)
     shares = np.linspace(0, 1, max(_LEAST_STATES // max(len(corners), 1), 2), endpoint=False)
     states = np.r_[(corners[:-1, None] + np.diff(corners)[:, None] * shares).ravel(), corners[-1:]]
@@ -153,8 +167,7 @@ def _matching_ratios(problem: Problem, curve: PriceCurve, sold: Floats) -> Float
     revenue = curve.revenue(sold)
     levels = floats(values.fares or [values.low])
     limits = np.r_[0.0, curve.sold_at(levels)]
-    if values.high <= curve.top:
-        limits[1:][levels >= curve.top] = curve.end
+    limits[1:][levels >= min(curve.top, problem.ceiling)] = curve.end
     last = min(limits[-1], sold.max())
     limits = np.minimum(limits, last)
     valued = np.interp(sold, limits, np.r_[0.0, np.cumsum(levels * np.diff(limits))])

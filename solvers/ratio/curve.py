@@ -18,10 +18,14 @@ _WHOLE = 1e-9
 _LISTED = 1 << 21
 #: The stretch that is shown of a curve that has no end and no path.
 _SHOWN = 100.0
-#: Lines between samples miss the curve by at most this share, so that a table keeps its ratio to four digits.
-_CHORD_ERROR = 3e-6
-#: A corner needs about so many halvings of the stretch that it lies in.
-_HALVINGS = 14
+#: Lines between samples miss the curve by at most this share of the profit on a unit, and move its ratio as little.
+CHORD_ERROR = 1.5e-7
+#: A price is known to this share.
+_PRICE_ROUNDING = 1e-14
+#: A corner next to the first cost needs about so many halvings of the stretch that it lies in.
+_HALVINGS = 40
+#: Only a range of many dozen decades asks for more rows than this.
+_MOST_ROWS = 200_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -55,9 +59,7 @@ class PriceCurve:
 
     @np.errstate(all="ignore")
     def __call__(self, sold: ArrayLike) -> Floats:
-        y = floats(sold)
-        if self.lot is not None:
-            y = np.floor(y / self.lot + _WHOLE) * self.lot
+        y = self._at_copies(floats(sold))
         before = self.top if self.scale is None else self.cost.marginal(self.scale * y)
         prices = before + np.zeros_like(y)
         if len(self.path):
@@ -91,7 +93,7 @@ class PriceCurve:
         rising = max(float(self.cost.amount(self.path[-1, 1], least=True)) / self.tail, last)
         revenue += self.path[-1, 1] * (sold.clip(last, rising) - last)
         far = self.cost.value(self.tail * np.maximum(sold, rising)) - self.cost.value(self.tail * rising)
-        return revenue + far / self.tail
+        return revenue + np.where(sold > rising, far / self.tail, 0.0)
 
     @np.errstate(all="ignore")
     def sold_at(self, values: Floats) -> Floats:
@@ -120,28 +122,41 @@ class PriceCurve:
             return amounts, self(amounts)
         jumps = np.flatnonzero((np.diff(self.path[:, 0]) == 0) & (self.path[1:, 0] < last))
         corners = np.r_[self.path[:: len(self.path) // count + 1, 0], self.path[jumps, 0]]
-        amounts = np.unique(np.r_[np.linspace(0, last * (1 - 1e-12), count), corners[corners < last]])
+        amounts = np.r_[np.linspace(0, last * (1 - 1e-12), count), corners[corners < last]]
+        amounts = self._refined(np.unique(self._at_copies(amounts, slack=0.0)))
         if self.lot is not None:
-            amounts = np.r_[amounts, self.path[jumps, 0] - self.lot, self.path[jumps, 0] + self.lot]
-            amounts = np.unique(np.floor(amounts[(amounts >= 0) & (amounts < last)] / self.lot)) * self.lot
             return amounts, self(amounts)
-        amounts = self._refined(amounts)
         places = np.searchsorted(amounts, self.path[jumps, 0])
         prices = np.insert(self(amounts), places, self.path[jumps, 1])
         return np.insert(amounts, places, self.path[jumps, 0]), prices
 
+    @np.errstate(all="ignore")
     def _refined(self, amounts: Floats) -> Floats:
         """These amounts and more, until straight lines between their prices follow the curve."""
+        starts, ends = amounts[:-1], amounts[1:]
         for _ in range(_HALVINGS):
-            starts, ends = amounts[:-1], amounts[1:]
-            middles = (starts + ends) / 2
+            middles = self._at_copies((starts + ends) / 2)
+            prices = self(middles)
             # Just before its end, a stretch has the price from before any jump there.
-            chords = (self(starts) + self(np.nextafter(ends, 0))) / 2
-            astray = np.abs(chords - self(middles)) > _CHORD_ERROR * chords
-            if not astray.any():
+            rises = self(ends if self.lot else np.nextafter(ends, 0)) - self(starts)
+            chords = self(starts) + rises * (middles - starts) / (ends - starts)
+            margins = np.nan_to_num(self.cost.conjugate(prices) / self.cost.amount(prices, least=True))
+            astray = np.abs(chords - prices) > CHORD_ERROR * margins + _PRICE_ROUNDING * prices
+            amounts = np.r_[amounts, middles[astray]]
+            starts, ends = np.r_[starts[astray], middles[astray]], np.r_[middles[astray], ends[astray]]
+            if not astray.any() or len(amounts) > _MOST_ROWS:
                 break
-            amounts = np.union1d(amounts, middles[astray])
-        return amounts
+        return np.unique(amounts)
+
+    def _at_copies(self, amounts: Floats, slack: float = _WHOLE) -> Floats:
+        """Where the copy starts that holds each amount."""
+        return amounts if self.lot is None else np.floor(amounts / self.lot + slack) * self.lot
+
+    def as_table(self) -> "PriceCurve":
+        """The prices that the file of its `samples` posts."""
+        amounts, prices = self.samples()
+        rows = np.column_stack([amounts, prices, prices])
+        return _Chords(self.cost, rows, top=self.top, end=self.end, lot=self.lot)
 
     def spec(self) -> dict[str, Any]:
         """The curve in the types that JSON has, with None for no limit. `rule_from_spec` reads it back."""
@@ -203,3 +218,22 @@ class PriceCurve:
 
     def __repr__(self) -> str:
         return f"the optimal price {'curve' if self.lot is None else 'list'} for {self.cost}"
+
+
+class _Chords(PriceCurve):
+    """The price is straight between the rows of `path`, and the last one holds until `end`."""
+
+    def __call__(self, sold: ArrayLike) -> Floats:
+        y = self._at_copies(floats(sold))
+        return np.where(y >= self.end * (1 - 1e-14), np.inf, np.interp(y, *self.path.T[:2]))
+
+    def revenue(self, sold: Floats) -> Floats:
+        amounts, heights, _ = self.path.T
+        areas = np.r_[0.0, np.cumsum(np.diff(amounts) * (heights[:-1] + heights[1:]) / 2)]
+        k, prices = self._row(sold), np.interp(sold, amounts, heights)
+        area = areas[k] + (sold - amounts[k]) * (heights[k] + prices) / 2
+        # A copy is sold at the price where it starts.
+        return area - (self.lot or 0.0) * (prices - heights[0]) / 2
+
+    def sold_at(self, values: Floats) -> Floats:
+        return np.interp(values, self.path[:, 1], self.path[:, 0])

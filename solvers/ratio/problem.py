@@ -23,6 +23,8 @@ _RESOLVED = 1e-12
 _PAST_THE_BENDS = 1e3
 #: At γ = −1 the price f′(λy) has the ratio 1 + 1/λ, so this λ is as good as any larger one.
 _STEEPEST = 2.0**23
+#: A price this share above a fare turns that fare's buyers away, whatever the rounding.
+ABOVE_A_FARE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -66,7 +68,7 @@ class Problem:
     def trivial(self) -> bool:
         """Whether selling to all who cover the marginal cost is already optimal."""
         if self.matching:
-            return min(self.high, self.ceiling) <= self.base or self.low >= self.ceiling
+            return min(self.high, self.ceiling) <= self.base
         return min(self.high, self.ceiling) <= max(self.low, self.base)
 
     @property
@@ -74,15 +76,31 @@ class Problem:
         """Whether the ratio is a limit, as U rises to sup f′ or without bound."""
         if self.high < self.ceiling or (self.fares is not None and not self.matching):
             return False
-        return self.high == math.inf == self.ceiling or growth_index(self.cost) > -math.inf or self._far > 0
-
-    @property
-    def _far(self) -> float:
-        return 0.0 if self.cost.piecewise_linear else float(self.cost.curvature(self._flat_from * 0.999))
+        return self.high == math.inf == self.ceiling or growth_index(self.cost) > -math.inf
 
     @cached_property
-    def _flat_from(self) -> float:
-        return float(self.cost.amount(self.ceiling * (1 - 1e-13), least=True))
+    def last_value(self) -> float | None:
+        """In a matching, the poorest buyer at prices just below sup f′, if her value is at least that."""
+        if not self.matching or self.high < self.ceiling:
+            return None
+        value = float(self.values.least_buyer(self.ceiling * (1 - _RESOLVED)))
+        if value <= self.ceiling * (1 - _RESOLVED):
+            return None
+        return value if value > self.ceiling * (1 + _RESOLVED) else self.ceiling
+
+    @property
+    def _below_ceiling(self) -> float:
+        """The highest of f′(0), L and the fares that lies below sup f′."""
+        levels = (self.base, *(self.fares or [self.low]))
+        return max(level for level in levels if level <= max(self.base, self.ceiling * (1 - _RESOLVED)))
+
+    def last_price(self, aim: float) -> float:
+        """The top; or in a matching, the lower price from which a sale counts as sup f′."""
+        if self.last_value is None:
+            return self.top
+        price = self.last_value - aim * (self.last_value - self.ceiling)
+        past_fares = self._below_ceiling * (1 + ABOVE_A_FARE) if self.fares else self.base
+        return min(max(price, past_fares, self.base + _RESOLVED * (self.top - self.base)), self.top)
 
     @property
     def singular(self) -> bool:
@@ -92,9 +110,12 @@ class Problem:
     @cached_property
     def floor(self) -> float:
         """What the growth at an open end of the range forces."""
-        far = (
-            ratio_of_index(growth_index(self.cost)) if self.endless and math.isinf(self.cost.supply) else 1.0
-        )
+        far = 1.0
+        if self.endless and math.isinf(self.cost.supply) and (index := growth_index(self.cost)) > -1:
+            if self.last_value is None:
+                far = ratio_of_index(index)
+            elif self.last_value == self.ceiling:
+                far = (index + 1) ** -(index + 1)
         near = ratio_of_index(growth_index(self.cost, at_zero=True)) if self.singular else 1.0
         return math.inf if self.endless and math.isfinite(self.cost.supply) else max(near, far)
 
@@ -105,7 +126,8 @@ class Problem:
             return min(self.high, self.ceiling)
         if math.isfinite(self.ceiling):
             # The distance to sup f′ is a difference, so it has fewer decades to spare than an amount has.
-            distance = (self.ceiling - max(self.low, self.base)) * 10 ** (-0.75 * self.depth)
+            decades = (0.75 if self.last_value is None else 0.55) * self.depth
+            distance = (self.ceiling - self._below_ceiling) * 10**-decades
             nearest = max(distance, _RESOLVED * self.ceiling)
             return min(self.ceiling - nearest, float(self.cost.marginal(10 ** (5 * self.depth))))
         amounts, marginals, profits = self._ladder
@@ -151,6 +173,8 @@ class Problem:
             if self.fares is None
             else float(self.values.least_buyer(self.base * (1 + _RESOLVED) + 1 / _LARGEST))
         )
+        if self.last_value is not None:
+            return min(lowest, (self.base + self.top) / 2)
         # A seller with a stock to protect starts higher still, but by how much depends on α.
         bottom = max(min(lowest, self.top), self.price_of_profit(self.beta + _RESOLVED**0.5 * self.stock))
         if not self.cost.conjugate(bottom) > 1 / _LARGEST:
@@ -159,6 +183,10 @@ class Problem:
                 "raise L or β"
             )
         return bottom
+
+    def levels_off(self, past: float) -> float:
+        """An amount, above this one, from which f′ is all but constant or more sales hardly move a ratio."""
+        return past + min(float(self.cost.amount(self.ceiling * (1 - 1e-6))), 1e6 * past)
 
     def price_of_profit(self, profit: float) -> float:
         """The price at which f* is this much, and at most `top`."""
@@ -192,21 +220,24 @@ class Problem:
         values = self.values.least_buyer(prices)
         return values - (values - prices) / aim
 
-    def tail_scale(self, alpha: float) -> float:
-        """A λ for which the price f′(λy) keeps the ratio α far out."""
+    def tail_scale(self, alpha: float) -> float | None:
+        """A λ for which the price f′(λy) keeps the ratio α far out. None if the price ends at a constant."""
+        if not self.endless or (self.last_value or 0.0) > self.ceiling:
+            return None
         index = growth_index(self.cost)
         if index > -1:
-            return best_scale(index)
+            return best_scale(index) if self.last_value is None else 1 / (index + 1)
         # Here no λ is best, and the ratio falls as λ grows.
-        scale = 2.0
-        while scale < _STEEPEST and index > -math.inf and ratio_of_scale(index, scale) > alpha:
-            scale *= 2
-        return scale
+        if self._ratio_of_scale(index, _STEEPEST) >= alpha:
+            return _STEEPEST
+        return least_passing(lambda scale: 1 - alpha / self._ratio_of_scale(index, scale), 2.0)
 
+    def _ratio_of_scale(self, index: float, scale: float) -> float:
+        return ratio_of_scale(index, scale) if self.last_value is None else scale**index * (1 - index * scale)
 
-def limit_of_scale(index: float, scale: float) -> float:
-    """The ratio of the price f′(λy) in the limit, for any growth index."""
-    return 1.0 if index < -1 else ratio_of_scale(index, scale)
+    def limit(self, index: float, scale: float) -> float:
+        """The ratio of the price f′(λy) far out, for any growth index."""
+        return 1.0 if index < -1 else self._ratio_of_scale(index, scale)
 
 
 def highest_marginal(cost: Cost) -> float:

@@ -48,6 +48,8 @@ class RandomPrices:
             raise InputError(f"a draw must be at least 0 and below 1, not {draw!r}")
         if self.setting.prices is None:
             return self._shifted(draw)
+        if self.setting.problem.trivial:
+            return replace(self.curve, setting=self.setting)
         level = self.curve(min(draw, 1 - 1e-13))
         price = float(prices_of_levels(self.setting.problem, np.array([level]))[0])
         end = float(self.cost.amount(price, least=True))

@@ -12,19 +12,27 @@ from pricebench.formulations.costs import Cost
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
-from pricebench.formulations.support.results import Result, Rows, Summary, Table, shortened
+from pricebench.formulations.support.results import (
+    LowerBound,
+    Result,
+    Rows,
+    Summary,
+    Table,
+    UpperBound,
+    shortened,
+)
+from pricebench.formulations.support.tolerances import (
+    EXACT,
+    RATIO_ERROR,
+    RATIO_GAP,
+    RATIO_ROUNDING,
+    is_vacuous,
+)
 from pricebench.solvers.ratio.adversary import Adversary
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.random_prices import RandomPrices
 from pricebench.solvers.ratio.setting import RatioSetting
 from pricebench.solvers.ratio.shooting import trial
-
-#: A rule whose exact ratio is within this share of α reaches it.
-REACHED = 1e-6
-#: The bounds may miss α by this share, which is rounding in sums of many terms.
-_ROUNDING = 1e-7
-#: An estimate with a larger error than this is not worth quoting.
-_LARGEST_ERROR = 1e-3
 
 
 class Frontier(NamedTuple):
@@ -80,7 +88,6 @@ class Ratio(Result):
     convex_lower: float | None = None
     convex_upper: float | None = None
     _frontier: Callable[[], Frontier] | None = None
-    _advice: str | None = None
 
     def __post_init__(self) -> None:
         if self.setting is None:
@@ -123,20 +130,46 @@ class Ratio(Result):
 
     @property
     def certified(self) -> bool:
-        """Whether the bounds enclose the answer, and the rule reaches it."""
-        error = self.error or 0.0
-        slack = 1 + _ROUNDING + error
+        """Whether the bounds enclose the answer, and the rule reaches it. A formula's answer has no bounds."""
         answer, lower, upper = self._answer
-        lowest = max(lower or 0.0, self.convex_lower or 0.0)
-        highest = min(upper or math.inf, self.convex_upper or math.inf)
-        if not (lowest / slack <= answer <= highest * slack and error < _LARGEST_ERROR):
+        error = self.error or 0.0
+        if not error < RATIO_ERROR or math.isnan(answer):
+            return False
+        if self.notion == "asymptotic" or math.isinf(answer):
+            return True
+        slack = 1 + RATIO_ROUNDING + error
+        lowers = [bound for bound in (lower, self.convex_lower) if bound is not None]
+        uppers = [bound for bound in (upper, self.convex_upper) if bound is not None]
+        enclosed = all(bound / slack <= answer for bound in lowers) and all(
+            answer <= bound * slack for bound in uppers
+        )
+        if lower is None or not enclosed:
             return False
         if self.method == "convex":
             return True
         return all(
-            reached is None or reached <= promised * (1 + REACHED + error)
+            reached is not None and reached <= promised * (1 + EXACT + error)
             for reached, promised in ((upper, answer), (self.upper, self.alpha))
         )
+
+    @property
+    def tight(self) -> bool:
+        """Whether both bounds were computed and lie within 1e-4 of the answer, so that no rule does better."""
+        answer, lower, upper = self._answer
+        if lower is None or upper is None or not self.certified:
+            return False
+        return answer * (1 - RATIO_GAP) <= lower and upper <= answer * (1 + RATIO_GAP)
+
+    @property
+    def vacuous(self) -> bool:
+        """Whether the guarantee promises next to nothing, even where the optimum is as large as it can be."""
+        if self.notion == "asymptotic":
+            return math.isinf(self.alpha)
+        problem = self.setting.problem
+        largest = float(problem.cost.conjugate(problem.high)) + problem.stock
+        if math.isinf(largest):
+            return is_vacuous(1 / self.alpha, 1.0)
+        return is_vacuous(largest / self.alpha - problem.beta, largest)
 
     @property
     def _answer(self) -> tuple[float, float | None, float | None]:
@@ -148,7 +181,7 @@ class Ratio(Result):
     def _record(self) -> Mapping[str, object]:
         setting, limits = self.setting, self.booking_limits
         keys = (
-            "alpha notion method values beta reason lower upper error index scale certified "
+            "alpha notion method values beta reason lower upper error index scale certified tight vacuous "
             "consistency consistency_lower consistency_upper convex_lower convex_upper"
         )
         return {key: getattr(self, key) for key in keys.split()} | {
@@ -181,17 +214,15 @@ class Ratio(Result):
         return {"sold": amounts, "price": prices, "marginal_cost": rates, "lot": np.full(len(amounts), lot)}
 
     def _summary(self) -> Summary:
-        notes = [note for note in (self.reason, self._promise(), self._advice) if note]
-        if not self.certified:
-            notes.append("The estimate is outside its bounds or did not converge: do not quote it.")
+        notes = [note for note in (self.reason, self._promise(), self._caveat()) if note]
+        if self.vacuous and math.isfinite(self.alpha) and not self.setting.problem.trivial:
+            notes.append(
+                "The guarantee is vacuous: optimum/α − β is next to nothing on every stream of buyers."
+            )
         tables: list[Table] = []
         if limits := self.booking_limits:
             tables.append(shortened(("price", "booking limit"), list(limits.items())))
-        if self.consistency is None:
-            title = f"Optimal competitive ratio: α {self._stated()}"
-        else:
-            title = f"Best consistency at the robustness {self.alpha:.9g}: η {self._stated()}"
-        return Summary(title, self._question() + self._evidence(), tables, notes)
+        return Summary(self._title(), self._question() + self._evidence(), tables, notes)
 
     def _question(self) -> list[tuple[str, object]]:
         setting = self.setting
@@ -231,11 +262,13 @@ class Ratio(Result):
             facts.append(("best price", price))
         _, lower, upper = self._answer
         if lower is not None:
-            facts.append(("proven lower bound", lower))
+            facts.append(("proven lower bound", LowerBound(lower)))
         if lower is not None or upper is not None:
-            facts.append(("proven upper bound", upper or "none: an end of the range is open"))
+            facts.append(
+                ("proven upper bound", UpperBound(upper) if upper else "none: an end of the range is open")
+            )
         if self.consistency is not None and self.upper is not None:
-            facts.append(("the rule's robustness", self.upper))
+            facts.append(("the rule's robustness", UpperBound(self.upper)))
         if self.method == "both" and self.convex_lower is not None:
             facts.append(("convex program", _between(self.convex_lower, self.convex_upper)))
         return facts
@@ -251,23 +284,43 @@ class Ratio(Result):
                 f"η holds when the highest value {place} {setting.prediction}, and enough buyers have it to take "
                 "all that is worth making at it."
             )
-        if setting.few_prices and self.lower is not None:
-            return "The lower bound holds for any number of prices."
         return None
+
+    def _caveat(self) -> str | None:
+        if not self.certified:
+            return "The estimate is outside its bounds or did not converge: do not quote it."
+        if self.tight or self.method == "convex" or math.isinf(self.alpha):
+            return None
+        if self.notion == "asymptotic":
+            return "This limit comes from a formula, and has no computed bounds. With --values L:U there are two."
+        loose = "The rule reaches the upper bound, and a better rule may exist."
+        return loose + " The lower bound holds for any number of prices." * self.setting.few_prices
 
     @property
     def _digits(self) -> int:
         """Those that the error leaves standing."""
         return min(9, max(2, 1 + int(-math.log10(self.error)))) if self.error else 9
 
-    def _stated(self) -> str:
+    def _title(self) -> str:
+        """It says what is known: a ratio is called optimal only where its two bounds meet."""
         answer, lower, upper = self._answer
+        symbol, name, best = "α", "competitive ratio", "Optimal"
+        if self.consistency is not None:
+            symbol, name, best = "η", f"consistency at the robustness {self.alpha:.9g}", "Best"
+        value = f"{answer:.{self._digits}g}"
         if math.isinf(answer):
-            return "is infinite"
-        if self.method == "convex" and self.convex_lower is not None and lower is not None:
-            return f"≥ {lower:.7g}" if upper is None else f"lies in [{lower:.7g}, {upper:.7g}]"
-        return f"= {answer:.{self._digits}g}"
+            return f"{best} {name}: {symbol} is infinite"
+        if not self.certified:
+            return f"Uncertified estimate of the {name}: {symbol} ≈ {value}"
+        if lower is None:
+            return f"Asymptotic {name}, from the cost's growth alone: {symbol} = {value}"
+        if upper is None:
+            return f"Lower bound on the {name}: {symbol} ≥ {LowerBound(lower):.7g}"
+        if self.method == "convex" or not self.tight:
+            return f"Bounds on the best {name}: {symbol} lies in [{LowerBound(lower):.7g}, {UpperBound(upper):.7g}]"
+        return f"{best} {name}: {symbol} = {value}"
 
 
 def _between(lower: float, upper: float | None) -> str:
-    return f"at least {lower:.7g}" if upper is None else f"{lower:.7g} to {upper:.7g}"
+    least = f"{LowerBound(lower):.7g}"
+    return f"at least {least}" if upper is None else f"{least} to {UpperBound(upper):.7g}"

@@ -16,7 +16,7 @@ from pricebench.solvers.ratio.problem import Problem
 #: The search for M prices takes time in proportion to M, and so many come close to a free curve.
 MOST_PRICES = 200
 _FARES = "a list of fares"
-#: The pairs for which no optimal rule is known.
+#: The pairs for which pricebench has no optimal rule.
 _REFUSED = (
     ("--matching", "--integral"),
     ("--matching", "--randomised"),
@@ -53,7 +53,9 @@ class RatioSetting:
         flags = self._flags
         for first, second in _REFUSED:
             if first in flags and second in flags:
-                raise InputError(f"{first} does not combine with {second}: no optimal rule is known for both")
+                raise InputError(
+                    f"{first} does not combine with {second}: pricebench has no optimal rule for both"
+                )
         if self.values is None and (needy := flags - {"--integral", "--randomised"}):
             raise InputError(f"{min(needy)} needs the values that buyers can have: give --values L:U")
         if self.salvage and math.isinf(self.cost.supply):
@@ -81,7 +83,9 @@ class RatioSetting:
         if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= MOST_PRICES:
             raise InputError(f"--prices takes a whole number from 1 to {MOST_PRICES}, not {count!r}")
         if self.randomised and count > 1:
-            raise InputError("--randomised combines with --prices 1 only: no optimal rule is known for more")
+            raise InputError(
+                "--randomised combines with --prices 1 only: pricebench has no optimal rule for more"
+            )
         if self.lot is not None and not self.randomised:
             raise InputError("--prices combines with --integral only as --prices 1 --randomised")
 

@@ -134,15 +134,14 @@ class _Shot:
         aim = min(aim, problem.robustness)
         path = self.forward_path(aim) if problem.singular else self._backward_path(aim)
         scale = self._head_scale(aim) if problem.singular else None
-        if problem.endless:
-            tail = self._tail_scale(aim)
+        if tail := self._tail_scale(aim):
             if problem.singular:
                 # From where the path is still as steep, the asymptotic price keeps its ratio.
                 steep = np.flatnonzero(path[:, 1] >= problem.cost.marginal(tail * path[:, 0]))
                 path = path[: steep.max(initial=0) + 1]
             return PriceCurve(problem.cost, path, scale, lot=self.lot, tail=tail)
         end = problem.reach if problem.high < problem.ceiling else math.inf
-        return PriceCurve(problem.cost, path, scale, problem.top, end, self.lot)
+        return PriceCurve(problem.cost, path, scale, problem.last_price(aim), end, self.lot)
 
     def forward_path(self, aim: float) -> Floats:
         safe = self.staircase.safe_prices(aim)
@@ -167,7 +166,7 @@ class _Shot:
 
     def _backward(self, safe: SafePrices, aim: float, rows: Floats) -> tuple[float, int, Floats]:
         """The profit that the seller would need before any sale, the rows written, and the listed prices."""
-        end = self.problem.reach / self._tail_scale(aim) if self.problem.endless else self.problem.reach
+        end = self.problem.reach / (self._tail_scale(aim) or 1.0)
         lot = self.lot or 0.0
         copies = min(round(end / lot), self.counted) if lot else 0
         listed = np.empty(copies)
@@ -199,7 +198,7 @@ class _Shot:
         index = growth_index(self.problem.cost, at_zero=True)
         return steep_scale(index, self._ratio_at(self.problem.bottom, aim))
 
-    def _tail_scale(self, aim: float) -> float:
+    def _tail_scale(self, aim: float) -> float | None:
         return self.problem.tail_scale(self._ratio_at(self.problem.top, aim))
 
     def _ratio_at(self, value: float, aim: float) -> float:

@@ -11,10 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
-from pricebench.solvers.ratio.problem import Problem
-
-#: A price this share above a fare turns that fare's buyers away, whatever the rounding.
-_ABOVE_A_FARE = 1e-9
+from pricebench.solvers.ratio.problem import ABOVE_A_FARE, Problem
 
 
 class SafePrices(NamedTuple):
@@ -39,9 +36,9 @@ class Staircase:
             first = problem.bottom
         else:
             first = problem.base if problem.matching else max(problem.low, problem.base)
-        fares = np.array(problem.fares or ())
+        fares = np.array([fare for fare in problem.fares or () if fare > first])
         marks = np.r_[
-            first, problem.low, problem.top, problem.predicted or (), fares, fares * (1 + _ABOVE_A_FARE)
+            first, problem.low, problem.top, problem.predicted or (), fares, fares * (1 + ABOVE_A_FARE)
         ]
         values = np.unique(np.r_[corners, marks].clip(first, problem.top))
         optima = np.r_[
@@ -54,15 +51,19 @@ class Staircase:
         """For the ratio `aim`, or under a prediction for that consistency."""
         if self.problem.predicted is not None:
             return self._with_prediction(aim)
-        profits = self.problem.needed(self.optima, aim)
+        if not self.problem.matching:
+            return SafePrices(self.problem.needed(self.optima, aim), self.values)
+        last = self.problem.last_price(aim)
+        values = np.r_[self.values[self.values < last], last]
+        profits = self.problem.needed(np.interp(values, self.values, self.optima), aim)
         # A buyer whose value is just the first cost adds nothing, so the sales that count are to the next fare.
-        prices = np.maximum(self.values, np.nextafter(self.problem.base, math.inf))
-        return SafePrices(profits, self.problem.worths(prices, aim) if self.problem.matching else self.values)
+        prices = np.maximum(values, np.nextafter(self.problem.base, math.inf))
+        return SafePrices(profits, self.problem.worths(prices, aim))
 
     def posted(self, rows: Floats, aim: float) -> Floats:
         """The rows (amount, price, rate) of a price curve, from those that a kernel wrote."""
         path = rows[:, :3].copy()
-        if not self.problem.matching:
+        if not self.problem.matching or self.problem.singular:
             return path
         # Where the poorest buyer has more than the price, the kernel saw what a sale counts as. Undo that.
         stretch = rows[:, 3].astype(int)
@@ -72,7 +73,14 @@ class Staircase:
         undone = starts[:, None] + aim * (path[:, 1:] - counted[:, None])
         has_surplus = (ends <= self.problem.low) | (self.problem.fares is not None)
         path[has_surplus, 1:] = undone[has_surplus]
-        path[:, 1] = path[:, 1].clip(starts, ends)
+        past_a_fare = np.isin(starts, self.problem.fares or ()) & (starts > self.problem.base)
+        path[:, 1] = np.where(past_a_fare, ends, path[:, 1].clip(starts, ends))
+        if self.problem.beta == 0:
+            # Before any sale only the first cost is safe, and the price must leave it at once.
+            base, path = self.problem.base, path[np.count_nonzero(stretch < 0) :]
+            path[:, 0] -= path[0, 0]
+            clear = min(1e-6 * self.problem.bottom, 1e-3 * (self.problem.bottom - base))
+            path = np.vstack([[0.0, base, path[0, 2]], path[path[:, 1] > base + clear]])
         return path
 
     def _with_prediction(self, consistency: float) -> SafePrices:

@@ -11,7 +11,7 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
-from pricebench.solvers.ratio.checking import curve_bounds
+from pricebench.solvers.ratio.checking import curve_bounds, forced_by_list
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import Problem
 from pricebench.solvers.ratio.roots import least_passing
@@ -21,6 +21,8 @@ from pricebench.solvers.ratio.shooting import Solution
 _NEWTON_STEPS = 60
 #: A rule whose exact ratio is within this share of its aim keeps it.
 _ROUNDING = 1e-11
+#: A ratio this share below the least is out of reach, whatever the rounding.
+_JUST_BETTER = 1e-9
 #: The search for M prices tries so many candidates for each: more in its first pass, over the whole range.
 _CANDIDATES = 25
 _FIRST_CANDIDATES = 161
@@ -108,6 +110,16 @@ def for_fares(problem: Problem, lot: float | None) -> Solution:
     if shortfall_within_classes(aim) > 0:
         aim = _least_aim(problem, shortfall_within_classes, aim)
     return Solution(aim, 0.0, _curve(problem, fares, booking(aim).limits, lot))
+
+
+def forced_by_fares(problem: Problem, lot: float, aim: float) -> float:
+    """What no seller of whole copies can beat: the limits for a slightly better ratio run out of copies."""
+    fares = useful_fares(problem)
+    fares = fares[fares <= problem.ceiling]
+    needed = problem.needed(problem.cost.conjugate(fares), aim * (1 - _JUST_BETTER))
+    limits = book(problem, fares, needed, lot).limits
+    count = min(int(np.argmax(np.r_[np.diff(limits, prepend=0) < 0, True])) + 1, len(fares))
+    return forced_by_list(problem, _curve(problem, fares[:count], limits[:count], lot), fares[count - 1])
 
 
 def _least_aim(problem: Problem, shortfall: Callable[[float], float], floor: float) -> float:
