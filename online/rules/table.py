@@ -1,6 +1,7 @@
 """Post the prices of a table, such as `alpha --curve` writes.
 
-Past the last row the price keeps that row's markup over the marginal cost, and never falls.
+Past the last row the price keeps that row's markup over the marginal cost, and never falls. It does not
+pass sup f′, unless that row does.
 """
 
 from collections.abc import Mapping
@@ -12,6 +13,7 @@ import numpy as np
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule
 from pricebench.online.rules.curve import warn_of_whole_copies
+from pricebench.solvers.ratio.problem import highest_marginal
 
 #: An amount this close below a row or a whole copy, as a share, has reached it: 3 × 0.1 reaches 0.3.
 _REACHED = 1e-12
@@ -56,6 +58,7 @@ class PriceTable(PriceRule):
         """As with the curve that it was written from, no whole copy is sold below its cost."""
         if self.lot == 0:
             warn_of_whole_copies(setting, f"the curve in {self.source}")
+        highest = highest_marginal(setting.cost)
 
         def prices(sold: Floats) -> Floats:
             listed = self._listed(sold)
@@ -64,7 +67,7 @@ class PriceTable(PriceRule):
                 listed = np.maximum(listed, rates)
             # A list's marginal cost is that of a copy, and a curve's that at a point.
             followed = setting.cost.marginal(sold) if self.lot == 0 else rates
-            beyond = np.maximum(np.maximum(listed, rates), self.markup * followed)
+            beyond = np.maximum(np.maximum(listed, rates), np.minimum(self.markup * followed, highest))
             return np.where(self._position(sold) > self.sold[-1] * (1 + _REACHED), beyond, listed)
 
         return prices

@@ -52,6 +52,12 @@ def test_an_endless_curve_keeps_its_markup_past_the_last_row():
     assert seller.quote({"item": 5000}) == pytest.approx(2 * 5000**2)
 
 
+def test_past_its_last_row_a_table_stays_within_the_highest_marginal_cost():
+    cost, told = "y+27*max(0,y-1)", {"values": (1, 32), "beta": 4, "integral": True}
+    best = written(4, cost, **told)
+    assert pb.certify("table:curve.csv", cost, **told).alpha == pytest.approx(best.alpha, rel=1e-5)
+
+
 def test_a_table_of_two_columns_is_steps():
     Path("steps.csv").write_text("Sold;Price\n0;0,5\n2;4\n3;6,5\n")
     seller = pb.seller("table:steps.csv", "y^2/1.5")
