@@ -20,6 +20,7 @@ from pricebench.formulations.markets.buyers import Bid
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.online.simulation.sales_state import Sale
 
+ATOMS = frozenset([type(None), bool, int, float, str])
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _MAPPINGS = {kind.__name__: kind for kind in (dict, Counter)}
 _RECORDS = {kind.__name__: kind for kind in (Sale, Bid)}
@@ -47,12 +48,12 @@ class Attributes:
         _Reader(list(self._originals.values())).read(data)
 
     def _collect(self, value: Any, visited: set[int]) -> None:
-        if id(value) in visited or _is_atom(value):
+        if id(value) in visited or type(value) in ATOMS:
             return
         visited.add(id(value))
-        if _is_constant(value) or _is_plain(value):
+        if is_constant(value) or is_plain(value):
             self._originals[id(value)] = value
-        for part in _parts(value):
+        for part in parts_of(value):
             self._collect(part, visited)
 
 
@@ -70,7 +71,7 @@ class _Writer:
     def write(self, value: Any, place: str) -> Any:
         if type(value) is float and not math.isfinite(value):
             return {"float": str(value)}
-        if _is_atom(value):
+        if type(value) in ATOMS:
             return value
         if id(value) in self._unfinished and id(value) not in self._originals:
             raise NotDataError(f"{place} holds itself")
@@ -86,7 +87,7 @@ class _Writer:
     def _content(self, value: Any, place: str) -> dict[str, Any]:
         kind = type(value)
         if id(value) in self._originals:
-            fields = {} if _is_constant(value) else {"fields": self._fields(value, place)}
+            fields = {} if is_constant(value) else {"fields": self._fields(value, place)}
             return {"original": self._originals[id(value)], "type": kind.__name__} | fields
         if kind in _RECORDS.values():
             return {"record": kind.__name__, "fields": self._fields(value, place)}
@@ -177,7 +178,7 @@ class _Reader:
 
     def _original(self, data: dict[str, Any]) -> Any:
         original = self._known[data["number"]] = self._originals[data["original"]]
-        if type(original).__name__ != data["type"] or ("fields" in data) == _is_constant(original):
+        if type(original).__name__ != data["type"] or ("fields" in data) == is_constant(original):
             raise ValueError(f"the rule now has a {type(original).__name__} where it had a {data['type']}")
         if "fields" in data:
             fields = {name: self.read(field) for name, field in data["fields"].items()}
@@ -186,29 +187,25 @@ class _Reader:
         return original
 
 
-def _is_atom(value: Any) -> bool:
-    return value is None or type(value) in (bool, int, float, str)
-
-
-def _is_constant(value: Any) -> bool:
+def is_constant(value: Any) -> bool:
     is_code = inspect.isfunction(value) or inspect.ismethod(value) or inspect.ismodule(value)
     # A built-in function belongs to its module, and a built-in method to something that may change.
     is_builtin = inspect.isbuiltin(value) and inspect.ismodule(value.__self__)
     return is_code or is_builtin or isinstance(value, _CONSTANTS)
 
 
-def _is_plain(value: Any) -> bool:
+def is_plain(value: Any) -> bool:
     """Whether its attributes are all that there is to it."""
     kind = type(value)
     slotted = any(getattr(base, "__slots__", ()) for base in kind.__mro__)
     return kind.__new__ is object.__new__ and hasattr(value, "__dict__") and not slotted
 
 
-def _parts(value: Any) -> Iterable[Any]:
-    if _is_constant(value):
+def parts_of(value: Any) -> Iterable[Any]:
+    if is_constant(value):
         return ()
     if isinstance(value, dict):
         return [getattr(value, "default_factory", None), *value, *value.values()]
     if isinstance(value, list | tuple | deque):
         return value
-    return vars(value).values() if _is_plain(value) else ()
+    return vars(value).values() if is_plain(value) else ()

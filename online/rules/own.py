@@ -6,6 +6,7 @@ import json
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ from pricebench.formulations.support.errors import InputError
 from pricebench.online.rules.asymptotics import ratio_of_formula
 from pricebench.online.rules.attributes import Attributes, NotDataError
 from pricebench.online.rules.base import ItemSetting, MarketSetting, PriceRule, Rule, Schedule
+from pricebench.online.rules.snapshot import restored_on_error
 from pricebench.online.simulation.price_arrays import OVERSHOOT
 from pricebench.online.simulation.pricing import Arrival, FixedPricing, Pricing, SalesState
 
@@ -199,6 +201,18 @@ class OwnPricing(Pricing):
         if hasattr(self.own, "arrived"):
             self._asked.clear()
             _guarded(self.name, lambda: self.own.arrived(arrival))
+
+    @contextmanager
+    def atomic(self) -> Iterator[None]:
+        """An object with `state` and `restore` is put back by those, and any other by its attributes."""
+        saved = None if self._attributes else copy.deepcopy(_guarded(self.name, self.own.state))
+        try:
+            with restored_on_error([self._asked, self.own if self._attributes else None]):
+                yield
+        except BaseException:
+            if self._attributes is None:
+                _guarded(self.name, lambda: self.own.restore(saved))
+            raise
 
     def state(self) -> dict[str, Any]:
         """The object's state, and the prices that it has given since it last heard of something."""
