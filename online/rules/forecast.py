@@ -1,7 +1,8 @@
 """Post the prices that would clear a past market, under today's costs and for today's number of buyers.
 
-The prices are fixed before the first buyer comes, so no order of arrival can mislead them. They are as good as
-the past market is like this one. Items are matched by name, and one that the past did not know sells at cost.
+The prices are fixed before the first buyer comes. Even a perfect forecast can lose much: where more is wanted
+at the price than there is, the first to come take it, and may value it least.
+Items are matched by name, and one that the past did not know sells at cost.
 """
 
 import math
@@ -41,7 +42,6 @@ class Forecast(Rule):
         return {"kind": "forecast", "source": self.source}
 
     def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
-        """Where the number of buyers is not known, as many are expected as there were."""
         if self.past is None:
             return FlatPricing(market_setting, np.zeros(len(market_setting.items)))
         if not self.past.n_bids:
@@ -49,8 +49,25 @@ class Forecast(Rule):
         stock = SalesState.unsold(market_setting.costs, market_setting.lot)
         sample = self._sample(self.past, market_setting.items, stock)
         sample = sample.thinned(sample.typical_prices, keenest_kept(len(market_setting.items)))
-        buyers = market_setting.buyers if math.isfinite(market_setting.buyers) else self.past.n_buyers
+        buyers = self._buyers(self.past, market_setting)
         return FlatPricing(market_setting, clearing_prices(sample, buyers / sample.weights.sum(), stock))
+
+    def _buyers(self, past: Market, setting: MarketSetting) -> float:
+        """How many like the past's will come. A row with an amount may be the total of many buyers."""
+        if math.isinf(setting.buyers) or setting.buyers == past.n_buyers:
+            return past.n_buyers
+        counts = f"{self.source} has {past.n_buyers:,} buyers, and {int(setting.buyers):,} are expected"
+        if setting.counted and not past.single_copies:
+            notify(
+                f"{counts}. Its amounts may be totals, so its demand is taken as it stands: "
+                f"give --buyers {int(setting.buyers)} to scale it"
+            )
+            return past.n_buyers
+        notify(
+            f"{counts}, so its demand is multiplied by {setting.buyers / past.n_buyers:.4g}: "
+            f"give --buyers {past.n_buyers} to take it as it stands"
+        )
+        return setting.buyers
 
     def _sample(self, past: Market, items: tuple[str, ...], stock: SalesState) -> Sample:
         """The past bids in today's items. A bundle with an item that has gone is worth nothing."""

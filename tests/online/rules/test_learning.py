@@ -190,3 +190,13 @@ def test_all_has_the_learned_rules_and_marks_the_yardstick():
     scores = pb.score(pb.generate("unit-demand", buyers=60, items=2), "y^2", rules="all")
     assert {*LEARNERS, "guard:2:resolve"} < set(scores)
     assert [score.rule for score in scores.rules if score.sees_future] == ["hindsight"]
+
+
+def test_a_forecast_of_totals_is_scaled_only_on_request_and_never_silently(tmp_path):
+    past = tmp_path / "totals.csv"
+    past.write_text("unit_value,size\n10,6\n4,14\n")
+    today, told = [10] * 6 + [4] * 14, {"supply": 10, "rules": f"forecast:{past}"}
+    with pytest.warns(pb.Notice, match="taken as it stands: give --buyers 20"):
+        assert pb.score(today, **told).rules[0].welfare == 76
+    with pytest.warns(pb.Notice, match="its demand is multiplied by 10"):
+        assert pb.score(today, buyers=20, **told).rules[0].welfare == 60
