@@ -34,6 +34,9 @@ __all__ = [
     "spelled",
 ]
 
+#: A bid that misses the rule's values by this share is among them: files round their numbers.
+_SLACK = 1e-9
+
 
 @dataclass(frozen=True)
 class Claim:
@@ -58,8 +61,15 @@ class Claim:
 class Prover(Protocol):
     """The proofs that a rule can call on, for one kind of market."""
 
+    @property
+    def optimum(self) -> float:
+        """The market's; infinite where it is not known."""
+
     def values_of(self, setting: ItemSetting) -> ValueRange:
         """Every bid's value for a unit of this group's items is among these."""
+
+    def demand_of(self, setting: ItemSetting) -> float:
+        """The most that all bids together ask for of one of this group's items; infinite where it is not known."""
 
     @property
     def one_item_buyers(self) -> bool:
@@ -212,6 +222,14 @@ class PriceRule(Rule):
 def _schedules(rule: PriceRule, market_setting: MarketSetting) -> list[Schedule]:
     """Kept because a lottery runs the same schedules many times, and the selling loop knows them by identity."""
     return [rule.posted(setting) for setting in market_setting.settings]
+
+
+def holds_values(told: ValueRange, values: ValueRange) -> bool:
+    """Whether prices that were made for the values `told` were made for all of these."""
+    within = told.low <= values.low * (1 + _SLACK) and values.high <= told.high * (1 + _SLACK)
+    return within and (
+        told.fares is None or (values.fares is not None and set(values.fares) <= set(told.fares))
+    )
 
 
 def number(text: str, what: str, most: float = math.inf) -> float:

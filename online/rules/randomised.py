@@ -13,15 +13,22 @@ import numpy as np
 
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.errors import NotApplicableError
-from pricebench.online.rules.base import Claim, ItemSetting, MarketSetting, PriceRule, Prover, Rule, Schedule
+from pricebench.online.rules.base import (
+    Claim,
+    ItemSetting,
+    MarketSetting,
+    PriceRule,
+    Prover,
+    Rule,
+    Schedule,
+    holds_values,
+)
 from pricebench.online.rules.curve import Curve
 from pricebench.online.rules.optimal import first_finite, rule_of
 from pricebench.online.simulation.pricing import FixedPricing, Pricing
 from pricebench.solvers.ratio import RandomPrices, RatioSetting, rule_bounds
 
 _SOURCE = "Structural Lemma, in expectation"
-#: A bid that misses the rule's values by this share is among them: files round their numbers.
-_SLACK = 1e-9
 
 
 class _OneDraw(Rule):
@@ -131,7 +138,4 @@ def _is_home(prices: RandomPrices, setting: ItemSetting, values: ValueRange) -> 
     own = prices.setting
     if own.values is None or own.salvage != setting.salvage or own.cost != setting.own_cost:
         return False
-    same_units = own.lot == setting.lot
-    within = own.values.low <= values.low * (1 + _SLACK) and values.high <= own.values.high * (1 + _SLACK)
-    on_fares = own.fares is None or (values.fares is not None and set(values.fares) <= set(own.fares))
-    return same_units and within and on_fares
+    return own.lot == setting.lot and holds_values(own.values, values)

@@ -41,7 +41,9 @@ def _lottery(record: Record) -> Rule:
 
 
 def _guard(record: Record) -> Rule:
-    return Guard(float(record["slack"]), rule_from_record(record["inner"]))
+    return Guard(
+        float(record["slack"]), rule_from_record(record["inner"]), bool(record.get("from_zero", True))
+    )
 
 
 def _forecast(record: Record) -> Rule:
