@@ -109,7 +109,7 @@ def write_report(folder: Path, ran: int = 0) -> Report:
         marked = [_marked(section, other_versions(run.rows)) for section in sections]
         write_parts(folder, [part for section in marked for part in section.parts])
         write_page(folder, run, marked, warnings_about(rows))
-    leading = [section.first_table for section in sections]
+    leading = [table for section in sections for table in section.leading]
     picture = main_picture(by_kind.get("score", [])) or ratio_picture(answered(by_kind.get("alpha", [])))
     return Report(folder, run.about["title"], rows, ran, leading, picture)
 

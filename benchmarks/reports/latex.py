@@ -46,6 +46,8 @@ _SIGNS = {
 }
 #: TeX would join each of these to a second one: -- into a dash, and '' or ,, into a quotation mark.
 _DOUBLED = re.compile(r"([-',])(?=\1)")
+#: LaTeX puts space around the functions that it knows by name.
+_OPERATOR = re.compile(r"\\mathrm\{(ln|log|exp|max|min|sinh|cosh|tanh)\}")
 
 
 def as_latex(text: str) -> str:
@@ -53,12 +55,16 @@ def as_latex(text: str) -> str:
     if isinstance(text, Formula):
         before, formula, after = text.parts()
         if formula is not None:
-            return as_latex(before) + re.sub(r"\^\{(\w)\}", r"^\1", formula) + as_latex(after)
+            as_typed = re.sub(r"\^\{(\w)\}", r"^\1", _OPERATOR.sub(r"\\\1", formula))
+            return as_latex(before) + as_typed + as_latex(after)
     apart = _DOUBLED.sub("\\1\0", unicodedata.normalize("NFC", text).replace("\0", " "))
     return "".join("{}" if character == "\0" else _character(character) for character in apart)
 
 
-def number_as_latex(text: str) -> str:
+def numeric_as_latex(text: str) -> str:
+    """A cell of a column of numbers. A heading of several words takes two lines, so that the table fits a page."""
+    if words := re.fullmatch("([a-z ]+) ([a-z]+)", text):
+        return rf"\shortstack[r]{{\strut {words[1]}\\\strut {words[2]}}}"
     scientific = re.fullmatch(r"([\d.]+)e([-+]\d+)", text)
     return rf"${scientific[1]}\times 10^{{{int(scientific[2])}}}$" if scientific else as_latex(text)
 

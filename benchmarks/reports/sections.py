@@ -20,6 +20,7 @@ from pricebench.benchmarks.suites.jobs import TESTED, Row
 from pricebench.formulations.support.results import UpperBound
 
 INTERVALS = "Intervals are over the seeds, and need at least three."
+_CONSISTENCY = "With a prediction, α is the robustness, and the second table of ratios has the consistency."
 #: Times below a millisecond are mostly noise, and would rule a plain geometric mean.
 _SHIFT_SECONDS = 1e-3
 
@@ -33,6 +34,14 @@ class Section:
     @property
     def first_table(self) -> ReportTable:
         return next(part for part in self.parts if isinstance(part, ReportTable))
+
+    @property
+    def leading(self) -> list[ReportTable]:
+        """The tables that a terminal shows."""
+        further = [
+            part for part in self.parts if isinstance(part, ReportTable) and part.name == "consistency"
+        ]
+        return [self.first_table, *further]
 
 
 def ratios(rows: Sequence[Row]) -> Section:
@@ -48,9 +57,8 @@ def ratios(rows: Sequence[Row]) -> Section:
     ]
     if predicted := [row for row in good if row.get("consistency") is not None]:
         caption = "The ratio when the predicted highest value is right."
-        parts.append(
-            _by_range("consistency", "Ratios with a right prediction", caption, predicted, "consistency")
-        )
+        table = _by_range("consistency", "Ratios with a right prediction", caption, predicted, "consistency")
+        parts.append(replace(table, notes=[_CONSISTENCY]))
     if ranged := [row for row in good if row["values"]]:
         caption = "The optimal ratio as the range of values widens. An infinite ratio has no point."
         draw = partial(drawings.ratio_curves, ranged)

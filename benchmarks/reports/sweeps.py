@@ -35,7 +35,7 @@ class _Plot(NamedTuple):
     def draw_on(self, axes: Axes) -> None:
         drawings.draw_lines(next(iter(self.panels.values())), self.looks, axes)
         axes.set(xlabel=self.xlabel, ylabel=self.measure)
-        axes.legend()
+        axes.legend(fontsize="small")
 
 
 def ratio_figures(rows: Sequence[Row]) -> list[ReportFigure]:

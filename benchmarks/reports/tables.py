@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from operator import call
 
 from pricebench.benchmarks.plots.labels import Formula
-from pricebench.benchmarks.reports.latex import as_latex, number_as_latex
+from pricebench.benchmarks.reports.latex import as_latex, numeric_as_latex
 from pricebench.formulations.support.results import Table, shortened
 
 #: From here on, a number is shorter with an exponent.
@@ -85,9 +85,8 @@ class ReportTable(Table):
     def latex(self) -> str:
         """A `tabular` for the booktabs package."""
         alignment = "".join("r" if column.style else "l" for column in self.columns)
-        setters = [number_as_latex if is_number else as_latex for is_number in self.numeric]
-        cells = [map(as_latex, self.headings), *(map(call, setters, row) for row in self.texts())]
-        head, *body = (" & ".join(row) + r" \\" for row in cells)
+        setters = [numeric_as_latex if is_number else as_latex for is_number in self.numeric]
+        head, *body = (" & ".join(map(call, setters, row)) + r" \\" for row in [self.headings, *self.texts()])
         across = rf"\multicolumn{{{len(self.columns)}}}{{p{{0.9\linewidth}}}}"
         notes = [rf"{across}{{\footnotesize {as_latex(note)}}} \\" for note in self.notes]
         lines = [
