@@ -7,7 +7,9 @@ If the result's own figure has more than this panel, the module also has `draw(r
 import importlib
 import io
 import os
-from collections.abc import Sequence
+import threading
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -45,13 +47,21 @@ _MOST_NAMED_ITEMS = 12
 _LONGEST_NAME = 20
 # Of DejaVu Sans at 10 points, matplotlib's default.
 _LETTERS_PER_INCH = 11
+#: matplotlib's settings belong to the whole process, so two threads could each put back the other's.
+_drawing = threading.RLock()
+
+
+@contextmanager
+def styled(settings: Any) -> Iterator[None]:
+    with _drawing, mpl.rc_context(settings):
+        yield
 
 
 class ResultFigure(Figure):
     """A figure that pyplot does not hold on to, yet shows in a notebook and saves fit for print."""
 
     def savefig(self, *args: Any, **kwargs: Any) -> None:
-        with mpl.rc_context(FONTS):
+        with styled(FONTS):
             super().savefig(*args, **kwargs)
 
     def _repr_png_(self) -> bytes:
@@ -70,7 +80,7 @@ def plot(
         require_image_name(path)
     drawing = importlib.import_module(f"{__name__}.{result.drawing}")
     if ax is None:
-        with mpl.rc_context(STYLE):
+        with styled(STYLE):
             figure: Any = ResultFigure(figsize=(7, 4.2), layout="constrained")
             if hasattr(drawing, "draw"):
                 drawing.draw(result, figure, **options)
@@ -96,7 +106,7 @@ def require_image_name(path: str | os.PathLike[str]) -> None:
 
 def save(figure: Figure, path: str | os.PathLike[str]) -> None:
     require_image_name(path)
-    with replacing(path) as scratch, mpl.rc_context(FONTS):
+    with replacing(path) as scratch, styled(FONTS):
         figure.savefig(scratch)
 
 

@@ -8,14 +8,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-from pricebench.benchmarks.plots import STYLE
+from pricebench.benchmarks.plots import STYLE, styled
 from pricebench.benchmarks.plots.labels import Formula, literal
 from pricebench.benchmarks.plots.styles import styles
 from pricebench.formulations.support.errors import ignoring_warnings
@@ -68,7 +67,7 @@ class ReportFigure:
 
     @contextmanager
     def drawn(self, width: float) -> Iterator[Figure]:
-        with mpl.rc_context(_PAPER), ignoring_warnings("missing from"):
+        with styled(_PAPER), ignoring_warnings("missing from"):
             figure = Figure(figsize=(width, _HEIGHT), layout="constrained")
             self.draw(figure)
             # Once is enough. Saving would do it again for each format, in a drawing of its own.

@@ -2,9 +2,9 @@
 
 import os
 import sys
+import threading
 import time
 from abc import ABC, abstractmethod
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import replace
 from queue import Empty, LifoQueue, SimpleQueue
@@ -81,11 +81,15 @@ class Executor(ABC):
 
 
 class LocalExecutor(Executor):
-    """A thread waits on each process, so workers go on while the caller writes to the store."""
+    """A thread waits on each process, so workers go on while the caller writes to the store.
+
+    They are plain threads, since a pool of them takes no work once the main thread has ended.
+    """
 
     def __init__(self, count: int) -> None:
         super().__init__()
-        self._threads = ThreadPoolExecutor(count)
+        self._jobs: SimpleQueue[Job | None] = SimpleQueue()
+        self._threads: list[threading.Thread] = []
         self._processes = [JobProcess() for _ in range(count)]
         # A process starts at its first job, so taking the last one used starts no more than are needed.
         self._idle: LifoQueue[JobProcess] = LifoQueue()
@@ -97,26 +101,33 @@ class LocalExecutor(Executor):
         return _QUEUED_PER_PROCESS * len(self._processes)
 
     def submit(self, job: Job) -> None:
-        try:
-            self._threads.submit(self._run, job)
-        except RuntimeError as error:
-            raise _out_of_room(error) from None
+        self._jobs.put(job)
+        if len(self._threads) < len(self._processes):
+            thread = threading.Thread(target=self._work, daemon=True)
+            try:
+                thread.start()
+            except RuntimeError as error:
+                raise _out_of_room(error) from None
+            self._threads.append(thread)
 
     def close(self) -> None:
         for process in self._processes:
             process.abort()
-        self._threads.shutdown(cancel_futures=True)
+            self._jobs.put(None)
+        for thread in self._threads:
+            thread.join()
         for process in self._processes:
             process.close()
 
-    def _run(self, job: Job) -> None:
-        process = self._idle.get()
-        try:
-            self._finished.put((job, process.run(job)))
-        except Exception as error:
-            self._finished.put((job, error))
-        finally:
-            self._idle.put(process)
+    def _work(self) -> None:
+        while (job := self._jobs.get()) is not None:
+            process = self._idle.get()
+            try:
+                self._finished.put((job, process.run(job)))
+            except Exception as error:
+                self._finished.put((job, error))
+            finally:
+                self._idle.put(process)
 
 
 def usable_cores() -> int:
