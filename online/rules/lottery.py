@@ -5,13 +5,14 @@ scale below the largest bid. The paper's bound on profit has no explicit constan
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
-from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.formulations.support.errors import InputError, NotApplicableError
 from pricebench.online.rules.base import Claim, ItemSetting, MarketSetting, PriceRule, Prover, Rule, Schedule
 from pricebench.online.rules.exponential import ExponentialPrice
 from pricebench.online.rules.smoothing import Smoothing
@@ -37,26 +38,29 @@ class _UsualBase(PriceRule):
 class ProfitLottery(Rule):
     base: PriceRule = _UsualBase()
 
-    @property
-    def uses_values(self) -> bool:
-        return True
+    kind = "lottery"
+    uses_values = True
+    uses_buyers = True
+    random = True
+
+    @classmethod
+    def parse(cls, base: Rule) -> "ProfitLottery":
+        if base.fixed is None:
+            raise InputError(f"profit-lottery needs a rule of fixed prices under it, not {base.name}")
+        return cls(base.fixed)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "ProfitLottery":
+        return cls.parse(record["base"])
 
     @property
     def name(self) -> str:
         return "profit-lottery" if self.base == _UsualBase() else f"profit-lottery:{self.base.name}"
 
-    @property
-    def random(self) -> bool:
-        return True
-
-    @property
-    def uses_buyers(self) -> bool:
-        return True
-
     def record(self) -> dict[str, Any]:
         if self.base == _UsualBase():
             return super().record()
-        return {"kind": "lottery", "base": self.base.record()}
+        return {"kind": self.kind, "base": self.base.record()}
 
     def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         top = min(setting.required_values(self.name).high for setting in market_setting.settings)
