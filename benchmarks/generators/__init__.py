@@ -51,7 +51,7 @@ GENERATORS = {
     ),
     "unit-demand": Generator(ordinary.unit_demand, "Each buyer wants any one of a few items"),
     "drifting": _hostile(ordinary.drifting, "Values that grow as buyers arrive, which fools learned prices"),
-    "bursts": _hostile(ordinary.bursts, "Calm demand, and a few late crowds who would pay far more"),
+    "bursts": _hostile(ordinary.bursts, "Calm demand, and a few late groups who would pay far more"),
     "xos": Generator(ordinary.xos, "Each buyer has a few additive clauses"),
     "cloud": Generator(ordinary.cloud, "Jobs that bid on machine shapes; cubic costs with capacities"),
     "charging": Generator(

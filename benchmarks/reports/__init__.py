@@ -30,6 +30,7 @@ COLUMNS = (
     *("claimed", "solved", "notices", "solve_seconds", "seconds"),
     *("version", "variant", "ordinary", "guarantee", "guarantee_caveat", "sees_future", "interventions"),
     *("best_profit_lower", "best_profit_upper", "best_profit_kind", "lower", "upper", "consistency"),
+    *("tight", "objective"),
 )
 _SECTIONS = {"score": online, "revenue": revenue, "alpha": ratios, "solve": solvers}
 #: How long to wait for another report of the same folder. One of a million cells takes minutes.

@@ -1,6 +1,7 @@
 """The section of a report that ranks price rules."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 from matplotlib.axes import Axes
@@ -52,7 +53,7 @@ _INTRODUCTION = (
     "A ratio is the optimum over its welfare, so 1 is best, and it is infinite where the rule made none."
 )
 _LEADERBOARD = (
-    "Rules by their mean share of the optimal welfare, over the cells that each could run. "
+    "Rules by their mean {objective} over the optimal welfare, in the cells that each could run. "
     "Each cell is checked against its own guarantee W ≥ OPT/α − β, which results.csv has. The promised share is "
     f"the mean of that bound over OPT, with 0 for a cell that has none, or a negative one. {INTERVALS}"
 )
@@ -68,7 +69,7 @@ def online(rows: Sequence[Row]) -> Section:
     good = with_shares(answered(rows))
     if not good:
         return Section("Online rules", _INTRODUCTION, [])
-    by_rule = ranked(good, "rule", "welfare share")
+    by_rule = _ranked(good)
     own_looks = _looks(by_rule)
     notes = verdicts.notes(good)
     if any(row.get("sees_future") for row in good):
@@ -78,20 +79,23 @@ def online(rows: Sequence[Row]) -> Section:
     if picture := main_picture(rows):
         title = "Ordinary markets against the worst case"
         parts.append(ReportFigure("ordinary-worst", title, _TRADE_OFF, partial(on_one_axes, picture)))
-    leaderboard = ReportTable(_COLUMNS, _standings(good), "leaderboard", "Leaderboard", _LEADERBOARD, notes)
+    measure = f"{_objective(good)} share"
+    columns = [replace(column, detail=False) if column.title == measure else column for column in _COLUMNS]
+    caption = _LEADERBOARD.format(objective=_objective(good))
+    leaderboard = ReportTable(columns, _standings(good), "leaderboard", "Leaderboard", caption, notes)
     parts += [leaderboard, _distribution(by_rule, own_looks), *_profiles(rows, own_looks)]
     parts += _price_curves(good, own_looks)
     caption = "Each rule's means, with 95% intervals. Profit is revenue less the production cost."
     draw = partial(drawings.shares, by_rule, own_looks)
     parts.append(ReportFigure("rules-profit", "Profit against welfare", caption, draw))
-    parts += sweeps.method_figures(good, "rule", "welfare share", own_looks)
+    parts += sweeps.method_figures(good, "rule", measure, own_looks)
     parts += [one_at_a_time(label, good, _standings, leaderboard) for label in ("cost", "instance")]
     return Section("Online rules", _INTRODUCTION, parts)
 
 
 def main_picture(rows: Sequence[Row]) -> Callable[[Axes], None] | None:
     """What draws each rule's ordinary share against its worst. None if no cell is ordinary."""
-    by_rule = ranked(with_shares(answered(rows)), "rule", "welfare share")
+    by_rule = _ranked(with_shares(answered(rows)))
     most_cells = max(map(len, by_rule.values()), default=0)
     points = []
     for rule, look in _looks(by_rule).items():
@@ -103,6 +107,14 @@ def main_picture(rows: Sequence[Row]) -> Callable[[Axes], None] | None:
             worst = min(numbers(own, "welfare share"))
             points.append(drawings.RulePoint(usual, worst, guaranteed, look | {"label": label}))
     return partial(drawings.trade_off, points) if points else None
+
+
+def _objective(rows: Sequence[Row]) -> str:
+    return "profit" if all(row.get("objective") == "profit" for row in rows) else "welfare"
+
+
+def _ranked(rows: Sequence[Row]) -> dict[str, list[Row]]:
+    return ranked(rows, "rule", f"{_objective(rows)} share")
 
 
 def _looks(by_rule: Mapping[str, Sequence[Row]]) -> Looks:
@@ -121,7 +133,7 @@ def _is_ordinary(row: Row) -> bool:
 
 
 def _standings(rows: Sequence[Row]) -> list[list[object]]:
-    return list(map(_standing, ranked(rows, "rule", "welfare share").values()))
+    return list(map(_standing, _ranked(rows).values()))
 
 
 def _standing(rows: Sequence[Row]) -> list[object]:

@@ -20,6 +20,7 @@ from pricebench.benchmarks.suites.jobs import TESTED, Row
 from pricebench.formulations.support.results import UpperBound
 
 INTERVALS = "Intervals are over the seeds, and need at least three."
+_ASYMPTOTIC = "An asymptotic ratio comes from the cost's growth alone, and has no checked bounds."
 _CONSISTENCY = "With a prediction, α is the robustness, and the second table of ratios has the consistency."
 #: Times below a millisecond are mostly noise, and would rule a plain geometric mean.
 _SHIFT_SECONDS = 1e-3
@@ -52,9 +53,8 @@ def ratios(rows: Sequence[Row]) -> Section:
     good = answered(rows)
     if not good:
         return Section("Optimal ratios", introduction, [])
-    parts: list[ReportTable | ReportFigure] = [
-        _by_range("ratios", "Optimal ratios", "α for each range of values L:U.", good, "alpha")
-    ]
+    table = _by_range("ratios", "Optimal ratios", "α for each range of values L:U.", good, "alpha")
+    parts: list[ReportTable | ReportFigure] = [replace(table, notes=_unproven(good))]
     if predicted := [row for row in good if row.get("consistency") is not None]:
         caption = "The ratio when the predicted highest value is right."
         table = _by_range("consistency", "Ratios with a right prediction", caption, predicted, "consistency")
@@ -128,6 +128,18 @@ def one_at_a_time(
         caption="The columns are as above.",
         on_page=len(parts) > 1,
     )
+
+
+def _unproven(rows: Sequence[Row]) -> list[str]:
+    loose = grouped(
+        (row for row in rows if row.get("tight") is False and math.isfinite(row["alpha"])), "notion"
+    )
+    notes = [_ASYMPTOTIC] if loose.pop("asymptotic", None) else []
+    if loose:
+        notes.append(
+            f"Some ratios for {'; '.join(loose)} are not proven to be optimal: results.csv has the bounds that are."
+        )
+    return notes
 
 
 def _by_range(name: str, title: str, caption: str, rows: Sequence[Row], number: str) -> ReportTable:

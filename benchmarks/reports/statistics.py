@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from pricebench.benchmarks.suites.jobs import Row
 
 #: With its seed, these labels name the problem that a cell poses.
-_SCENARIO = ("instance", "cost", "order", "values", "beta", "variant")
+_SCENARIO = ("instance", "cost", "order", "values", "beta", "variant", "objective")
 #: From two seeds, Student's interval is 12.7 standard errors wide on each side, and says nothing.
 _FEWEST_SEEDS = 3
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from pricebench.benchmarks.generators import checked_options, is_hostile
-from pricebench.benchmarks.suites.cells.loading import costs_of
+from pricebench.benchmarks.suites.cells.loading import costs_of, files_of
 from pricebench.benchmarks.suites.jobs import Sweep
 from pricebench.benchmarks.suites.sources import SuiteFiles, UserFile, reference
 from pricebench.benchmarks.suites.suite import CostEntry, Data, Family, Instance, Method, Notion
@@ -23,6 +23,8 @@ from pricebench.solvers.offline import SOLVERS
 
 #: The other orders sort the buyers by value, as only an adversary would.
 ORDINARY_ORDERS = ("file", "random")
+#: The keys of a generated instance that are not the generator's own options.
+_NOT_GENERATORS = ("generate", "seed", "divisible", "resources")
 
 
 @dataclass(frozen=True)
@@ -104,17 +106,16 @@ def _member(entry: Family, kind: str, point: Mapping[str, Any], sources: SuiteFi
 
 def _instance(entry: Instance, keys: dict[str, Any], sources: SuiteFiles) -> AxisEntry:
     ordinary = not is_hostile(entry.generate) if entry.ordinary is None else entry.ordinary
-    made = AxisEntry(None, {"instance": keys}, ordinary=ordinary)
+    told = {} if entry.cycle is None else {"cycle": entry.cycle}
+    made = AxisEntry(None, {"instance": keys} | told, ordinary=ordinary, detail=" ".join(_words(told)))
     if entry.generate is None:
-        made = replace(made, detail=" ".join(_words(keys, "file")))
-        return _with_data(made, entry, [entry.file, keys.get("items")], sources)
-    if is_plugin(entry.generate):
+        made = replace(made, detail=" ".join(_words(keys | told, "file")))
+    elif is_plugin(entry.generate):
         code = entry.generate.rpartition(":")[0] or entry.generate
         made = replace(made, files=sources.code(code), spare=sources.spare(code))
     else:
-        own = {key: value for key, value in keys.items() if key not in ("generate", "seed", "divisible")}
-        checked_options(entry.generate, own)
-    return _with_data(made, entry, [entry.file, *entry.needs], sources)
+        checked_options(entry.generate, {key: keys[key] for key in keys if key not in _NOT_GENERATORS})
+    return _with_data(made, entry, [*files_of(keys).values(), *entry.needs], sources)
 
 
 def _instance_label(keys: Mapping[str, Any]) -> str:

@@ -25,6 +25,9 @@ _AXES = {
 #: The keys whose entries may be tables, and so may differ under one label.
 _LABELLED = ("instances", "costs", "rules", "mechanisms", "notions")
 
+#: The further options of `score`, of which a grid has one value.
+_TOLD = {"buyers", "salvage", "amounts", "cycle", "objective"}
+
 Axes = dict[str, list[AxisEntry]]
 
 
@@ -141,10 +144,14 @@ def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -
     if kind == "score":
         labels["ordinary"] = chosen["instances"].ordinary and spec["order"] in ORDINARY_ORDERS
         spec["ties"] = grid.ties
-        if grid.buyers is not None:
-            spec["buyers"] = grid.buyers
+        # A key at its default is left out, so that the stores of earlier versions still know the job.
+        spec = grid.model_dump(include=_TOLD, exclude_defaults=True) | spec
+        if grid.objective != "welfare":
+            labels["objective"] = grid.objective
     if kind in ("score", "revenue"):
-        market = {key: spec[key] for key in ("instance", "cost", "gap")} | {"online": kind == "score"}
+        market = {
+            key: spec[key] for key in ("instance", "cost", "gap", "salvage", "amounts") if key in spec
+        } | {"online": kind == "score"}
         market_files = {**chosen["instances"].files, **chosen["costs"].files}
         optimum = Job(
             "optimum", market, market_files, grid.time_limit, folder=folder, spare=chosen["instances"].spare

@@ -73,7 +73,9 @@ class Family(Table):
 
     def member(self, point: Mapping[str, Any]) -> dict[str, Any]:
         """The keys that decide the numbers, with a value from each list. A list that `point` lacks is left out."""
-        keys = self.model_dump(exclude_none=True, exclude={"name", "get_from", "credit", "ordinary", "needs"})
+        keys = self.model_dump(
+            exclude_none=True, exclude={"name", "get_from", "credit", "ordinary", "needs", "cycle"}
+        )
         return {
             key: point.get(key, value) for key, value in keys.items() if key in point or key not in self.lists
         }
@@ -91,8 +93,10 @@ class Reading(Table):
 
     item_columns: str | list[str] | None = None
     items: str | None = None
+    resources: str | None = None
     slot: str | float | None = None
     problem: int | None = None
+    flexible: bool | None = None
 
 
 class Instance(Data):
@@ -105,6 +109,7 @@ class Instance(Data):
     generate: str | None = None
     divisible: bool | None = None
     ordinary: bool | None = None
+    cycle: str | float | None = None
     needs: Annotated[list[str], _one_or_more] = []
 
     @property
@@ -245,6 +250,10 @@ class Grid(Table):
     values: Annotated[list[str], BeforeValidator(_ranges)] = []
     beta: Annotated[list[Annotated[float, Field(ge=0)]], _one_or_more] = []
     buyers: int | None = Field(None, ge=1)
+    salvage: float | None = Field(None, ge=0)
+    amounts: Literal["whole", "any"] | None = None
+    cycle: str | float | None = None
+    objective: Literal["welfare", "profit"] = "welfare"
     ties: Literal["buy", "skip"] = "buy"
     gap: float = Field(1e-6, gt=0, lt=1)
     time_limit: float = Field(600.0, gt=0)

@@ -28,7 +28,7 @@ def compute(job: Job) -> dict[str, Any]:
         raise SolveError(f"the ratio {ratio.alpha:.7g} did not converge, or is not within its bounds")
     if ratio.reason:
         notify(ratio.reason)
-    return {key: getattr(ratio, key) for key in ("alpha", "error", "lower", "upper", "consistency")}
+    return {key: getattr(ratio, key) for key in ("alpha", "error", "lower", "upper", "consistency", "tight")}
 
 
 @cache

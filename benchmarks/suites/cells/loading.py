@@ -37,15 +37,25 @@ def costs_of(entry: Mapping[str, Any], files: Mapping[str, UserFile]) -> CostOpt
     return CostOptions.of(ways)
 
 
+def files_of(instance: Mapping[str, Any]) -> dict[str, str]:
+    """The keys of an instance that name data files. A generator's `items` is a number."""
+    return {
+        key: name
+        for key in ("file", "items", "resources")
+        if isinstance(name := instance.get(key), str) and name
+    }
+
+
 def market_of(job: Job) -> Market | LargeMarket:
     """The last few are kept, with the notices that reading them gave."""
     instance, cost = job.spec["instance"], job.spec["cost"]
+    # The files stand in the key by their digests, so an edited one is read again.
+    named = {key: job.files[name] for key, name in files_of(instance).items()}
     if job.has_users_generator:
         instance = instance | {"generate": located(instance["generate"], job)}
-    names = {instance.get("file"), instance.get("items"), cost.get("cost_table")}
-    files = tuple((name, source) for name, source in job.files.items() if name in names)
+    table = {cost["cost_table"]: job.files[cost["cost_table"]]} if "cost_table" in cost else {}
     for_profit = job.kind == "revenue" or (job.kind == "optimum" and not job.spec["online"])
-    market, notices = _loaded(json.dumps([instance, cost]), files, for_profit)
+    market, notices = _loaded(json.dumps([instance, cost, named, table]), for_profit)
     for notice in notices:
         notify(notice)
     if job.has_users_generator and job.optimum and job.optimum["market"] != fingerprint(market):
@@ -84,7 +94,11 @@ def reading_of(job: Job) -> dict[str, Any]:
     instance = job.spec["instance"]
     if "generate" in instance:
         return {}
-    return {key: instance[key] for key in ("columns", "item_columns", "slot", "divisible") if key in instance}
+    return {
+        key: instance[key]
+        for key in ("columns", "item_columns", "slot", "divisible", "flexible")
+        if key in instance
+    }
 
 
 def forget_markets() -> None:
@@ -108,22 +122,19 @@ def located(use: str, job: Job) -> str:
 
 # A worker takes all the cells of one market in a row, so a few are enough.
 @lru_cache(maxsize=4)
-def _loaded(
-    text: str, sources: tuple[tuple[str, UserFile], ...], for_profit: bool
-) -> tuple[Market | LargeMarket, list[str]]:
-    options, entry = json.loads(text)
-    files = dict(sources)
-    for key in "file", "items":
-        if options.get(key) in files:
-            options[key] = files[options[key]].path
+def _loaded(text: str, for_profit: bool) -> tuple[Market | LargeMarket, list[str]]:
+    options, entry, named, table = json.loads(text)
+    options |= {key: UserFile(*file).path for key, file in named.items()}
     with collecting_notices() as notices:
-        costs = costs_of(entry, files)
+        costs = costs_of(entry, {name: UserFile(*file) for name, file in table.items()})
         if "generate" in options:
             if is_plugin(options["generate"]):
                 # It may draw from the global generators, and every cell of one seed must get one market.
                 random.seed(options["seed"])
                 np.random.seed(options["seed"] % 2**32)
-            reading = ReadingOptions(divisible=options.pop("divisible", False))
+            reading = ReadingOptions.of(
+                {key: options.pop(key) for key in ("divisible", "resources") if key in options}
+            )
             shared = None if entry.get("by_item") else costs.one_cost()
             source = generate_market(options.pop("generate"), cost=shared, **options)
             costs = costs if shared is None else CostOptions(supply=costs.supply)

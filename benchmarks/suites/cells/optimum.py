@@ -6,6 +6,7 @@ from pricebench.benchmarks.suites.cells.loading import bids_of, fingerprint, mar
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.errors import SolveError
+from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.simulation.runs import in_copies
 from pricebench.revenue.mechanisms.large.result import optimal_welfare
 from pricebench.solvers import native
@@ -17,8 +18,12 @@ def warm_up(job: Job) -> None:
 
 
 def compute(job: Job) -> dict[str, Any]:
-    identity = {"market": fingerprint(market_of(job))} if job.has_users_generator else {}
-    market = in_copies(bids_of(job)) if job.spec["online"] else market_of(job)
+    market = market_of(job)
+    identity = {"market": fingerprint(market)} if job.has_users_generator else {}
+    if job.spec["online"]:
+        market = in_copies(bids_of(job), job.spec.get("amounts"))
+        if "salvage" in job.spec:
+            market = Experiment(market, salvage=job.spec["salvage"]).market
     if isinstance(market, LargeMarket):
         return identity | {"optimum": optimal_welfare(market)}
     best = solve_market(market.in_lots(), gap=job.spec["gap"])

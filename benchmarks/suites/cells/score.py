@@ -10,7 +10,7 @@ from pricebench.benchmarks.generators.ordinary import unit_demand
 from pricebench.benchmarks.suites.cells.loading import bids_of, located, reading_of
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.costs import Cost
-from pricebench.formulations.markets.ranges import market_values, value_range
+from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.support.errors import SolveError
 from pricebench.online.rules import make_rule
 from pricebench.online.rules.base import ItemSetting, PriceRule
@@ -30,11 +30,9 @@ def warm_up(job: Job) -> None:
 def compute(job: Job) -> dict[str, Any]:
     spec = job.spec
     optimum = dict(job.optimum or {})
-    market = in_copies(bids_of(job))
-    values = spec["values"] and market_values(spec["values"])
-    experiment = Experiment(
-        market, values, spec["beta"], spec["order"], spec["seed"], spec["ties"], spec.get("buyers")
-    )
+    market = in_copies(bids_of(job), spec.get("amounts"))
+    told = ("values", "beta", "order", "seed", "ties", "buyers", "salvage", "cycle", "objective")
+    experiment = Experiment(market, **{key: spec[key] for key in told if key in spec})
     rule = make_rule(located(spec["rule"], job), files=RuleReader(reading_of(job)))
     score = experiment.score(rule, optimum["optimum"])
 
@@ -42,8 +40,9 @@ def compute(job: Job) -> dict[str, Any]:
     verdicts = [each.holds for each in (score.guarantee, *score.theorems) if each.holds is not None]
     curve = None
     if rule.fixed is not None:
-        curve = _curve(rule.fixed, experiment.briefing_for(rule).settings[0], float(market.demand[0]))
+        curve = _curve(rule.fixed, experiment.setting_for(rule).settings[0], float(market.demand[0]))
     return optimum | {
+        "optimum": optimum["optimum"] + experiment.setting.endowment,
         "welfare": score.welfare,
         "profit": score.profit,
         "ratio": score.ratio,

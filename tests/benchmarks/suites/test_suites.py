@@ -127,6 +127,44 @@ def test_rules_that_read_files_give_what_score_gives_and_follow_an_edit(bench, t
     assert bench(text, {"past.csv": "bid\n20\n"}).ran == 2
 
 
+STAYS = "value,size,start,end,item\n" + "".join(
+    f"{9 + 7 * (k % 5)},{1 + k % 2},{k // 3},{k // 3 + 2},a\n" for k in range(24)
+)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("reading", "told"),
+    [
+        ({}, {"salvage": 4}),
+        ({}, {"amounts": "any", "objective": "profit"}),
+        ({"resources": "power.csv"}, {}),
+        ({"slot": 1}, {"cycle": 2}),
+        ({"slot": 1, "flexible": True}, {}),
+    ],
+    ids=str,
+)
+def test_a_cell_gives_what_score_gives_with_each_option(bench, tmp_path, monkeypatch, reading, told):
+    def toml(keys):
+        return [f"{key} = {json.dumps(value)}" for key, value in keys.items()]
+
+    rules = ["markup", "optimal", "resolve"]
+    instance = ", ".join(toml({"file": "stays.csv"} | reading))
+    lines = [
+        f"instances = [{{{instance}}}]",
+        'costs = [{cost = "y^2", supply = 5}]',
+        *toml({"rules": rules} | told),
+    ]
+    report = bench("\n".join(lines), {"stays.csv": STAYS, "power.csv": "resource,cost,a\npower,y^2,0.5\n"})
+    monkeypatch.chdir(tmp_path)
+    scores = pb.score("stays.csv", "y^2", supply=5, rules=rules, **reading, **told)
+    for row, score in zip(report.rows, scores.rules, strict=True):
+        found = row["welfare"], row["profit"], row["welfare"] / row["optimum"]
+        assert found == pytest.approx((score.welfare, score.profit, score.share), rel=1e-5)
+    ranking = [row["rule"] for row in read_csv(tmp_path / "out/tables/leaderboard.csv")]
+    assert ranking == sorted(rules, key=lambda rule: -getattr(scores[rule], told.get("objective", "welfare")))
+
+
 def test_entries_that_differ_never_share_a_label(bench, tmp_path):
     files = {"bids.csv": "a,b\n10,20\n", "plants.csv": "size,low,high\n1,1,3\n"}
     text = """
