@@ -35,8 +35,8 @@ def place(rule):
 
 axes.plot(*np.transpose([place(rule) for rule in guards]), "o-", label="resolve, guarded")
 for slack, rule in zip(slacks, guards, strict=True):
-    axes.annotate(f"$S = {slack}$", place(rule), (6, 4), textcoords="offset points")
-axes.plot(*place("optimal"), "s", label="optimal")
+    axes.annotate(f"$S = {slack}$", place(rule), (6, 7), textcoords="offset points")
+axes.plot(*place("optimal"), "s", markersize=10, zorder=1, label="optimal")
 axes.plot(*place("resolve"), "D", label="resolve")
 axes.set(xlabel="% of the optimum in random order", ylabel="% with the low values first", ylim=(0, 34))
 axes.set_title("Random order against rising values")
