@@ -23,7 +23,7 @@ class Listing(Result):
         return {kind: list(table) for kind, table in names.items()} | {"solvers": SOLVERS}
 
     def _summary(self) -> Summary:
-        rules = [(name + entry.parameter, entry.description) for name, entry in RULES.items()]
+        rules = [(name + entry.parameters, entry.description) for name, entry in RULES.items()]
         mechanisms = [
             (f"{name}[:{entry.parameter}]" if entry.parameter else name, entry.description)
             for name, entry in MECHANISMS.items()

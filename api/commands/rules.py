@@ -7,7 +7,6 @@ from pricebench.formulations.support.errors import InputError
 from pricebench.online.rules import make_rule
 from pricebench.online.rules.base import Rule, number
 from pricebench.online.rules.guard import Guard
-from pricebench.online.rules.reading import RuleReader
 
 
 def guard(rule: Any, slack: float = 2.0) -> Rule:
@@ -32,12 +31,10 @@ def guard(rule: Any, slack: float = 2.0) -> Rule:
     >>> round(pb.certify(careless, "y^2", values=(0, 40), beta=0.5, integral=True).upper, 3)
     7.482
     """
-    return Guard(number(str(slack), "the slack of a guard"), rule_from(rule))
+    return Guard(number(str(slack), "the slack of a guard"), make_rule(rule))
 
 
-def rule_from(given: Any, **reading: Any) -> Rule:
-    """`reading` has the keywords of `read_market` for a past market that the rule may name."""
-    return make_rule(given, files=RuleReader(reading))
+rule_from = make_rule
 
 
 def buyer_count(buyers: object) -> int | None:

@@ -5,10 +5,10 @@ A rule says itself what it needs to know, how it sells and what it can promise. 
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -22,17 +22,7 @@ from pricebench.formulations.support.errors import InputError
 from pricebench.online.simulation.pricing import FixedPricing, Pricing, Schedule
 from pricebench.solvers.ratio import RatioSetting
 
-__all__ = [
-    "Claim",
-    "ItemSetting",
-    "MarketSetting",
-    "PriceRule",
-    "Prover",
-    "Rule",
-    "Schedule",
-    "number",
-    "spelled",
-]
+__all__ = ["Claim", "ItemSetting", "MarketSetting", "PriceRule", "Prover", "Rule", "Schedule"]
 
 #: A bid that misses the rule's values by this share is among them: files round their numbers.
 _SLACK = 1e-9
@@ -93,6 +83,19 @@ class Prover(Protocol):
 
 class Rule(ABC):
     """A way to price. It is frozen: what changes during a run lives in the `Pricing` that it starts."""
+
+    #: The `kind` of its `record`, where it has one of its own.
+    kind: ClassVar[str] = "named"
+
+    @classmethod
+    def parse(cls, *parameters: Any) -> "Rule":
+        """The rule for what follows its name, as its row in `RULES` says."""
+        return cls(*parameters)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Rule":
+        """The inverse of `record`, for a rule of its own `kind`. The rule that it wraps is already loaded."""
+        raise NotImplementedError
 
     @property
     @abstractmethod
@@ -220,7 +223,7 @@ class PriceRule(Rule):
 
 @lru_cache(maxsize=4)
 def _schedules(rule: PriceRule, market_setting: MarketSetting) -> list[Schedule]:
-    """Kept because a lottery runs the same schedules many times, and the selling loop knows them by identity."""
+    """Kept because a lottery runs the same schedules many times, and the simulator knows them by identity."""
     return [rule.posted(setting) for setting in market_setting.settings]
 
 

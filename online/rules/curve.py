@@ -18,12 +18,10 @@ class Curve(PriceRule):
     A curve that the user chose `warns` where it meets other units than it was made for.
     """
 
+    name = "price curve"
+
     curve: PriceCurve
     warns: bool = True
-
-    @property
-    def name(self) -> str:
-        return "price curve"
 
     @property
     def made_for(self) -> RatioSetting | None:

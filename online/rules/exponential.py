@@ -17,13 +17,8 @@ from pricebench.online.rules.base import Claim, ItemSetting, PriceRule, Schedule
 
 @dataclass(frozen=True)
 class ExponentialPrice(PriceRule):
-    @property
-    def uses_values(self) -> bool:
-        return True
-
-    @property
-    def name(self) -> str:
-        return "exponential"
+    uses_values = True
+    name = "exponential"
 
     def range_from(self, bids: ValueRange, market: Market) -> ValueRange:
         """The theorem's least value is that of a whole bundle, where each has one copy of its items."""

@@ -39,8 +39,6 @@ class Markup(PriceRule):
 
 @dataclass(frozen=True)
 class AtCost(Markup):
-    factor: float = 1.0
+    name = "at-cost"
 
-    @property
-    def name(self) -> str:
-        return "at-cost"
+    factor: float = 1.0

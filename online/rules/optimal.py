@@ -22,17 +22,9 @@ _TIMID = 2
 
 @dataclass(frozen=True)
 class Optimal(PriceRule):
-    @property
-    def uses_values(self) -> bool:
-        return True
-
-    @property
-    def name(self) -> str:
-        return "optimal"
-
-    @property
-    def remark(self) -> str:
-        return "best in the worst case, for one item; on ordinary bids other rules can do better"
+    uses_values = True
+    name = "optimal"
+    remark = "best in the worst case, for one item; on ordinary bids other rules can do better"
 
     def schedule(self, setting: ItemSetting) -> Schedule:
         return self.settled(setting).schedule(setting)
@@ -43,6 +35,27 @@ class Optimal(PriceRule):
             notify("optimal uses the asymptotic price curve: up to U the amounts are past floating point")
         _suggest_beta(setting, ratio)
         return Curve(rule_of(ratio), warns=False)
+
+
+@dataclass(frozen=True)
+class Matching(PriceRule):
+    """For many items, where each buyer wants one unit of any of some. docs/settings.md has the equation.
+
+    The prices rise from the first unit on, even below L, and so spread the buyers over the items.
+    """
+
+    name = "matching"
+    uses_values = True
+    remark = "best in the worst case, for divisible items and buyers who want one unit of any of some"
+
+    def schedule(self, setting: ItemSetting) -> Schedule:
+        return self.settled(setting).schedule(setting)
+
+    def settled(self, setting: ItemSetting) -> PriceRule:
+        setting.required_values(self.name)
+        # The curve is for the cost that the seller pays, in lots and with any salvage that she gives up.
+        paying = replace(setting.alone(), cost=setting.paid, salvage=0.0, production=None)
+        return Curve(rule_of(first_finite(paying, None, matching=True)), warns=False)
 
 
 def answer(setting: ItemSetting, beta: float | None, lot: float | None, **flags: Any) -> Ratio:

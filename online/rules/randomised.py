@@ -37,9 +37,7 @@ class _OneDraw(Rule):
     @abstractmethod
     def prices_for(self, setting: ItemSetting) -> RandomPrices: ...
 
-    @property
-    def random(self) -> bool:
-        return True
+    random = True
 
     def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         return next(self.starts(market_setting, coins, 1))
@@ -77,13 +75,8 @@ class _OneDraw(Rule):
 class Randomised(_OneDraw):
     """The best random prices for the seller's whole copies, range of values and β."""
 
-    @property
-    def name(self) -> str:
-        return "randomised"
-
-    @property
-    def uses_values(self) -> bool:
-        return True
+    name = "randomised"
+    uses_values = True
 
     def prices_for(self, setting: ItemSetting) -> RandomPrices:
         setting.required_values(self.name)
@@ -98,11 +91,9 @@ class Randomised(_OneDraw):
 class RandomCurve(_OneDraw):
     """The `rule` of a result of `alpha --randomised`."""
 
-    prices: RandomPrices
+    name = "random prices"
 
-    @property
-    def name(self) -> str:
-        return "random prices"
+    prices: RandomPrices
 
     @property
     def made_for(self) -> RatioSetting:

@@ -18,15 +18,13 @@ from pricebench.online.rules.base import Claim, ItemSetting, PriceRule, Schedule
 
 @dataclass(frozen=True)
 class Smoothing(PriceRule):
+    uses_values = True
+
     epsilon: float = 0.5
 
     @classmethod
     def parse(cls, epsilon: str) -> "Smoothing":
         return cls(number(epsilon, "ε of smoothing", most=1))
-
-    @property
-    def uses_values(self) -> bool:
-        return True
 
     @property
     def name(self) -> str:

@@ -18,9 +18,7 @@ _COPIES = np.unique(np.r_[1:65, np.geomspace(64, 1e12, 200).round()])
 
 @dataclass(frozen=True)
 class TwiceTheIndex(PriceRule):
-    @property
-    def name(self) -> str:
-        return "twice-the-index"
+    name = "twice-the-index"
 
     def schedule(self, setting: ItemSetting) -> Schedule:
         return lambda sold: setting.rate(2 * sold + (setting.lot or 0))

@@ -5,7 +5,7 @@ profit so far can pay for. Inside that range the rule is free. docs/guard.md has
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -21,6 +21,7 @@ from pricebench.online.rules.base import (
     Prover,
     Rule,
     holds_values,
+    number,
     spelled,
 )
 from pricebench.online.rules.guard.pricing import GuardedPricing, plan_arrays
@@ -41,6 +42,9 @@ class Guard(Rule):
     sold may be too much for a stricter plan.
     """
 
+    kind = "guard"
+    uses_values = True
+
     slack: float
     inner: Rule
     from_zero: bool = False
@@ -49,13 +53,17 @@ class Guard(Rule):
         if not 1 <= self.slack < math.inf:
             raise InputError(f"S of guard:S:RULE must be at least 1, the best possible, not {self.slack:g}")
 
+    @classmethod
+    def parse(cls, slack: str, inner: Rule) -> "Guard":
+        return cls(number(slack, "S of guard:S:RULE"), inner)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Guard":
+        return cls(float(record["slack"]), record["inner"], bool(record.get("from_zero", True)))
+
     @property
     def name(self) -> str:
         return f"guard:{spelled(self.slack)}:{self.inner.name}"
-
-    @property
-    def uses_values(self) -> bool:
-        return True
 
     @property
     def uses_buyers(self) -> bool:
@@ -75,7 +83,7 @@ class Guard(Rule):
 
     def record(self) -> dict[str, Any]:
         return {
-            "kind": "guard",
+            "kind": self.kind,
             "slack": self.slack,
             "inner": self.inner.record(),
             "from_zero": self.from_zero,

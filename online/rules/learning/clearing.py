@@ -13,8 +13,8 @@ from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import SalesState
 
-#: A buyer's demand fades over the last so much of her value. Prices thus stay just below a crowd of equal
-#: bids, and not on it or above it, where all of them might leave.
+#: A buyer's demand fades over the last so much of her value. Prices thus stay just below many equal
+#: bids, and not on or above them, where all of them might leave.
 FADE = 0.02
 #: Rounds of descent from the last prices, and from none. Twice as many gain under 0.1% of the welfare.
 _ROUNDS, _ROUNDS_FROM_COLD = 30, 80
@@ -28,17 +28,17 @@ _SETTLED = 1e-9
 _PAST = 1e-9
 
 
-def clearing_prices(sample: Sample, scale: float, stock: SalesState, last: Floats | None = None) -> Floats:
-    """Prices for one of `stock.copies`, if each buyer of the sample comes `scale` times. 0 means at cost."""
-    costs, unit, sold = stock.costs, stock.unit, stock.sold
-    supply = stock.paid.supply
+def clearing_prices(sample: Sample, scale: float, sales: SalesState, last: Floats | None = None) -> Floats:
+    """Prices for one of `sales.copies`, if each buyer of the sample comes `scale` times. 0 means at cost."""
+    costs, unit, sold = sales.costs, sales.unit, sales.sold
+    supply = sales.paid.supply
     typical = sample.typical_prices
     dearest = sample.dearest_prices
     cheapest = np.minimum(unit * costs.marginal(sold * (1 + _PAST)), dearest)
     prices = typical if last is None else np.where(last > 0, np.minimum(last, dearest), typical)
     steps = _FIRST_STEP * np.maximum(prices, typical / 2)
     directions = np.zeros(len(prices))
-    demand = _Demand(sample)
+    demand = _SampleDemand(sample)
     for _ in range(_ROUNDS_FROM_COLD if last is None else _ROUNDS):
         needed = (sold + scale * unit * demand.at(prices)) * (1 + _PAST)
         # Where the price is below the marginal cost of what it would sell, the dual falls as the price rises.
@@ -54,7 +54,7 @@ def clearing_prices(sample: Sample, scale: float, stock: SalesState, last: Float
     return np.where(typical > 0, prices, 0.0)
 
 
-class _Demand:
+class _SampleDemand:
     """What a sample wants at given prices. A buyer who is nearly indifferent divides herself."""
 
     def __init__(self, sample: Sample) -> None:

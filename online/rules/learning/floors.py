@@ -22,10 +22,10 @@ _OVERTIME = 0.25
 _KEENEST, _KEENEST_FOR_AN_ITEM = 2000, 30
 
 
-def expected_buyers(market_setting: MarketSetting, rule: str) -> int:
-    if math.isinf(market_setting.buyers):
+def expected_buyers(setting: MarketSetting, rule: str) -> int:
+    if math.isinf(setting.buyers):
         raise NotApplicableError(f"{rule} must be told how many buyers will come: give buyers=N")
-    return int(market_setting.buyers)
+    return int(setting.buyers)
 
 
 def still_to_come(buyers: int, arrivals: int) -> float:
@@ -39,13 +39,13 @@ def keenest_kept(n_items: int) -> int:
 class FlatPricing(PostedPricing):
     """One price for each item, for one of `SalesState.copies`, which holds until `until` buyers have come."""
 
-    def __init__(self, market_setting: MarketSetting, levels: Floats, until: float = math.inf) -> None:
-        super().__init__(AtCost().schedules(market_setting))
+    def __init__(self, setting: MarketSetting, levels: Floats, until: float = math.inf) -> None:
+        super().__init__(AtCost().schedules(setting))
         self.levels = levels
         self.until = until
         self._still = np.zeros(len(levels))
 
-    def stretch(self, stock: SalesState) -> Stretch:
+    def stretch(self, sales: SalesState) -> Stretch:
         return Stretch(Floors(self.levels, self._still, self._still), self.until)
 
     def state(self) -> dict[str, Any]:
@@ -54,24 +54,24 @@ class FlatPricing(PostedPricing):
             "until": self.until if math.isfinite(self.until) else None,
         }
 
-    def restore(self, stock: SalesState, state: dict[str, Any]) -> None:
-        self.levels = stock.by_item(state["levels"], missing=math.inf)
-        self.until = stretch_end(state["until"], stock)
+    def restore(self, sales: SalesState, state: dict[str, Any]) -> None:
+        self.levels = sales.by_item(state["levels"], missing=math.inf)
+        self.until = stretch_end(state["until"], sales)
 
 
 class SamplingPricing(FlatPricing):
     """Keeps the bids that it sees, and learns from them whenever a stretch ends."""
 
-    def __init__(self, market_setting: MarketSetting, levels: Floats, until: float, rule: str) -> None:
-        super().__init__(market_setting, levels, until)
+    def __init__(self, setting: MarketSetting, levels: Floats, until: float, rule: str) -> None:
+        super().__init__(setting, levels, until)
         self.rule = rule
         self.seen: list[Sample] = []
 
     @abstractmethod
-    def learn(self, stock: SalesState, sample: Sample | None) -> tuple[Floats, float]:
+    def learn(self, sales: SalesState, sample: Sample | None) -> tuple[Floats, float]:
         """The next levels, and until when they hold. There is no sample if no bids have been seen."""
 
-    def passed(self, stock: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
+    def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
         if math.isinf(self.until):
             return
         if bids is None:
@@ -80,21 +80,21 @@ class SamplingPricing(FlatPricing):
                 "use serve, or dual-descent, which needs only purchases"
             )
         new = [] if bids is None else [Sample.of(bids, buyers, len(self.levels))]
-        if stock.arrivals < self.until:
+        if sales.arrivals < self.until:
             self.seen += new
             return
         sample = None
         if self.seen or new:
             sample = Sample.joined(self.seen + new)
             sample = sample.thinned(self._ranking_prices(sample), keenest_kept(len(self.levels)))
-        self.levels, self.until = self.learn(stock, sample)
+        self.levels, self.until = self.learn(sales, sample)
         self.seen = [] if sample is None or math.isinf(self.until) else [sample]
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"sample": Sample.joined(self.seen).record() if self.seen else None}
 
-    def restore(self, stock: SalesState, state: dict[str, Any]) -> None:
-        super().restore(stock, state)
+    def restore(self, sales: SalesState, state: dict[str, Any]) -> None:
+        super().restore(sales, state)
         self.seen = [] if state["sample"] is None else [Sample.from_record(state["sample"], len(self.levels))]
 
     def _ranking_prices(self, sample: Sample) -> Floats:
@@ -103,8 +103,8 @@ class SamplingPricing(FlatPricing):
         return self.levels if known.all() else np.where(known, self.levels, sample.typical_prices)
 
 
-def stretch_end(until: Any, stock: SalesState) -> float:
+def stretch_end(until: Any, sales: SalesState) -> float:
     """A saved end of a stretch, which is None for never."""
-    if until is not None and not int(until) > stock.arrivals:
+    if until is not None and not int(until) > sales.arrivals:
         raise ValueError("the prices have run out")
     return math.inf if until is None else int(until)

@@ -29,7 +29,7 @@ class Sample:
 
     @classmethod
     def of(cls, bids: Bids, buyers: Ints | range, n_items: int) -> "Sample":
-        """These buyers, each standing for herself. One who has no bids is kept: she is part of the crowd."""
+        """These buyers, each standing for herself. One who has no bids is kept: she counts as an arrival."""
         chosen = np.asarray(buyers, np.int64)
         own, starts = _runs(bids.starts, chosen)
         entries, pointers = _runs(bids.pointers, own)

@@ -9,8 +9,8 @@ from support.markets import costs, random_market
 import pricebench as pb
 from pricebench.formulations.costs import ItemCosts
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.forecast import Forecast
 from pricebench.online.rules.learning.clearing import FADE, clearing_prices
+from pricebench.online.rules.learning.forecast import Forecast
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.simulation.sales_state import SalesState

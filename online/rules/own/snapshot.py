@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.online.rules.attributes import ATOMS, is_constant, is_plain, parts_of
+from pricebench.online.rules.own.attributes import ATOMS, is_constant, is_plain, parts_of
 
 
 @contextmanager

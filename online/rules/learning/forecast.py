@@ -6,13 +6,16 @@ Items are matched by name, and one that the past did not know sells at cost.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from pricebench.formulations.files.options import ReadingOptions
+from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import Market
-from pricebench.formulations.support.errors import InputError, notify
+from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
 from pricebench.online.rules.base import MarketSetting, Rule
 from pricebench.online.rules.learning.clearing import clearing_prices
 from pricebench.online.rules.learning.floors import FlatPricing, keenest_kept
@@ -27,30 +30,47 @@ _NAMED = 3
 class Forecast(Rule):
     """`source` names the `past` market. That is None in a loaded seller, whose state has the prices."""
 
+    kind = "forecast"
+    uses_buyers = True
+
     source: str
     past: Market | None = field(repr=False)
+
+    @classmethod
+    def parse(cls, path: str, reading: ReadingOptions) -> "Forecast":
+        """The past market is read as today's was, or without options if those do not fit it."""
+        try:
+            past = market_from(path, reading)
+        except InputError as error:
+            try:
+                past = market_from(path)
+            except InputError:
+                raise error from None
+        if not isinstance(past, Market):
+            raise InputError(f"{path} has buyer types, and a forecast needs bids")
+        return cls(path, past)
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> "Forecast":
+        return cls(str(record["source"]), None)
 
     @property
     def name(self) -> str:
         return f"forecast:{self.source}"
 
-    @property
-    def uses_buyers(self) -> bool:
-        return True
-
     def record(self) -> dict[str, Any]:
-        return {"kind": "forecast", "source": self.source}
+        return {"kind": self.kind, "source": self.source}
 
-    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+    def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         if self.past is None:
-            return FlatPricing(market_setting, np.zeros(len(market_setting.items)))
+            return FlatPricing(setting, np.zeros(len(setting.items)))
         if not self.past.n_bids:
             raise InputError(f"{self.source} has no bids to learn prices from")
-        stock = SalesState.unsold(market_setting.costs, market_setting.lot)
-        sample = self._sample(self.past, market_setting.items, stock)
-        sample = sample.thinned(sample.typical_prices, keenest_kept(len(market_setting.items)))
-        buyers = self._buyers(self.past, market_setting)
-        return FlatPricing(market_setting, clearing_prices(sample, buyers / sample.weights.sum(), stock))
+        sales = SalesState.unsold(setting.costs, setting.lot)
+        sample = self._sample(self.past, setting.items, sales)
+        sample = sample.thinned(sample.typical_prices, keenest_kept(len(setting.items)))
+        buyers = self._buyers(self.past, setting)
+        return FlatPricing(setting, clearing_prices(sample, buyers / sample.weights.sum(), sales))
 
     def _buyers(self, past: Market, setting: MarketSetting) -> float:
         """How many like the past's will come. A row with an amount may be the total of many buyers."""
@@ -69,12 +89,12 @@ class Forecast(Rule):
         )
         return setting.buyers
 
-    def _sample(self, past: Market, items: tuple[str, ...], stock: SalesState) -> Sample:
+    def _sample(self, past: Market, items: tuple[str, ...], sales: SalesState) -> Sample:
         """The past bids in today's items. A bundle with an item that has gone is worth nothing."""
         columns = self._columns(past, items)[past.bundles.indices]
         gone = columns < 0
         bids = past.arrays._replace(
-            items=np.maximum(columns, 0).astype(np.int32), copies=stock.counted(past.lot * past.bundles.data)
+            items=np.maximum(columns, 0).astype(np.int32), copies=sales.counted(past.lot * past.bundles.data)
         )
         values = np.where(np.bincount(past.entry_bids, gone, past.n_bids) > 0, 0.0, bids.values)
         if past.clauses is not None:
@@ -91,7 +111,7 @@ class Forecast(Rule):
         known = set(past.items)
         new = [name for name in items if name not in known]
         if len(new) == len(items):
-            raise InputError(
+            raise NotApplicableError(
                 f"{self.source} has none of this market's items: it has {_some(list(past.items))}, "
                 f"and the market has {_some(new)}"
             )

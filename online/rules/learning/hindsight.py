@@ -21,20 +21,15 @@ _GAP = 1e-10
 
 @dataclass(frozen=True)
 class Hindsight(Rule):
-    @property
-    def name(self) -> str:
-        return "hindsight"
+    name = "hindsight"
+    sees_future = True
 
-    @property
-    def sees_future(self) -> bool:
-        return True
-
-    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+    def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         from pricebench.solvers.offline import solve_market
 
-        if market_setting.future is None:
+        if setting.future is None:
             raise NotApplicableError(
                 "hindsight needs all bids beforehand, so it cannot sell live: try forecast:FILE with a past market"
             )
-        prices = solve_market(market_setting.future.in_lots(), gap=_GAP).prices
-        return FlatPricing(market_setting, (1 - _SHADE) * (market_setting.lot or 1.0) * prices)
+        prices = solve_market(setting.future.in_lots(), gap=_GAP).prices
+        return FlatPricing(setting, (1 - _SHADE) * (setting.lot or 1.0) * prices)

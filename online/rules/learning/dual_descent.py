@@ -40,16 +40,11 @@ _LOWEST = 1e-6
 
 @dataclass(frozen=True)
 class DualDescent(Rule):
-    @property
-    def name(self) -> str:
-        return "dual-descent"
+    name = "dual-descent"
+    uses_buyers = True
 
-    @property
-    def uses_buyers(self) -> bool:
-        return True
-
-    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
-        return _Descending(market_setting, expected_buyers(market_setting, self.name))
+    def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        return _Descending(setting, expected_buyers(setting, self.name))
 
 
 class _Descending(PostedPricing):
@@ -58,54 +53,54 @@ class _Descending(PostedPricing):
     Otherwise she sells at cost until she has seen a bid or a cost above 0, and opens at that.
     """
 
-    def __init__(self, market_setting: MarketSetting, buyers: int) -> None:
-        super().__init__(AtCost().schedules(market_setting))
+    def __init__(self, setting: MarketSetting, buyers: int) -> None:
+        super().__init__(AtCost().schedules(setting))
         self.buyers = buyers
         #: Each item's first price, or all 0 until there is one.
-        self.opening = np.zeros(len(market_setting.items))
-        if market_setting.values is not None and not market_setting.guessed:
-            self.opening = market_setting.tops * (market_setting.lot or 1.0)
-        self.floors = Floors(*np.zeros((3, len(market_setting.items))))
+        self.opening = np.zeros(len(setting.items))
+        if setting.values is not None and not setting.guessed:
+            self.opening = setting.tops * (setting.lot or 1.0)
+        self.floors = Floors(*np.zeros((3, len(setting.items))))
         self.until: float = 1
         if self.opening.any():
-            self._renew(SalesState.unsold(market_setting.costs, market_setting.lot), self.opening)
+            self._renew(SalesState.unsold(setting.costs, setting.lot), self.opening)
 
-    def stretch(self, stock: SalesState) -> Stretch:
+    def stretch(self, sales: SalesState) -> Stretch:
         return Stretch(self.floors, self.until)
 
-    def passed(self, stock: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
-        if stock.arrivals < self.until:
+    def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
+        if sales.arrivals < self.until:
             return
         if self.opening.any():
             levels, rises, drifts = self.floors
-            self._renew(stock, levels + rises * stock.copies - drifts * stock.arrivals)
+            self._renew(sales, levels + rises * sales.copies - drifts * sales.arrivals)
             return
-        self.opening = _first_prices(stock, bids, buyers)
+        self.opening = _first_prices(sales, bids, buyers)
         if self.opening.any():
-            self._renew(stock, self.opening)
+            self._renew(sales, self.opening)
         else:
-            self.until = stock.arrivals + 1
+            self.until = sales.arrivals + 1
 
     def state(self) -> dict[str, Any]:
         floors = {name: column.tolist() for name, column in self.floors._asdict().items()}
         return floors | {"opening": self.opening.tolist(), "until": self.until}
 
-    def restore(self, stock: SalesState, state: dict[str, Any]) -> None:
-        self.floors = Floors(*(stock.by_item(state[name]) for name in Floors._fields))
-        self.opening = stock.by_item(state["opening"])
-        self.until = stretch_end(state["until"], stock)
+    def restore(self, sales: SalesState, state: dict[str, Any]) -> None:
+        self.floors = Floors(*(sales.by_item(state[name]) for name in Floors._fields))
+        self.opening = sales.by_item(state["opening"])
+        self.until = stretch_end(state["until"], sales)
 
-    def _renew(self, stock: SalesState, prices: Floats) -> None:
+    def _renew(self, sales: SalesState, prices: Floats) -> None:
         """Start a stretch at these prices."""
-        arrivals, copies, unit = stock.arrivals, stock.copies, stock.unit
+        arrivals, copies, unit = sales.arrivals, sales.copies, sales.unit
         left = still_to_come(self.buyers, arrivals)
         length = math.ceil(max(_STRETCH * min(arrivals, left), min(_SMALL * self.buyers, arrivals), 1))
-        cost = unit * stock.costs.marginal(stock.sold, left=True)
+        cost = unit * sales.costs.marginal(sales.sold, left=True)
         prices = np.maximum(prices, np.maximum(np.nan_to_num(cost, posinf=0), _LOWEST * self.opening))
-        sells = stock.purchases > 0
-        sizes = np.divide(copies, stock.purchases, out=np.ones(len(copies)), where=sells)
-        steps = _STEP / np.sqrt(1 + stock.purchases)
-        room = np.maximum(stock.costs.amount(prices / unit) / unit - copies, 0)
+        sells = sales.purchases > 0
+        sizes = np.divide(copies, sales.purchases, out=np.ones(len(copies)), where=sells)
+        steps = _STEP / np.sqrt(1 + sales.purchases)
+        room = np.maximum(sales.costs.amount(prices / unit) / unit - copies, 0)
         falls = np.where(sells, steps * room / (sizes * left), 1 / max(_OPENING * self.buyers, 1))
         rises = np.where(sells, prices * steps / sizes, 0.0)
         # What sales add offsets the fall, up to one usual purchase from each buyer.
@@ -115,15 +110,15 @@ class _Descending(PostedPricing):
         self.until = arrivals + length
 
 
-def _first_prices(stock: SalesState, bids: Bids | None, buyers: Ints | range) -> Floats:
+def _first_prices(sales: SalesState, bids: Bids | None, buyers: Ints | range) -> Floats:
     """Prices of the right order: the best offers of the last buyer, or else the cost of what has been sold."""
     if bids is not None:
-        offers = Sample.of(bids, buyers, len(stock.copies)).dearest_prices
+        offers = Sample.of(bids, buyers, len(sales.copies)).dearest_prices
         return np.where(offers > 0, offers, offers.max())
-    rates = stock.costs.marginal(stock.sold, left=True)
-    cost = stock.unit * float(rates.max(where=np.isfinite(rates), initial=0))
-    if cost == 0 and stock.purchases.any():
+    rates = sales.costs.marginal(sales.sold, left=True)
+    cost = sales.unit * float(rates.max(where=np.isfinite(rates), initial=0))
+    if cost == 0 and sales.purchases.any():
         notify(
             "dual-descent has seen no bid and no cost above 0, and so has no price to start from: give values"
         )
-    return np.full(len(stock.copies), cost)
+    return np.full(len(sales.copies), cost)

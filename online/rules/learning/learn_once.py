@@ -1,4 +1,4 @@
-"""Watch the first buyers without selling, then post for good the prices that would clear a crowd like them.
+"""Watch the first buyers without selling, then post for good the prices that would clear a market of such buyers.
 
 This is one-time learning, after Devanur and Hayes (2009) and Agrawal, Wang and Ye (2014). Watching a share ε
 of n buyers loses about ε of the welfare, and leaves an error of about 1/√(εn) in the demand. The two are equal
@@ -20,6 +20,8 @@ from pricebench.online.simulation.pricing import Pricing, SalesState
 
 @dataclass(frozen=True)
 class LearnOnce(Rule):
+    uses_buyers = True
+
     share: float | None = None
 
     @classmethod
@@ -30,23 +32,19 @@ class LearnOnce(Rule):
     def name(self) -> str:
         return "learn-once" if self.share is None else f"learn-once:{self.share:.12g}"
 
-    @property
-    def uses_buyers(self) -> bool:
-        return True
-
-    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
-        buyers = expected_buyers(market_setting, self.name)
+    def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        buyers = expected_buyers(setting, self.name)
         watched = buyers ** (2 / 3) if self.share is None else self.share * buyers
-        return _Watching(market_setting, self.name, buyers, max(round(watched), 1))
+        return _Watching(setting, self.name, buyers, max(round(watched), 1))
 
 
 class _Watching(SamplingPricing):
-    def __init__(self, market_setting: MarketSetting, rule: str, buyers: int, watched: int) -> None:
-        super().__init__(market_setting, np.full(len(market_setting.items), np.inf), watched, rule)
+    def __init__(self, setting: MarketSetting, rule: str, buyers: int, watched: int) -> None:
+        super().__init__(setting, np.full(len(setting.items), np.inf), watched, rule)
         self.buyers = buyers
 
-    def learn(self, stock: SalesState, sample: Sample | None) -> tuple[Floats, float]:
+    def learn(self, sales: SalesState, sample: Sample | None) -> tuple[Floats, float]:
         if sample is None:
             return np.zeros(len(self.levels)), math.inf
-        scale = still_to_come(self.buyers, stock.arrivals) / sample.weights.sum()
-        return clearing_prices(sample, scale, stock), math.inf
+        scale = still_to_come(self.buyers, sales.arrivals) / sample.weights.sum()
+        return clearing_prices(sample, scale, sales), math.inf

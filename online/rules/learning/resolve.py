@@ -27,30 +27,25 @@ _SMALL = 0.004
 
 @dataclass(frozen=True)
 class Resolve(Rule):
-    @property
-    def name(self) -> str:
-        return "resolve"
+    name = "resolve"
+    uses_buyers = True
 
-    @property
-    def uses_buyers(self) -> bool:
-        return True
-
-    def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
-        return _Resolving(market_setting, self.name)
+    def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        return _Resolving(setting, self.name)
 
 
 class _Resolving(SamplingPricing):
     """The first buyer, before whom nothing is known, is served at cost."""
 
-    def __init__(self, market_setting: MarketSetting, rule: str) -> None:
-        super().__init__(market_setting, np.zeros(len(market_setting.items)), 1, rule)
-        self.buyers = expected_buyers(market_setting, rule)
+    def __init__(self, setting: MarketSetting, rule: str) -> None:
+        super().__init__(setting, np.zeros(len(setting.items)), 1, rule)
+        self.buyers = expected_buyers(setting, rule)
 
-    def learn(self, stock: SalesState, sample: Sample | None) -> tuple[Floats, float]:
-        left = still_to_come(self.buyers, stock.arrivals)
-        usual = min(_GROWTH * stock.arrivals, _OF_THE_REST * left)
-        until = stock.arrivals + math.ceil(max(usual, min(_SMALL * self.buyers, stock.arrivals)))
-        if sample is None or stock.arrivals == self.buyers:
+    def learn(self, sales: SalesState, sample: Sample | None) -> tuple[Floats, float]:
+        left = still_to_come(self.buyers, sales.arrivals)
+        usual = min(_GROWTH * sales.arrivals, _OF_THE_REST * left)
+        until = sales.arrivals + math.ceil(max(usual, min(_SMALL * self.buyers, sales.arrivals)))
+        if sample is None or sales.arrivals == self.buyers:
             return self.levels, until
         last = self.levels if self.levels.any() else None
-        return clearing_prices(sample, left / sample.weights.sum(), stock, last), until
+        return clearing_prices(sample, left / sample.weights.sum(), sales, last), until
