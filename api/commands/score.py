@@ -100,12 +100,24 @@ def score(
     (6.0, 8.0)
     """
     given = given_bids(market, locals())
-    entrants = _entrants(rules, columns=columns, item_columns=item_columns, slot=slot, flexible=flexible)
+    entrants = _entrants(
+        rules, columns=columns, item_columns=item_columns, slot=slot, flexible=flexible, resources=resources
+    )
     if all(highest_marginal(own) == 0 for own, _ in given.costs.groups):
         notify("every item is free and unlimited: give a cost, such as --cost 'y^2', or --supply K")
     sold = in_copies(given, amounts)
     experiment = Experiment(
-        sold, values, beta, order, seed, ties, buyers, salvage, cycle=cycle, objective=objective
+        sold,
+        values,
+        beta,
+        order,
+        seed,
+        ties,
+        buyers,
+        salvage,
+        cycle=cycle,
+        objective=objective,
+        flexible=flexible,
     )
     if amounts is None:
         notify_of_guessed_amounts(given)

@@ -3,23 +3,30 @@
 import math
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pricebench.commands.inputs import FilePath
 from pricebench.commands.rules import rule_from
-from pricebench.formulations.costs import Cost, ItemCosts, make_cost
+from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.arguments import CostLike
 from pricebench.formulations.files.bundles import ONLY_ITEM
 from pricebench.formulations.files.items import costs_by_item
+from pricebench.formulations.files.options import ReadingOptions, Slot, Source
+from pricebench.formulations.files.tables.items import read_resources
 from pricebench.formulations.files.text import read_text
+from pricebench.formulations.markets import make_market
+from pricebench.formulations.markets.calendar import Calendar, Clock, without_slot
 from pricebench.formulations.markets.ranges import ValuesLike, non_negative
-from pricebench.formulations.settings.market import MarketSetting, spec_of
+from pricebench.formulations.markets.resources import Resource, with_resources
+from pricebench.formulations.settings.market import MarketSetting, spec_of, with_resource_values
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.version import __version__
+from pricebench.online.live.books import with_slots
 from pricebench.online.live.configuration import SellerConfiguration
-from pricebench.online.live.seller import FORMAT, Seller
+from pricebench.online.live.seller import FORMATS, Seller
 from pricebench.online.rules.base import Rule
 from pricebench.online.rules.saving import OwnCodeError, rule_from_record
 
@@ -41,6 +48,11 @@ def seller(
     lot: float | None = 1.0,
     divisible: bool = False,
     largest: float | None = None,
+    resources: Source | None = None,
+    slot: Slot = None,
+    cycle: Slot = None,
+    flexible: bool = False,
+    objective: str = "welfare",
 ) -> Seller:
     """Run a rule live, one buyer at a time, with the same sales as `score`.
 
@@ -58,7 +70,7 @@ def seller(
     salvage : float
         What each unsold unit of a supply is worth.
     buyers : int
-        How many buyers to expect. The rules that learn need it.
+        How many buyers to expect. The rules that learn need it, unless there are slots.
     seed : int
         For a random rule's coins.
     ties : {"buy", "skip"}
@@ -70,6 +82,16 @@ def seller(
     largest : float
         The most units of an item that a bid will ask for, which the guarantee is then to cover.
         By default it covers one copy, or the largest bid so far.
+    resources : path, frame or dict
+        Resources that the items share; see `read_market`.
+    slot : number, str or timedelta
+        Makes a seller in time, who has each item anew in every slot of this width, such as "1h".
+    cycle : number, str or timedelta
+        Demand repeats after so long, such as "1d". The rules that learn go by it.
+    flexible : bool
+        Whether a buyer's amount is a total that she spreads over the cheapest slots of her window.
+    objective : {"welfare", "profit"}
+        What `plan:FILE` plans for.
 
     Returns
     -------
@@ -86,17 +108,31 @@ def seller(
     >>> seller.sold, seller.profit
     ({'cpu': 1.0, 'ram': 0.0}, 2.0)
     """
-    if not isinstance(divisible, bool):
-        raise InputError(f"divisible is True or False, not {divisible!r}")
-    costs = _costs(items)
-    copy = 1.0 if lot is None else non_negative(lot, "a lot")
-    whole = None if lot is None or divisible else copy
-    made = rule_from(rule)
+    told = dict(locals())
+    ReadingOptions(divisible=divisible, flexible=flexible)  # Checks that both are flags.
+    if flexible and slot is None:
+        raise InputError("flexible buyers need time slots: give slot= too")
+    costs, shared = _costs(items), _resources(resources)
+    made = rule_from(rule, slot=slot, flexible=flexible, resources=resources)
     if values is None and beta is None and made.made_for is not None:
-        values, beta = made.made_for.values, made.made_for.beta
-    setting = MarketSetting.stated(tuple(costs), ItemCosts(tuple(costs.values())), whole, locals())
+        told |= {"values": made.made_for.values, "beta": made.made_for.beta}
+    # A resource that no item uses is left out, as it is of a market.
+    market = with_resources(make_market(costs, []), shared)
+    uses = {name: shared[name].uses for name in market.items[market.n_goods :]}
+    copy = 1.0 if lot is None else non_negative(lot, "a lot")
+    fractions = any(amount % 1 for goods in uses.values() for amount in goods.values())
+    whole = None if lot is None or divisible or flexible or fractions else copy
+    setting = MarketSetting.stated(market.items, market.costs, whole, told)
+    if setting.values is not None:
+        setting = replace(setting, values=with_resource_values(setting.values, costs, shared))
+    if slot is not None:
+        calendar = Calendar.of(Clock.of(slot), (), np.empty(0, np.int64), np.empty(0))
+        bases = dict(zip(market.items, market.costs, strict=True))
+        setting = with_slots(setting, calendar, bases, np.zeros(1, np.int64))
+    setting = setting.in_time(setting.calendar, cycle)
     most = max(non_negative(largest or 0.0, "the largest bid"), whole or 0.0)
-    live = Seller(SellerConfiguration(made, setting, ties, copy, divisible, most))
+    selling = ties, copy, divisible or flexible, most, uses, slot is not None, flexible
+    live = Seller(SellerConfiguration(made, setting, *selling))
     if made.with_slack(1) is not None:
         # A guard whose guarantee is vacuous says so when it is asked for it.
         _ = live.guarantee
@@ -104,7 +140,11 @@ def seller(
 
 
 def load_seller(
-    path: FilePath | Mapping[str, Any], *, rule: Any = None, items: Items | None = None
+    path: FilePath | Mapping[str, Any],
+    *,
+    rule: Any = None,
+    items: Items | None = None,
+    resources: Source | None = None,
 ) -> Seller:
     """A saved seller, who goes on exactly as the first would have. Nothing in the file is run.
 
@@ -116,6 +156,8 @@ def load_seller(
         Only where the rule has code of your own: the same rule again, as `seller` was given it.
     items : dict of costs by item name, or one cost
         Only where a cost is a Python function: the same items again.
+    resources : path, frame or dict
+        Only where a resource's cost is a Python function: the same resources again.
 
     Returns
     -------
@@ -136,11 +178,12 @@ def load_seller(
     name, saved = _document(path)
     given_rule = None if rule is None else rule_from(rule)
     given_costs = {} if items is None else _costs(items)
+    shared = {name: resource.cost for name, resource in _resources(resources).items()}
     try:
-        setting = MarketSetting.from_record(saved, given_costs)
+        setting = MarketSetting.from_record(saved, given_costs | shared)
         configuration = SellerConfiguration.from_record(saved, _rule(saved, given_rule), setting)
         if items is not None:
-            _require_same_items(given_costs, setting)
+            _require_same_items(given_costs, configuration)
         loaded = Seller.resumed(configuration, saved)
         _check_prices(loaded, saved)
     except InputError as error:
@@ -161,6 +204,10 @@ def _costs(items: Items) -> dict[str, Cost]:
     return costs
 
 
+def _resources(source: Source | None) -> dict[str, Resource]:
+    return {} if source is None else read_resources(source)
+
+
 def _document(source: FilePath | Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
     """The name for messages, and the data."""
     from pricebench.formulations.files.documents import parse_json
@@ -173,13 +220,13 @@ def _document(source: FilePath | Mapping[str, Any]) -> tuple[str, Mapping[str, A
     else:
         raise InputError(f"a seller is loaded from a path or a dict, not from {type(source).__name__}")
     found = saved.get("format") if isinstance(saved, Mapping) else None
-    if found == FORMAT:
+    if found in FORMATS:
         return name, saved
-    if str(found).startswith(FORMAT.partition("/")[0]):
+    if str(found).startswith(FORMATS[0].partition("/")[0]):
         raise InputError(
-            f"{name} has the format {found}, and this version reads {FORMAT}: upgrade pricebench"
+            f"{name} has the format {found}, and this version reads {FORMATS[-1]}: upgrade pricebench"
         )
-    raise InputError(f"{name} is not a saved seller, which has the format {FORMAT}")
+    raise InputError(f"{name} is not a saved seller, which has the format {FORMATS[0]}")
 
 
 def _rule(saved: Mapping[str, Any], given: Rule | None) -> Rule:
@@ -196,18 +243,24 @@ def _rule(saved: Mapping[str, Any], given: Rule | None) -> Rule:
         ) from None
 
 
-def _require_same_items(given: Mapping[str, Cost], setting: MarketSetting) -> None:
-    if given.keys() != set(setting.items):
+def _require_same_items(given: Mapping[str, Cost], configuration: SellerConfiguration) -> None:
+    setting = configuration.setting
+    saved = {
+        item if item in given or setting.calendar is None else without_slot(item): cost
+        for item, cost in zip(setting.items, setting.own_costs, strict=True)
+        if not configuration.is_resource(item)
+    }
+    if given.keys() != saved.keys():
         raise InputError(f"it was saved with other items than {', '.join(map(repr, given))}")
-    for item, cost in zip(setting.items, setting.own_costs, strict=True):
+    for item, cost in saved.items():
         if spec_of(given[item]) != spec_of(cost) and given[item] != cost:
             raise InputError(f"it was saved with the cost {cost} for {item!r}, not with {given[item]}")
 
 
 def _check_prices(loaded: Seller, saved: Mapping[str, Any]) -> None:
     """The file has the prices that were posted. Only a correction in another version may change them."""
-    for (item, now), before in zip(loaded.prices.items(), saved["prices"], strict=True):
-        then = math.inf if before is None else before
+    for item, *prices in zip(saved["items"], loaded.to_dict()["prices"], saved["prices"], strict=True):
+        now, then = (math.inf if price is None else price for price in prices)
         if np.isclose(now, then, rtol=_SAME_PRICE, atol=0):
             continue
         change = f"{item!r} cost {then:.7g} when the seller was saved, and now costs {now:.7g}"

@@ -11,7 +11,7 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost, ItemCosts, cost_from_spec
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.calendar import Calendar, Span, without_slot
+from pricebench.formulations.markets.calendar import AT, Calendar, Clock, Span, without_slot
 from pricebench.formulations.markets.ranges import (
     ItemRanges,
     ValueRange,
@@ -54,6 +54,8 @@ class MarketSetting:
     counted: bool = False
     calendar: Calendar | None = None
     cycle: int | None = None
+    #: The number of items that the rules reckon with, once a live seller's own have changed.
+    first_items: int | None = None
 
     @classmethod
     def stated(
@@ -83,16 +85,15 @@ class MarketSetting:
 
     def record(self) -> dict[str, Any]:
         """Plain JSON data. Each distinct cost stands once, and is None if it is the user's own code."""
-        return {
+        calendar, groups = self.calendar, self.own_costs.groups
+        plain = "lot", "beta", "seed", "salvage", "guessed", "counted", "objective", "first_items"
+        return {name: getattr(self, name) for name in plain} | {
             "items": list(self.items),
-            "costs": [
-                {"cost": spec_of(cost), "items": items.tolist()} for cost, items in self.own_costs.groups
-            ],
+            "costs": [{"cost": spec_of(cost), "items": items.tolist()} for cost, items in groups],
             "values": saved_values(self.values),
             "buyers": self.buyers if 0 < self.buyers < math.inf else None,
-        } | {
-            name: getattr(self, name)
-            for name in ("lot", "beta", "seed", "salvage", "guessed", "counted", "objective")
+            "time": calendar
+            and {"clock": calendar.clock.spec(), "slots": calendar.slots.tolist(), "cycle": self.cycle},
         }
 
     @classmethod
@@ -101,6 +102,7 @@ class MarketSetting:
         items, by_position = tuple(map(str, saved["items"])), {}
         for group in saved["costs"]:
             name = items[group["items"][0]]
+            name = name if name in own_code or not saved.get("time") else without_slot(name)
             if group["cost"] is None and name not in own_code:
                 raise InputError(
                     f"the cost of {name!r} is a Python function or class, which no file can hold: "
@@ -111,7 +113,19 @@ class MarketSetting:
         if missing := {"values", "beta", "buyers", "seed", "guessed"} - saved.keys():
             raise KeyError(min(missing))
         costs = ItemCosts(tuple(by_position[position] for position in range(len(items))))
-        return cls.stated(items, costs, None if saved["lot"] is None else float(saved["lot"]), saved)
+        setting = cls.stated(items, costs, None if saved["lot"] is None else float(saved["lot"]), saved)
+        setting = replace(setting, first_items=_count(saved.get("first_items")))
+        if (time := saved.get("time")) is None:
+            return setting
+        clock, slots = Clock.from_spec(time["clock"]), np.array(time["slots"], np.int64)
+        if any(
+            name != without_slot(name) + AT + clock.name(slot)
+            for name, slot in zip(items, slots.tolist(), strict=True)
+        ):
+            raise ValueError("an item is not named for its slot")
+        return replace(
+            setting, calendar=Calendar.of(clock, items, slots, np.empty(0)), cycle=_count(time["cycle"])
+        )
 
     def in_time(self, calendar: Calendar | None, cycle: Span | None) -> "MarketSetting":
         """With the slots of a calendar, but not the times at which its buyers come."""
@@ -121,6 +135,14 @@ class MarketSetting:
             return self
         slots = None if cycle is None else calendar.clock.slots_in(cycle)
         return replace(self, calendar=replace(calendar, arrivals=np.empty(0)), cycle=slots)
+
+    def with_items(self, costs: Mapping[str, Cost]) -> "MarketSetting":
+        """All else as it is, for other items with these costs of production."""
+        first = self.first_items or len(self.items)
+        plain = replace(self, salvage=0.0, production=None, first_items=first)
+        return replace(plain, items=tuple(costs), costs=ItemCosts(tuple(costs.values()))).salvaged(
+            self.salvage
+        )
 
     def salvaged(self, salvage: float) -> "MarketSetting":
         """The setting in which each unsold unit of every item is worth so much."""
@@ -149,7 +171,7 @@ class MarketSetting:
                 lot=self.lot,
                 values=self.values and self.values.of_items(self.items[item] for item in items),
                 beta=self.beta,
-                items=len(self.items),
+                items=self.first_items or len(self.items),
                 buyers=self.buyers,
                 guessed=self.guessed,
                 salvage=self.salvage,
@@ -157,6 +179,10 @@ class MarketSetting:
             )
             for cost, items in self.costs.groups
         ]
+
+    @cached_property
+    def positions(self) -> dict[str, int]:
+        return {name: position for position, name in enumerate(self.items)}
 
     @cached_property
     def tops(self) -> Floats:
@@ -170,6 +196,12 @@ class MarketSetting:
     def coins(self) -> np.random.Generator:
         """The seller's own random numbers, apart from those that order the buyers."""
         return np.random.default_rng([self.seed, 1])
+
+
+def _count(saved: Any) -> int | None:
+    if saved is not None and not (isinstance(saved, int) and saved > 0):
+        raise ValueError(f"{saved!r} is not a count")
+    return saved
 
 
 def with_resource_values(

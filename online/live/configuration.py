@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.calendar import without_slot
 from pricebench.formulations.markets.ranges import ValueRange, market_values, non_negative
 from pricebench.formulations.settings.market import MarketSetting, saved_values
 from pricebench.formulations.support.errors import InputError
@@ -21,7 +22,9 @@ from pricebench.online.rules.base import Rule
 class SellerConfiguration:
     """Bundles count copies of `copy` units, which is the setting's lot if that has one.
 
-    Bids are expected to ask for at most the `largest` amount of an item, in units.
+    Bids are expected to ask for at most the `largest` amount of an item, in units. `uses` has, for each shared
+    resource, the amount that a unit of each good needs. A seller in time `opens_slots` as they are asked for,
+    unless she was made for those of one market. Her buyers may be `flexible`.
     """
 
     rule: Rule
@@ -30,22 +33,41 @@ class SellerConfiguration:
     copy: float = 1.0
     divisible: bool = False
     largest: float = 0.0
+    uses: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    opens_slots: bool = False
+    flexible: bool = False
 
     def __post_init__(self) -> None:
         if not 0 < self.copy < math.inf or self.setting.lot not in (None, self.copy):
             raise InputError(f"a lot must be a positive amount, not {self.setting.lot or self.copy:g}")
 
+    def is_resource(self, item: str) -> bool:
+        return bool(self.uses) and (item in self.uses or without_slot(item) in self.uses)
+
     def record(self) -> dict[str, Any]:
         rule = {"rule": self.rule.record(), "rule_name": self.rule.name}
-        selling = {name: getattr(self, name) for name in ("ties", "copy", "divisible", "largest")}
-        return rule | self.setting.record() | selling
+        selling = {
+            name: getattr(self, name)
+            for name in ("ties", "copy", "divisible", "largest", "opens_slots", "flexible")
+        }
+        return (
+            rule
+            | self.setting.record()
+            | selling
+            | {"uses": {name: dict(goods) for name, goods in self.uses.items()}}
+        )
 
     @classmethod
     def from_record(
         cls, saved: Mapping[str, Any], rule: Rule, setting: MarketSetting
     ) -> "SellerConfiguration":
         largest = non_negative(saved["largest"], "the largest bid")
-        return cls(rule, setting, saved["ties"], float(saved["copy"]), bool(saved["divisible"]), largest)
+        uses = {
+            name: {good: non_negative(amount, "a use") for good, amount in goods.items()}
+            for name, goods in saved.get("uses", {}).items()
+        }
+        selling = saved["ties"], float(saved["copy"]), bool(saved["divisible"]), largest
+        return cls(rule, setting, *selling, uses, bool(saved.get("opens_slots")), bool(saved.get("flexible")))
 
 
 @dataclass(frozen=True)
@@ -53,7 +75,7 @@ class ObservedBids:
     """`values` is the range that she was told, widened to hold every bid; None if she was told none.
 
     No buyer has asked for more than the `largest` amount of an item, in units. `alternatives` is whether
-    any had more than one bid.
+    any had several bids that share an item, or several of which one is a clause.
     """
 
     values: ValueRange | None
@@ -62,10 +84,11 @@ class ObservedBids:
 
     def after_bids(self, buyer: Market) -> "ObservedBids":
         """With a market of one more buyer."""
+        shared = len(np.unique(buyer.bundles.indices)) < buyer.bundles.nnz or buyer.clauses is not None
         return ObservedBids(
             None if self.values is None else covering(self.values, buyer),
             max(self.largest, buyer.lot * float(buyer.bundles.data.max(initial=0))),
-            self.alternatives or buyer.n_bids > 1,
+            self.alternatives or (buyer.n_bids > 1 and shared),
         )
 
     def after_purchase(self, largest: float) -> "ObservedBids":
@@ -79,18 +102,25 @@ class ObservedBids:
         values = None if saved["values"] is None else market_values(saved["values"])
         return cls(values, non_negative(saved["largest"], "the largest bid"), bool(saved["alternatives"]))
 
-    def guarantee(self, configuration: SellerConfiguration) -> Guarantee:
-        """What the rule promises on every stream of such buyers. Its caveat says what they are."""
+    def guarantee(self, configuration: SellerConfiguration, forgotten: int) -> Guarantee:
+        """What the rule promises on every stream of such buyers. Its caveat says what they are.
+
+        Each of the `forgotten` slots adds to β as an open one does.
+        """
         setting, eager = configuration.setting, configuration.ties == "buy"
         count = len(setting.items)
         ahead = max(self.largest - (setting.lot or 0), 0.0)
         stop_short = configuration.divisible and not self.alternatives
-        separate = count == 1 and eager and (stop_short or not ahead)
+        separate = count == 1 and setting.calendar is None and eager and (stop_short or not ahead)
         kind: Kind = "separate" if separate else "bundles"
         values = self.values or ValueRange(0.0, math.inf)
         aheads, demand = np.full(count, ahead), np.full(count, math.inf)
         bidders = Bidders(values, kind, aheads, demand, eager, stop_short)
         claim = configuration.rule.promise(Lemma(setting, bidders))
+        if setting.calendar is not None:
+            claim = replace(
+                claim, beta=claim.beta * (1 + forgotten / np.bincount(setting.calendar.base_of).min())
+            )
         return checked(
             replace(claim, caveat=", and ".join(filter(None, [self._caveat(stop_short), claim.caveat])))
         )
@@ -99,5 +129,5 @@ class ObservedBids:
         worth = "any values" if self.values is None else f"values in {self.values}"
         if not self.largest:
             return f"for {worth} and bids that are infinitely small"
-        size = f"up to {self.largest:.7g} of an item"
-        return f"for {worth} and {'one bid a buyer, of' if stop_short else 'bids of'} {size}"
+        bids = "divisible bids, no two of a buyer for the same item," if stop_short else "bids"
+        return f"for {worth} and {bids} of up to {self.largest:.7g} of an item"

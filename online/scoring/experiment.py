@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.calendar import Span
+from pricebench.formulations.markets.calendar import Span, without_slot
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange, ValuesLike, market_values
 from pricebench.formulations.markets.resources import resources_of, without_resources
 from pricebench.formulations.settings.market import MarketSetting, with_resource_values
@@ -153,6 +153,7 @@ class Experiment:
         *,
         cycle: Span | None = None,
         objective: str = "welfare",
+        flexible: bool = False,
     ) -> None:
         stated = market.promised if values is None else market_values(values)
         #: For a unit of a good, as the user knows them. The setting has the resources' too.
@@ -170,6 +171,8 @@ class Experiment:
             setting = replace(setting, calendar=None, cycle=None)
         self.setting = setting
         self.ties = ties
+        #: Whether the bids were read as totals for windows, which a live seller must be told.
+        self.flexible = flexible or market.caps is not None
         self.covering = covering(ranges, market)
         self.bidders = bidders_of(market, self.covering, ties)
         # A sale gives up the salvage value, so the runs and the optimum count that as a cost.
@@ -217,7 +220,11 @@ class Experiment:
         """For a live seller, who is told all that the rule is told here, but the future."""
         market, setting = self.market, replace(self.setting_for(rule), future=None)
         largest = float(self.bidders.ahead.max(initial=0)) + (setting.lot or 0)
-        return SellerConfiguration(rule, setting, self.ties, market.lot, market.divisible, largest)
+        uses: dict[str, dict[str, float]] = {}
+        for name, resource in resources_of(market).items():
+            uses.setdefault(name if market.calendar is None else without_slot(name), {}).update(resource.uses)
+        selling = self.ties, market.lot, market.divisible, largest, uses
+        return SellerConfiguration(rule, setting, *selling, flexible=self.flexible)
 
     def setting_for(self, rule: Rule) -> MarketSetting:
         setting = self.setting

@@ -59,7 +59,7 @@ class Pricing(ABC):
             amounts = _SLIVER * np.where(sold > 0, sold, np.minimum(sales.costs.supply, 1.0))
             amounts[amounts == 0] = _SLIVER
         else:
-            amounts = sales.lot * (np.floor(sales.copies) + 1 - sales.copies)
+            amounts = sales.lot * (1 - sales.copies % 1)
         return self.charges(sales, np.arange(len(sold)), amounts) / amounts
 
     def arrived(self, sales: SalesState, arrival: Arrival, /) -> None:  # noqa: B027

@@ -1,5 +1,6 @@
 """Drive a pricing through its arrivals. `score`, the live seller and the adversaries all sell here."""
 
+from copy import copy
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,7 @@ import numpy as np
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
-from pricebench.formulations.support.errors import InputError, unknown
+from pricebench.formulations.support.errors import unknown
 from pricebench.online.simulation.choosing import best_choice
 from pricebench.online.simulation.kernel import Ledger, Queue
 from pricebench.online.simulation.offers import offer_from
@@ -51,14 +52,26 @@ class Simulator:
         """One buyer takes what is best for her."""
         return self._serve_one(offer, divisible, caps)[1]
 
-    def record(self, items: ArrayLike = (), amounts: ArrayLike = ()) -> Arrival:
-        """One buyer, whose bids are not seen, bought these amounts of distinct items; or nothing."""
-        payments = self.charges(items, amounts, together=True)
-        if not np.isfinite(payments).all():
-            raise InputError("that much is not for sale")
+    def record(
+        self, items: ArrayLike = (), amounts: ArrayLike = (), payments: Floats | None = None
+    ) -> Arrival:
+        """One buyer, whose bids are not seen, bought these amounts of distinct items; or nothing.
+
+        The amounts must be for sale. She paid the charges, or else these `payments`.
+        """
+        if payments is None:
+            payments = self.charges(items, amounts, together=True)
         return self._book(
             np.asarray(items, np.int64), self.sales.counted(floats(amounts)), payments, None, None
         )
+
+    def carried_to(self, pricing: Pricing, costs: ItemCosts, origins: Ints) -> "Simulator":
+        """A simulator of other items, at a pricing that was just started. Item j was `origins[j]`, or is new if −1."""
+        old, new = self.sales, copy(self)
+        copies, purchases = (np.append(counts, 0.0)[origins] for counts in (old.copies, old.purchases))
+        new.pricing, new.sales = pricing, replace(old, costs=costs, copies=copies, purchases=purchases)
+        pricing.carry_on(self.pricing, new.sales, origins)
+        return new
 
     def serve_all(
         self,
@@ -93,6 +106,7 @@ class Simulator:
             "copies": sales.copies.tolist(),
             "purchases": sales.purchases.tolist(),
             "arrivals": sales.arrivals,
+            "now": sales.now if sales.now > -np.inf else None,
             "pricing": self.pricing.state(),
         }
 
@@ -102,8 +116,9 @@ class Simulator:
         sales.copies = sales.by_item(state["copies"])
         sales.purchases = sales.by_item(state["purchases"])
         sales.arrivals = int(state["arrivals"])
+        sales.times = floats([] if state.get("now") is None else [state["now"]]).reshape(-1)
         counts = np.r_[sales.copies, sales.purchases, sales.arrivals]
-        if not (np.isfinite(counts) & (counts >= 0)).all():
+        if not ((np.isfinite(counts) & (counts >= 0)).all() and np.isfinite(sales.times).all()):
             raise ValueError("a count is negative or infinite")
         if (sales.unit * sales.copies > sales.costs.supply * (1 + _SAVED_EXCESS)).any():
             raise ValueError("more is sold than the supply")

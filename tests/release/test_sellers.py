@@ -1,6 +1,7 @@
 """What the release 0.2.0 stored opens whole: saved sellers, and a market in the format `pricebench/1.1`.
 
 Run as a script, this wrote `sellers/` with that release. A later version never writes them again.
+`in-time.json` is from 0.3.0.
 """
 
 import json
@@ -33,6 +34,18 @@ def test_a_released_seller_goes_on_as_it_would_have(rule):
     expected = [paid and pytest.approx(paid, rel=1e-6) for paid in later]
     assert payments(seller, BUYERS[SAVED_AFTER:]) == expected
     assert any(later)
+
+
+def test_a_seller_in_time_opens_whole():
+    """In the format `pricebench-seller/1.1`. She sold 2 gpu from 8 to 10 for 20, and 1 from 9 to 11 for 5."""
+    seller = pb.load_seller(FOLDER / "in-time.json")
+    assert (seller.sold, seller.resources_used) == (
+        {"gpu@2025-03-01T09:00": 3, "gpu@2025-03-01T10:00": 1},
+        {"power@2025-03-01T09:00": 6, "power@2025-03-01T10:00": 2},
+    )
+    assert (seller.revenue, seller.profit) == (25, 25 - (4 + 9 + 1) - (4 + 6 + 2) / 4)
+    assert "void" in seller.guarantee.reason
+    assert seller.quote("gpu", start="2025-03-01 10:00", end="2025-03-01 12:00") == 2 * (3 + 1 + 2 * 0.5)
 
 
 def test_a_released_market_of_amounts_opens_whole():

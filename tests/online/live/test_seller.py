@@ -92,8 +92,9 @@ def through_json(seller, **again):
 def assert_same_sales(seller, people, score):
     sales = [sale for sale in map(seller.serve, people) if sale]
     ledger = score.run.ledger
-    assert [sale.buyer for sale in sales] == ledger.arrivals.tolist()
-    assert [sale.paid for sale in sales] == pytest.approx(ledger.payments, rel=1e-9)
+    buyers, rows = np.unique(ledger.arrivals, return_inverse=True)
+    assert [sale.buyer for sale in sales] == buyers.tolist()
+    assert [sale.paid for sale in sales] == pytest.approx(np.bincount(rows, ledger.payments), rel=1e-9)
     assert list(seller.sold.values()) == pytest.approx(score.run.sold, rel=1e-12)
     assert (seller.profit, seller.welfare) == pytest.approx((score.run.profit, score.run.welfare), rel=1e-9)
     assert seller.interventions == score.interventions
