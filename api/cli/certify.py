@@ -35,6 +35,12 @@ def command(
     curve: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the α–β trade-off as CSV.")
     ] = None,
+    proof: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="For table:FILE, write a proof that `verify` checks.")
+    ] = None,
+    proof_gap: Annotated[
+        float, typer.Option(metavar="G", help="The most by which the proof's bounds may differ.")
+    ] = 1e-4,
     plot: options.Plot = None,
     as_json: options.Json = False,
     **shared: Any,

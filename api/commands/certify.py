@@ -20,9 +20,12 @@ from pricebench.formulations.files.markets import write_market
 from pricebench.formulations.markets.ranges import whole_seed
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import write_table
+from pricebench.online.adversaries.proving import write_table_proof
 from pricebench.online.adversaries.rule_ratio import RuleRatio, certify_rule
 from pricebench.online.adversaries.searched_ratio import AttackedRatio, attack_rule
 from pricebench.online.rules.base import ItemSetting
+from pricebench.online.rules.table import PriceTable
+from pricebench.solvers.proofs.writing import not_covered
 
 
 def certify(
@@ -37,6 +40,8 @@ def certify(
     seed: int = 0,
     worst_case: FilePath | None = None,
     curve: FilePath | None = None,
+    proof: FilePath | None = None,
+    proof_gap: float = 1e-4,
     marginal: Curve | None = None,
     unit_cost: UnitCosts | None = None,
     cost_table: Source | None = None,
@@ -68,6 +73,10 @@ def certify(
         Where to write the market that forces the ratio.
     curve : path
         Where to write α over β, for a rule with fixed prices.
+    proof : path
+        Where to write a proof that `verify` checks, for a `table:FILE` on a range of values.
+    proof_gap : float
+        The most by which the proof's two bounds may differ.
     marginal, unit_cost, cost_table, supply, columns
         Other ways to give the cost; see `make_cost`.
 
@@ -99,11 +108,15 @@ def certify(
     if salvage is None:
         salvage = 0.0 if own is None else own.salvage
     setting = setting.salvaged(salvage)
+    if proof is not None and not isinstance(made, PriceTable):
+        raise not_covered(f"the rule {made.name}", "list its prices in a file, and certify table:FILE")
     ratio: RuleRatio | AttackedRatio
     if made.fixed is not None:
         ratio = certify_rule(made.fixed, setting)
         if curve is not None:
             write_table(curve, ratio.trade_off._fields, np.column_stack(ratio.trade_off).tolist())
+        if proof is not None and isinstance(made, PriceTable):
+            write_table_proof(made, ratio, proof, proof_gap)
     elif curve is not None:
         raise InputError(
             f"{made.name} has no fixed price for each amount sold, so no α–β curve: leave out --curve"
