@@ -15,7 +15,6 @@ from pricebench.commands.inputs import (
     given_cost,
     promise,
 )
-from pricebench.commands.rules import buyer_count, rule_from
 from pricebench.formulations.files.markets import write_market
 from pricebench.formulations.markets.ranges import whole_seed
 from pricebench.formulations.support.errors import InputError, notify
@@ -23,6 +22,7 @@ from pricebench.formulations.support.output import write_table
 from pricebench.online.adversaries.proving import write_table_proof
 from pricebench.online.adversaries.rule_ratio import RuleRatio, certify_rule
 from pricebench.online.adversaries.searched_ratio import AttackedRatio, attack_rule
+from pricebench.online.rules import make_rule
 from pricebench.online.rules.base import ItemSetting
 from pricebench.online.rules.table import PriceTable
 from pricebench.solvers.proofs.writing import not_covered
@@ -95,7 +95,7 @@ def certify(
     (7.482, 7.482)
     """
     arguments = locals()
-    made = rule_from(rule)
+    made = make_rule(rule)
     told, loss = promise(values, beta)
     lot = 1.0 if integral else None
     own = made.made_for
@@ -122,7 +122,7 @@ def certify(
             f"{made.name} has no fixed price for each amount sold, so no α–β curve: leave out --curve"
         )
     else:
-        ratio = attack_rule(made, setting, buyer_count(buyers), whole_seed(seed))
+        ratio = attack_rule(made, setting, buyers, whole_seed(seed))
     if worst_case is not None:
         write_market(ratio.worst_case, worst_case)
         if made.uses_values and ratio.setting.values is None:

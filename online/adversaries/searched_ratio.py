@@ -3,12 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from numbers import Integral
 
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import Floats
-from pricebench.formulations.support.errors import NotApplicableError, notify
+from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
 from pricebench.online.adversaries.search import TRIAL_DRAWS, AdversarialSearch, MeanRatio, Play
 from pricebench.online.guarantees.guarantee import live_guarantee
@@ -165,5 +166,7 @@ def _market_setting(setting: ItemSetting, buyers: int | None, seed: int) -> Mark
     lot = setting.lot or (wanted / _LOTS if 0 < wanted < math.inf else 1.0)
     if buyers is None:
         buyers = round(min(max(_BUYERS_A_COPY * wanted / lot, _FEWEST_BUYERS), _MOST_BUYERS))
+    elif isinstance(buyers, bool) or not isinstance(buyers, Integral) or buyers < 1:
+        raise InputError(f"the number of buyers must be a whole number of at least 1, not {buyers!r}")
     costs = ItemCosts((setting.own_cost,))
     return MarketSetting(("item",), costs, lot, values, setting.beta, buyers, seed).salvaged(setting.salvage)
