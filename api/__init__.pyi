@@ -13,6 +13,7 @@ from .commands.seller import load_seller as load_seller
 from .commands.seller import seller as seller
 from .commands.solve import solve as solve
 from .commands.table1 import table1 as table1
+from .commands.verify import verify as verify
 from .formulations.costs import Cost as Cost
 from .formulations.costs import make_cost as make_cost
 from .formulations.costs import tiers as tiers

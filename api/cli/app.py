@@ -15,6 +15,7 @@ COMMANDS = (
     "demo",
     "alpha",
     "certify",
+    "verify",
     "solve",
     "score",
     "revenue",
