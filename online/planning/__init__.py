@@ -1,0 +1,1 @@
+"""What a plan for a forecast earns, beside what any seller could."""

@@ -1,0 +1,106 @@
+"""The ladder: the fluid optimum ≥ the prophet's expectation ≥ the best online seller's ≥ the plan's."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pricebench.formulations.settings.market import MarketSetting
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import NotApplicableError, SolveError, collecting_notices, notify
+from pricebench.online.planning.result import Plan, RuleRegret
+from pricebench.online.planning.streams import Estimate, Prophet, Streams
+from pricebench.online.rules.base import Rule
+from pricebench.online.rules.plan import PlannedPrices
+from pricebench.online.simulation.kernel import TIE
+from pricebench.solvers.dynamic.ceiling import split_ceiling
+from pricebench.solvers.dynamic.plan import PricePlan
+from pricebench.solvers.offline import solve_market
+
+#: By default the plan's own prices meet so many streams, or as many as have so many periods in all.
+_DRAWS, _MOST_PERIODS = 10_000, 20_000_000
+#: The prophet and other rules take far longer over a stream, so by default they get so many.
+_COMPARED = 100
+
+
+def evaluate(
+    rule: PlannedPrices, setting: MarketSetting, others: Sequence[tuple[str, Rule]], draws: int | None
+) -> Plan:
+    """The `others` are told the `setting`, which is for the rule's own forecast."""
+    plan = rule.plan(setting.costs)
+    # For profit, the upper rungs are those of the virtual values.
+    valued = plan.forecast if plan.monopoly is None else plan.monopoly.virtual
+    fluid = solve_market(valued.expected_demand())
+    if not fluid.certified:
+        raise SolveError("the optimum of the expected demand was not certified")
+    streams = Streams(plan.forecast, valued.market.utilities(fluid.prices), setting.seed)
+
+    own_draws = draws or max(min(_DRAWS, _MOST_PERIODS // plan.forecast.n_periods), _COMPARED)
+    figures = _exact_figures(plan) if plan.exact else _sampled_figures(plan, streams, own_draws)
+    compared = draws if draws and others else min(own_draws, _COMPARED)
+    prophet, optima = Prophet(valued), None
+    if (exactly := prophet.expectation()) is not None:
+        foreseen = Estimate(exactly)
+    else:
+        optima = floats([prophet.optimum(stream) for stream in streams.each("solving the streams", compared)])
+        optima = streams.steadied(optima)
+        mean, error = Estimate.of(optima)
+        # Sampling may stray past what is proven of the prophet.
+        foreseen = Estimate(min(max(mean, figures["upper"] if plan.exact else 0.0), fluid.primal), error)
+
+    rules, skipped = [], {}
+    with collecting_notices() as notices:
+        for label, other in others:
+            try:
+                earned = streams.run(other, setting, compared)
+            except NotApplicableError as refusal:
+                skipped[label] = str(refusal)
+            else:
+                rules.append(_regret(label, earned, setting.objective, foreseen.mean, optima))
+    for notice in dict.fromkeys(notices):
+        notify(notice)
+    return Plan(
+        objective=setting.objective,
+        fluid=fluid.primal,
+        prophet=foreseen.mean,
+        prophet_error=foreseen.error,
+        prophet_whole=prophet.whole,
+        compared_draws=compared if others or optima is not None else 0,
+        rules=tuple(rules),
+        skipped=skipped,
+        rule=rule,
+        prices=plan,
+        **figures,
+    )
+
+
+def _exact_figures(plan: PricePlan) -> dict[str, Any]:
+    welfare, profit = plan.expectations(TIE)
+    upper = float(plan.future[0, plan.grid.starts[:-1]].sum())
+    return {"upper": upper, "welfare": welfare, "profit": profit}
+
+
+def _sampled_figures(plan: PricePlan, streams: Streams, draws: int) -> dict[str, Any]:
+    tables, split = plan.tables, plan.split
+    assert tables is not None and split is not None
+    net = plan.future - tables.program.claims.totals
+    earned = np.hstack(
+        [tables.serve(net, batch) for batch in streams.batches("selling to drawn streams", draws)]
+    )
+    welfare, profit = map(Estimate.of, streams.steadied(earned))
+    return {
+        "upper": split_ceiling(plan.forecast, split, plan.grid.limits),
+        "welfare": welfare.mean,
+        "welfare_error": welfare.error,
+        "profit": profit.mean,
+        "profit_error": profit.error,
+        "draws": draws,
+    }
+
+
+def _regret(label: str, earned: Floats, objective: str, prophet: float, optima: Floats | None) -> RuleRegret:
+    """`optima` has the prophet's on the same streams, unless her expectation is exact."""
+    welfare, profit = map(Estimate.of, earned)
+    own = earned[int(objective == "profit")]
+    error = Estimate.of(own if optima is None else optima - own).error
+    return RuleRegret(label, *welfare, *profit, prophet - float(own.mean()), error)
