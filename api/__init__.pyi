@@ -6,6 +6,7 @@ from .commands.certify import certify as certify
 from .commands.demo import demo as demo
 from .commands.explore import explore as explore
 from .commands.generate import generate as generate
+from .commands.plan import plan as plan
 from .commands.revenue import revenue as revenue
 from .commands.rules import guard as guard
 from .commands.score import score as score

@@ -18,6 +18,7 @@ COMMANDS = (
     "verify",
     "solve",
     "score",
+    "plan",
     "revenue",
     "generate",
     "table1",
