@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from pricebench.commands.inputs import MarketLike, given_bids
-from pricebench.commands.rules import rule_from
+from pricebench.online.rules import make_rule
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostsLike, ItemColumns, Slot, Source, UnitCosts
 from pricebench.formulations.markets.ranges import ValuesLike
@@ -140,12 +140,12 @@ def score(
 def _entrants(rules: Any, **reading: Any) -> list[tuple[str | None, Rule]]:
     """Each rule after its label."""
     if isinstance(rules, Mapping) and rules:
-        return [(str(label), rule_from(rule, **reading)) for label, rule in rules.items()]
+        return [(str(label), make_rule(rule, **reading)) for label, rule in rules.items()]
     listed = (rules if isinstance(rules, list | tuple) else [rules]) if rules else USUAL_RULES
-    made = [rule_from(rule, **reading) for rule in listed if not _is_all(rule)]
+    made = [make_rule(rule, **reading) for rule in listed if not _is_all(rule)]
     if any(map(_is_all, listed)):
         names = {rule.name for rule in made}
-        made += [rule for rule in map(rule_from, ALL_RULES) if rule.name not in names]
+        made += [rule for rule in map(make_rule, ALL_RULES) if rule.name not in names]
     return [(None, rule) for rule in made]
 
 

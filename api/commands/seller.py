@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pricebench.commands.inputs import FilePath
-from pricebench.commands.rules import rule_from
+from pricebench.online.rules import make_rule
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.arguments import CostLike
 from pricebench.formulations.files.bundles import ONLY_ITEM
@@ -113,7 +113,7 @@ def seller(
     if flexible and slot is None:
         raise InputError("flexible buyers need time slots: give slot= too")
     costs, shared = _costs(items), _resources(resources)
-    made = rule_from(rule, slot=slot, flexible=flexible, resources=resources)
+    made = make_rule(rule, slot=slot, flexible=flexible, resources=resources)
     if values is None and beta is None and made.made_for is not None:
         told |= {"values": made.made_for.values, "beta": made.made_for.beta}
     # A resource that no item uses is left out, as it is of a market.
@@ -176,7 +176,7 @@ def load_seller(
     {'item': 3.0}
     """
     name, saved = _document(path)
-    given_rule = None if rule is None else rule_from(rule)
+    given_rule = None if rule is None else make_rule(rule)
     given_costs = {} if items is None else _costs(items)
     shared = {name: resource.cost for name, resource in _resources(resources).items()}
     try:

@@ -27,7 +27,7 @@ from pricebench.online.guarantees.guarantee import Guarantee
 from pricebench.online.live.books import Totals, base_costs, restocked, with_slots
 from pricebench.online.live.configuration import ObservedBids, SellerConfiguration
 from pricebench.online.live.orders import Bundle, Order, When, buyer_of, order_of
-from pricebench.online.simulation.offers import bids_in, caps_in
+from pricebench.online.simulation.offers import bids_in, caps_in, require_countable
 from pricebench.online.simulation.runs import net
 from pricebench.online.simulation.sales_state import Arrival, Sale
 from pricebench.online.simulation.simulator import Simulator
@@ -203,7 +203,7 @@ class Seller:
             configuration = self._configuration
             order = order_of(configuration, buyer, When(start, end, booked, rate), configuration.flexible)
             market, items = order.market, self._meet(order, start is not None)
-            self._expect(float(market.values.max(initial=0)))
+            require_countable(market)
             # Ranges by item hold for all of an item's slots.
             bases = market.items if start is None else tuple(map(without_slot, market.items))
             observed = self._observed.after_bids(replace(market, items=bases))
@@ -246,6 +246,7 @@ class Seller:
         """
         with self._whole_call():
             order = order_of(self._configuration, buyer_of(bundle), When(start, end, booked), False)
+            require_countable(order.market)
             items, amounts = self._meet(order, start is not None), order.amounts
             payments = self._simulator.charges(items, amounts, together=True)
             sales = self._simulator.sales
@@ -261,7 +262,8 @@ class Seller:
                 raise InputError(f"{amounts[entry]:.7g} of {order.names[entry]!r} is not for sale: {cause}")
             if paid is not None:
                 payments = self._really_paid(non_negative(paid, "a payment"), payments, amounts)
-            self._expect(float(payments.sum()))
+            # The totals refuse a sum that is too large, before the sale is booked.
+            replace(self._totals, revenue=self._totals.revenue + float(payments.sum()))
             observed = self._observed.after_purchase(float(amounts.max(initial=0)))
             return self._booked(self._simulator.record(items, amounts, payments), observed)
 
@@ -484,10 +486,6 @@ class Seller:
             if self.guarantee.alpha is not None:
                 notify(f"the seller's guarantee is void from now on, as {cause}")
             self._totals = replace(self._totals, void=cause)
-
-    def _expect(self, money: float) -> None:
-        """Refuse a buyer before she is booked, if so much more would take a total past floating point."""
-        replace(self._totals, revenue=max(self._totals.revenue, self._totals.worth or 0.0) + money)
 
     def _booked(self, arrival: Arrival, observed: ObservedBids) -> Receipt | None:
         totals, worth = self._totals, arrival.worth if len(arrival.items) else arrival.worth or 0.0

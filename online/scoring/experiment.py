@@ -24,7 +24,7 @@ from pricebench.online.live.seller import Seller
 from pricebench.online.rules.base import Rule
 from pricebench.online.rules.learning.floors import FlatPricing
 from pricebench.online.scoring.fixed_prices import FixedPrices, best_fixed_prices
-from pricebench.online.simulation.offers import selling_lot
+from pricebench.online.simulation.offers import require_countable, selling_lot
 from pricebench.online.simulation.runs import History, Run, arrival_order, arrival_times, simulate
 from pricebench.solvers.ratio.problem import highest_marginal
 
@@ -155,6 +155,7 @@ class Experiment:
         objective: str = "welfare",
         flexible: bool = False,
     ) -> None:
+        require_countable(market)
         stated = market.promised if values is None else market_values(values)
         #: For a unit of a good, as the user knows them. The setting has the resources' too.
         self.values = ranges = stated or guessed_range(market)

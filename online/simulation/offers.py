@@ -7,6 +7,20 @@ import numpy as np
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import InputError
+
+#: The product of two numbers up to this, such as an amount and its price, is still a float.
+_LARGEST = 1e150
+
+
+def require_countable(market: Market) -> None:
+    """Refuse bids whose sums and products could pass floating point."""
+    with np.errstate(over="ignore"):
+        most = market.lot * market.bundles.data.max(initial=0)
+        numbers = {"value": market.values.max(initial=0), "amount": most, "value per unit": market.dearest}
+    for name, number in numbers.items():
+        if number > _LARGEST:
+            raise InputError(f"a bid's {name} is above {_LARGEST:g}, too large to compute with: change the unit")
 
 
 def selling_lot(market: Market) -> float | None:

@@ -66,11 +66,15 @@ def extended(
     while not piecewise.closed and piecewise.knots[-1] <= position:
         start = float(piecewise.knots[-1])
         block = _block(schedule, lot, start, GROWTH * start or (_FIRST_COPIES if lot else 1.0))
+        with np.errstate(over="ignore"):
+            totals = np.concatenate([piecewise.totals, piecewise.totals[-1] + block.totals[1:]])
+        # What would cost more than floating point can hold is not sold.
+        cells = int(np.isfinite(totals).sum()) - 1
         piecewise = PiecewisePrice(
-            np.concatenate([piecewise.knots, block.knots[1:]]),
-            np.concatenate([piecewise.terms, block.terms]),
-            np.concatenate([piecewise.totals, piecewise.totals[-1] + block.totals[1:]]),
-            block.closed,
+            np.concatenate([piecewise.knots, block.knots[1:]])[: cells + 1],
+            np.concatenate([piecewise.terms, block.terms])[:cells],
+            totals[: cells + 1],
+            block.closed or cells + 1 < len(totals),
         )
     return piecewise
 

@@ -397,3 +397,18 @@ def test_a_cost_of_the_users_own_class_is_saved_or_asked_for_again(spec):
     else:
         with pytest.raises(pb.InputError, match=r"function or class.*give the items again"):
             through_json(seller)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("lot", [1, None])
+def test_numbers_near_the_end_of_floating_point_are_refused_or_not_for_sale(lot):
+    seller = pb.seller("at-cost", "y^3", lot=lot)
+    assert seller.quote({"item": 1.7e308}) == seller.quote({"item": 1e120}) == math.inf
+    assert seller.quote({"item": 1e90}) == pytest.approx(1e270)
+    for call in lambda: seller.serve(1.7e308), lambda: seller.record({"item": 1e308}):
+        with pytest.raises(pb.InputError, match="too large"):
+            call()
+    seller.record("item", paid=1.7e308)
+    with pytest.raises(pb.InputError, match="floating point"):
+        seller.record("item", paid=1.7e308)
+    assert through_json(seller).sold == {"item": 1}

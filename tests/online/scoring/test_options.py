@@ -1,6 +1,9 @@
 """Profit, shared resources and time in `score`."""
 
 import itertools
+import multiprocessing
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 import numpy as np
 import pytest
@@ -83,3 +86,22 @@ def test_a_rule_is_told_the_slots_and_the_cycle_but_not_when_buyers_come():
         pb.score(market, "y^2", rules="resolve", order="descending")
     with pytest.raises(pb.InputError, match="give --slot"):
         pb.score([3], "y^2", cycle="1d")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("value", "size", "name"), [(1.7e308, 1, "value is"), (5, 1e308, "amount"), (1e100, 1e-300, "per unit")]
+)
+def test_bids_near_the_end_of_floating_point_are_refused(value, size, name):
+    with pytest.raises(pb.InputError, match=f"{name}.*too large"):
+        pb.score({"value": [value, value], "size": [size, size]}, "y^2")
+
+
+def test_scores_come_back_from_a_process_pool(tmp_path):
+    (tmp_path / "mine.py").write_text("class Flat:\n    def prices(self, sold):\n        return 4\n")
+    rules = ["optimal", "guard:2:resolve", f"{tmp_path}/mine.py:Flat"]
+    work = partial(pb.score, cost="y^2", rules=rules, values=(2, 20), objective="profit")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        scores = pool.submit(work, [3, 9, 4, 12]).result()
+    assert scores.to_dict() == work([3, 9, 4, 12]).to_dict()
+    assert scores[rules[-1]].seller().prices == {"item": 4}
