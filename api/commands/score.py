@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from pricebench.commands.inputs import MarketLike, given_bids
-from pricebench.online.rules import make_rule
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostsLike, ItemColumns, Slot, Source, UnitCosts
 from pricebench.formulations.markets.ranges import ValuesLike
 from pricebench.formulations.support.errors import NotApplicableError, notify
-from pricebench.online.rules import ALL_RULES, USUAL_RULES, Rule
+from pricebench.online.rules import ALL_RULES, USUAL_RULES, Rule, make_rule
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.scoring.scores import Scores
 from pricebench.online.simulation.runs import in_copies, notify_of_guessed_amounts

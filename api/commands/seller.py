@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from pricebench.commands.inputs import FilePath
-from pricebench.online.rules import make_rule
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.arguments import CostLike
 from pricebench.formulations.files.bundles import ONLY_ITEM
@@ -27,6 +26,7 @@ from pricebench.formulations.support.version import __version__
 from pricebench.online.live.books import with_slots
 from pricebench.online.live.configuration import SellerConfiguration
 from pricebench.online.live.seller import FORMATS, Seller
+from pricebench.online.rules import make_rule
 from pricebench.online.rules.base import Rule
 from pricebench.online.rules.saving import OwnCodeError, rule_from_record
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import pickle
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
@@ -110,8 +111,18 @@ class RuleScore:
     def seller(self) -> Seller:
         """A new live seller with this rule, who is told what it was told here and has sold nothing yet."""
         if self._entry is None:
-            raise NotApplicableError("a live seller takes only costs that separate by item")
+            raise NotApplicableError(
+                "a live seller needs costs that separate by item, and a rule that pickling did not leave behind"
+            )
         return Seller(self._entry.experiment.configuration(self._entry.rule))
+
+    def __getstate__(self) -> dict[str, object]:
+        """A rule that cannot be pickled, such as a lambda, stays behind, so that its figures can leave a process."""
+        try:
+            pickle.dumps(self._entry and self._entry.rule)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            return vars(self) | {"_entry": None}
+        return vars(self)
 
     def figures(self) -> dict[str, object]:
         keys = "rule", "welfare", "profit", "share", "ratio", "ratio_at_beta", "dual_bound", "sees_future"
@@ -232,8 +243,6 @@ class Experiment:
         if setting.guessed and (own := rule.range_from(self.values, self.market)) != self.values:
             setting = replace(setting, values=own)
         return replace(setting, future=self.market) if rule.sees_future else setting
-
-    briefing_for = setting_for
 
     def runs(self, rule: Rule) -> list[Run]:
         """One run, or one for each draw of a random rule."""

@@ -20,7 +20,9 @@ def require_countable(market: Market) -> None:
         numbers = {"value": market.values.max(initial=0), "amount": most, "value per unit": market.dearest}
     for name, number in numbers.items():
         if number > _LARGEST:
-            raise InputError(f"a bid's {name} is above {_LARGEST:g}, too large to compute with: change the unit")
+            raise InputError(
+                f"a bid's {name} is above {_LARGEST:g}, too large to compute with: change the unit"
+            )
 
 
 def selling_lot(market: Market) -> float | None:

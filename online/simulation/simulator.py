@@ -34,10 +34,6 @@ class Simulator:
         self.buy_ties = ties == "buy"
         self.sales = SalesState.unsold(costs, lot)
 
-    @property
-    def stock(self) -> SalesState:
-        return self.sales
-
     def prices(self) -> Floats:
         """The price per unit of what is sold next."""
         return self.pricing.prices(self.sales)

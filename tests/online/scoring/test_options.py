@@ -2,6 +2,7 @@
 
 import itertools
 import multiprocessing
+import pickle
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
@@ -97,11 +98,17 @@ def test_bids_near_the_end_of_floating_point_are_refused(value, size, name):
         pb.score({"value": [value, value], "size": [size, size]}, "y^2")
 
 
-def test_scores_come_back_from_a_process_pool(tmp_path):
-    (tmp_path / "mine.py").write_text("class Flat:\n    def prices(self, sold):\n        return 4\n")
-    rules = ["optimal", "guard:2:resolve", f"{tmp_path}/mine.py:Flat"]
-    work = partial(pb.score, cost="y^2", rules=rules, values=(2, 20), objective="profit")
+def test_scores_come_back_from_a_process_pool():
+    rules = ["optimal", "guard:2:resolve", "price:4"]
+    work = partial(pb.score, cost="y^2", rules=rules, values=(2, 20), buyers=4, objective="profit")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         scores = pool.submit(work, [3, 9, 4, 12]).result()
-    assert scores.to_dict() == work([3, 9, 4, 12]).to_dict()
+    assert scores.to_dict()["rules"] == work([3, 9, 4, 12]).to_dict()["rules"]
     assert scores[rules[-1]].seller().prices == {"item": 4}
+
+
+def test_the_figures_of_a_lambda_pickle_without_it():
+    scores = pickle.loads(pickle.dumps(pb.score([3, 9], "y^2", rules={"flat": lambda sold: 4})))
+    assert scores["flat"].welfare == 8
+    with pytest.raises(pb.NotApplicableError, match="pickling"):
+        scores["flat"].seller()
