@@ -1,6 +1,14 @@
 """The formats that a market's file can have. Its content tells which it is."""
 
-from pricebench.formulations.files.formats import cats, goods_bids, knapsacks, market_json, or_library, table
+from pricebench.formulations.files.formats import (
+    cats,
+    goods_bids,
+    knapsacks,
+    market_json,
+    or_library,
+    table,
+    values,
+)
 from pricebench.formulations.files.formats.base import Format, Problems
 from pricebench.formulations.files.parsing.text import Text
 
@@ -11,6 +19,7 @@ FORMATS = (
     knapsacks.FORMAT,
     goods_bids.FORMAT,
     or_library.FORMAT,
+    values.FORMAT,
     table.FORMAT,
 )
 

@@ -15,6 +15,7 @@ from pricebench.formulations.support.arrays import Flags, Floats, Ints
 _NUMBER_FIRST = re.compile(rb'(?:[\s;]|(?:[%#]|//)[^\n]*+)*+"?\d+"?(?:[\s;]|$)')
 _COMMENT = re.compile(rb"(?:[%#]|//)[^\n]*")
 _SEPARATORS = bytes.maketrans(b';"', b"  ")
+_IF_A_TABLE = "If it is a table, separate its cells by commas and give it a header, such as `value,size`"
 #: A damaged file is still of its format if this share of its lines have the format's shape.
 _MOSTLY = 0.8
 
@@ -55,9 +56,11 @@ class NumberLines:
         """`kind` is the format that the file resembles. One with too many lines is more likely of another."""
         counts = f"its header declares {declared:,} bids, and {found:,} follow"
         if found > declared:
-            raise self.words.fault(0, f"the file is in no known format. Were it {kind}, {counts}")
+            raise self.words.fault(
+                0, f"the file is in no known format. Were it {kind}, {counts}. {_IF_A_TABLE}"
+            )
         if found < declared or not found:
-            raise self.words.fault(0, f"as {kind}, {counts}: is the file cut off?")
+            raise self.words.fault(0, f"as {kind}, {counts}: is the file cut off? {_IF_A_TABLE}")
 
 
 def counted_lines(text: Text) -> NumberLines | None:

@@ -13,13 +13,17 @@ from pricebench.formulations.support.output import needs_guard
 
 @dataclass(frozen=True)
 class Cells:
-    """`title` names the column in messages. `delimiter` is what separated it from its neighbours."""
+    """`title` names the column in messages. `delimiter` is what separated it from its neighbours.
+
+    It is `among_commas` if its table has a number with a decimal comma.
+    """
 
     text: Text
     title: str
     starts: Ints
     ends: Ints
     delimiter: str = " "
+    among_commas: bool = False
 
     @classmethod
     def of(cls, name: str, title: str, strings: list[str]) -> "Cells":

@@ -142,7 +142,7 @@ def _days(cells: Cells, written: Sequence[DateParts]) -> Ints:
     dates = {(one.numbers, one.orders): cell for cell, one in reversed(list(enumerate(written)))}
     readings = {}
     for order in _plausible_orders(written):
-        readings[order] = {key: _day(key[0], key[1][0] if len(key[1]) == 1 else order) for key in dates}
+        readings[order] = {key: _day(key[0], order if order in key[1] else key[1][0]) for key in dates}
     for key, cell in sorted(dates.items(), key=lambda pair: pair[1]):
         readings = {order: days for order, days in readings.items() if days[key] is not None}
         if not readings:
@@ -159,7 +159,7 @@ def _days(cells: Cells, written: Sequence[DateParts]) -> Ints:
 
 def _plausible_orders(written: Sequence[DateParts]) -> list[str]:
     """24/03/01 is taken to end in its year, unless the last number varies more than the first, as days do."""
-    open_dates = [one.numbers for one in written if len(one.orders) == len(ORDERS)]
+    open_dates = [one.numbers for one in written if "year first" in one.orders[1:]]
     firsts = {numbers[0] for numbers in open_dates}
     lasts = {numbers[2] for numbers in open_dates}
     return list(ORDERS) if len(lasts) > len(firsts) else ["day first", "month first"]
@@ -194,12 +194,16 @@ def _parts(text: str) -> DateParts:
     return DateParts(numbers, orders, 0, None)
 
 
-def is_time_of_day(text: str) -> bool:
-    """Whether the text is a time with no date."""
+def is_moment(text: str) -> bool:
+    """Whether the text is a date, a time of day, or both."""
     try:
-        return not _parts(text).numbers
+        return bool(_parts(text))
     except ValueError:
         return False
+
+
+def is_time_of_day(text: str) -> bool:
+    return is_moment(text) and not _parts(text).numbers
 
 
 def _clock(time: re.Match[str], dated: bool) -> int:
@@ -238,9 +242,8 @@ def _date_parts(text: str) -> tuple[tuple[int, ...], tuple[str, ...]]:
     if len(parts[0]) == 4:
         return numbers, ("year first",)
     # No country that writes dates with points puts the month first.
-    if not parts[1].isdigit() or "." in text:
-        return numbers, ("day first",)
-    return numbers, tuple(ORDERS) if len(parts[0]) == len(parts[2]) == 2 else ("day first", "month first")
+    orders = ("day first",) if not parts[1].isdigit() or "." in text else ("day first", "month first")
+    return numbers, (*orders, "year first") if len(parts[0]) == len(parts[2]) == 2 else orders
 
 
 def _month(word: str) -> int:

@@ -35,12 +35,20 @@ _MOST_DIGITS = 400
 _BLOCK = 200_000
 
 
-def read_numbers(cells: Cells, *, if_negative: str = "", signed: bool = False) -> Floats:
+def read_numbers(
+    cells: Cells, *, if_negative: str = "", if_empty: float | None = None, signed: bool = False
+) -> Floats:
     """The cells as finite numbers of at least 0; anything else is refused by its line.
 
     `if_negative` is advice for the message about a negative number, which only a `signed` column may have.
+    An empty cell is refused too, unless `if_empty` says what it stands for.
     """
-    cells.refuse(cells.starts == cells.ends, f"the {cells.title} is missing")
+    is_empty = cells.starts == cells.ends
+    if if_empty is not None:
+        filled = np.full(len(cells), if_empty, float)
+        filled[~is_empty] = read_numbers(cells.some(np.flatnonzero(~is_empty)), if_negative=if_negative)
+        return filled
+    cells.refuse(is_empty, f"the {cells.title} is missing")
     if signed:
         is_negative = cells.data[cells.starts] == scanning.MINUS
         return np.where(is_negative, -1, 1) * read_numbers(replace(cells, starts=cells.starts + is_negative))
@@ -72,6 +80,11 @@ def is_number(text: str) -> bool:
     return parts is not None and bool(_fitting_marks(parts[4]))
 
 
+def needs_decimal_comma(text: str) -> bool:
+    parts = _DRESSED.fullmatch(text) if "," in text else None
+    return parts is not None and _fitting_marks(parts[4]) == [","]
+
+
 def bare_numbers(cells: Cells, mark: str = ".") -> tuple[Floats, Ints]:
     """Each cell of digits as a number, with the count of its decimals; see `scanning.plain_numbers`."""
     return scanning.plain_numbers.sized(cells.size)(cells.data, cells.starts, cells.ends, ord(mark))
@@ -87,7 +100,7 @@ def _plain(cells: Cells, mark: str) -> Floats | None:
     numbers, decimals = bare_numbers(cells, mark)
     if np.isnan(numbers).any():
         return None
-    may_group = mark == "," or cells.delimiter in ";\t"
+    may_group = mark == "," or cells.delimiter in ";\t" or cells.among_commas or not decimals.all()
     if may_group and decimals.any() and not ((decimals > 0) & (decimals != 3)).any():
         return None
     long = np.flatnonzero(np.isinf(numbers))
@@ -121,14 +134,22 @@ def _dressed(cells: Cells, if_negative: str) -> Floats:
             first, second, *_ = seen.values()
             place = cells.text.place(int(cells.starts[first]))
             raise cells.fault(second, f"{cells[second]} and {cells[first]} on {place} mix two {what}")
-    mark = next(iter(marks)) if marks else _undecided_mark(cells, bare)
+    mark = next(iter(marks)) if marks else _undecided_mark(cells, bare, next(iter(units), ""))
     return np.array([float(digits.translate(_AS_PYTHON[mark])) for digits in bare])
 
 
-def _undecided_mark(cells: Cells, bare: list[str]) -> str:
-    """No cell decides. A point is a decimal point, except among semicolons, where it often groups."""
+def _undecided_mark(cells: Cells, bare: list[str], unit: str) -> str:
+    """No cell decides, so each mark has three digits behind it. A point is decimal unless the table casts doubt.
+
+    It often groups among semicolons and decimal commas, and in money that is not dollars or pounds. Beside whole
+    numbers it does so in any money, and where a last 0 shows that it is no decimal in its shortest form.
+    """
+    is_money = bool(re.match(_CURRENCY, unit))
+    has_wholes = any(digits.isdigit() for digits in bare)
+    may_group = cells.delimiter == ";" or cells.among_commas
+    may_group |= is_money and (has_wholes or not re.search("[$£]|USD|GBP", unit))
     for cell, digits in enumerate(bare):
-        if "," in digits or ("." in digits and cells.delimiter == ";"):
+        if "," in digits or ("." in digits and (may_group or (has_wholes and digits.endswith("0")))):
             whole = re.sub("[.,]", "", digits)
             raise cells.fault(
                 cell,

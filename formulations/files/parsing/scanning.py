@@ -23,11 +23,11 @@ _MIX, _SPREAD = 0x100000001B3, 0x2545F4914F6CDD1D
 
 @compiled
 def split_rows(
-    data: Ints, at: int, delimiter: int, slots: Ints, needed: int, spans: Ints
+    data: Ints, at: int, delimiter: int, slots: Ints, needed: int, spans: Ints, widths: Ints
 ) -> tuple[int, int, int]:
     """Put cell c of each row that is not empty in `spans[slots[c], :, row]`, unless that slot is negative.
 
-    Returns the number of rows, a fault and its offset.
+    `widths` gets the number of cells in each row. Returns the number of rows, a fault and its offset.
     """
     size = len(data)
     rows = 0
@@ -69,6 +69,7 @@ def split_rows(
         # A row may leave out unused cells at its end, but a last row that does so is cut off.
         if filled and column < (len(slots) if at > size else needed):
             return rows, TOO_FEW, begin
+        widths[rows] = column
         rows += filled
     return rows, FINE, 0
 

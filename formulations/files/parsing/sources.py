@@ -1,38 +1,50 @@
-"""Whatever a user hands over, as a text: a path, an open file, a data frame, a dict of columns or a list.
+"""Whatever a user hands over, as a text: a path, an open file, a data frame, a dict of columns or a list."""
 
-A table from Python is written as CSV, so that it passes the very checks that a file does.
-"""
-
-import csv
 import io
 import json
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from pricebench.formulations.files.options import Source
+from pricebench.formulations.files.parsing.objects import as_text, table_in
 from pricebench.formulations.files.parsing.text import Text, decode, read_bytes, read_open_file
-from pricebench.formulations.files.parsing.workbooks import cell_text, is_workbook, sheet_text
-from pricebench.formulations.markets import Buyer, BuyerType
+from pricebench.formulations.files.parsing.workbooks import sheet_text
 from pricebench.formulations.support.errors import InputError
 
-#: pandas' own kinds of missing value, which are known by name so that pandas need not be imported.
-_MISSING = ("NAType", "NaTType")
-_JSON = re.compile(rb'\s*(\{|\[\s*[\[\]{"\d])')
+_JSON = re.compile(rb'(?:\s|(?://|#)[^\n]*+|/\*.*?\*/)*+(\{|\[\s*[\[\]{"\d/#])', re.DOTALL)
+_JSON_LINES = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{")
+#: How the files of other programs start, with what they are and what to do.
+_FOREIGN = {
+    b"PAR1": "Parquet: save it as CSV, or pass it as a data frame in Python",
+    b"ARROW1": "an Arrow or Feather file: save it as CSV, or pass it as a data frame in Python",
+    b"\xd0\xcf\x11\xe0": "an old xls or an encrypted workbook: save it as xlsx or CSV",
+    b"MATLAB ": "a MATLAB .mat file: save its bids as CSV with a header row, as `writetable` does",
+    b"\x89HDF": "an HDF5 file: save its bids as CSV with a header row",
+    b"\x93NUMPY": "a NumPy array: save it as CSV with a header row, or load it and pass it in Python",
+    b"SQLite format 3": "an SQLite database: export the table as CSV with a header row",
+    b"%PDF-": "a PDF: export its table as CSV with a header row",
+}
 
 
 def text_of(source: Source, what: str, headings: Sequence[str]) -> Text:
-    """`what` names a source that has no name. In a workbook, one of the `headings` marks the sheet to read."""
+    """`what` names a source that has no name. One of the `headings` marks the table in a workbook or in JSON."""
     text = _file_text(source, what, headings)
-    if text is not None:
-        return as_text(_parsed(text), text.name) if re.match(rb"\s*\[\s*\{", text.content) else text
-    if isinstance(source, Mapping) and "buyers" in source and "items" in source:
-        return _document(source, what)
-    return as_text(source, what)
+    if text is None:
+        is_market = isinstance(source, Mapping) and "buyers" in source and "items" in source
+        return (
+            _document(source, what)
+            if is_market
+            else as_text(table_in(source, what, headings) or source, what, headings)
+        )
+    # A market is not parsed twice.
+    if not is_json(text) or (b'"buyers"' in text.content and b'"items"' in text.content):
+        return text
+    document = _parsed(text)
+    table = document if isinstance(document, list) else table_in(document, text.name, headings)
+    return text if table is None else as_text(table, text.name)
 
 
 def opened(source: Source, what: str, headings: Sequence[str]) -> Any:
@@ -43,17 +55,8 @@ def opened(source: Source, what: str, headings: Sequence[str]) -> Any:
     return _parsed(text) if is_json(text) else text
 
 
-def as_text(found: Any, what: str) -> Text:
-    """A table that is `opened`, as CSV."""
-    return found if isinstance(found, Text) else _table(what, columns_of(found, what))
-
-
 def is_json(text: Text) -> bool:
     return bool(_JSON.match(text.content))
-
-
-def is_missing(cell: object) -> bool:
-    return cell is None or type(cell).__name__ in _MISSING or (isinstance(cell, float) and cell != cell)
 
 
 def _file_text(source: Source, what: str, headings: Sequence[str]) -> Text | None:
@@ -67,14 +70,18 @@ def _file_text(source: Source, what: str, headings: Sequence[str]) -> Text | Non
         content = read_open_file(name, file)
     else:
         return None
-    if content.startswith(b"PAR1") and content.endswith(b"PAR1"):
-        raise InputError(f"{name} is Parquet: save it as CSV, or pass it as a data frame in Python")
-    return sheet_text(name, content, headings) if is_workbook(name, content) else decode(name, content)
+    # A heading may start as such a file does, but text has no zero byte.
+    for magic, kind in _FOREIGN.items():
+        if content.startswith(magic) and (b"\0" in content[:1000] or not magic[:1].isalpha()):
+            raise InputError(f"{name} is {kind}")
+    return sheet_text(name, content, headings) if content.startswith(b"PK\x03\x04") else decode(name, content)
 
 
 def _parsed(text: Text) -> Any:
     from pricebench.formulations.files.parsing.documents import parse_json  # Loads pydantic.
 
+    if _JSON_LINES.match(text.content):
+        text = replace(text, content=b"[%b]" % re.sub(rb"\}(?=[ \t]*\n\s*\{)", b"},", text.content))
     return parse_json(text)
 
 
@@ -85,94 +92,3 @@ def _document(market: Mapping[str, Any], what: str) -> Text:
         raise InputError(
             f"{what} has `items` and `buyers` like a JSON market, but is not JSON: {error}"
         ) from None
-
-
-def columns_of(source: Any, what: str) -> list[tuple[object, Any]]:
-    """Each heading with its cells."""
-    kind = type(source)
-    if hasattr(kind, "collect"):  # A lazy Polars frame.
-        return columns_of(source.collect(), what)
-    if hasattr(kind, "get_columns"):  # Polars.
-        return [(column.name, column) for column in source.get_columns()]
-    if hasattr(kind, "to_pydict"):  # Arrow.
-        return list(source.to_pydict().items())
-    if hasattr(kind, "columns") and hasattr(kind, "reset_index"):  # pandas, whose index may be the buyers.
-        named = [name for name in source.index.names if name is not None and name not in source.columns]
-        return list((source.reset_index(named) if named else source).items())
-    if isinstance(source, Mapping):
-        return list(source.items())
-    if isinstance(source, np.ndarray) and source.dtype.names:
-        return [(name, source[name]) for name in source.dtype.names]
-    if not is_column(source):
-        raise InputError(
-            f"{what} must be a path, an open file, a data frame, a dict of columns or a list, not {kind.__name__}"
-        )
-    rows = as_list(source)
-    if rows and all(isinstance(row, Mapping) for row in rows):
-        headings = dict.fromkeys(heading for row in rows for heading in row)
-        return [(heading, [row.get(heading) for row in rows]) for heading in headings]
-    if any(isinstance(row, Buyer | BuyerType) for row in rows):
-        raise InputError("buyers become a market with `make_market(items, buyers)`")
-    if any(isinstance(row, list | tuple | Mapping) for row in rows):
-        raise InputError(
-            f"{what} has no headings: give a dict of columns, a dict for each row, or plain values"
-        )
-    return [("value", rows)]
-
-
-def is_column(cells: object) -> bool:
-    if isinstance(cells, np.ndarray):
-        return cells.ndim > 0
-    return isinstance(cells, Iterable) and not isinstance(cells, str | bytes | bytearray | set | frozenset)
-
-
-def as_list(cells: Any) -> list[Any]:
-    if isinstance(cells, Mapping):  # pandas' `to_dict()` maps each row's label to its cell.
-        return list(cells.values())
-    if isinstance(cells, np.ndarray):
-        # As a list, nanoseconds would become plain numbers.
-        return (cells.astype("datetime64[us]") if cells.dtype.kind == "M" else cells).tolist()
-    return cells.to_list() if hasattr(cells, "to_list") else list(cells)
-
-
-def _table(what: str, columns: Sequence[tuple[object, Any]]) -> Text:
-    texts = []
-    for heading, cells in columns:
-        if not is_column(cells):
-            raise InputError(f"in {what}, the column {heading!r} must be a list, not {type(cells).__name__}")
-        texts.append([cell_text(heading), *_cell_texts(as_list(cells), f"in {what}, the column {heading!r}")])
-        if len(texts[-1]) != len(texts[0]):
-            raise InputError(
-                f"in {what}, the column {heading!r} has {len(texts[-1]) - 1:,} rows, "
-                f"and {texts[0][0]!r} has {len(texts[0]) - 1:,}"
-            )
-    if not texts:
-        raise InputError(f"{what} has no columns")
-    if len(texts) == 1:
-        # An empty line is skipped, and a missing value must not be. A second column keeps each row filled.
-        texts.append(["", *"." * (len(texts[0]) - 1)])
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(zip(*texts, strict=True))
-    return replace(decode(what, out.getvalue().encode(errors="replace")), rows=True)
-
-
-def _cell_texts(cells: list[Any], where: str) -> Iterable[str]:
-    if set(map(type, cells)) <= {int, float}:
-        # The quick way: among commas, a column of bare numbers can be read in one way only.
-        return ("" if text == "nan" else text.removesuffix(".0") for text in map(repr, cells))
-    return (_text(cell, where) for cell in cells)
-
-
-def _text(cell: Any, where: str) -> str:
-    if isinstance(cell, np.generic | np.ndarray):
-        cell = as_list(np.atleast_1d(cell))[0] if cell.ndim == 0 else cell.tolist()
-    if isinstance(cell, Mapping):
-        raise InputError(f"{where} holds a dict: give each item a column, and name them in item_columns")
-    if isinstance(cell, list | tuple | set | frozenset):
-        names = [_text(name, where) for name in cell]
-        if spaced := next((name for name in names if len(name.replace("|", " ").split()) != 1), None):
-            raise InputError(
-                f"{where} lists {spaced!r}, and a listed item cannot have a space or a bar in it"
-            )
-        return "|".join(sorted(names) if isinstance(cell, set | frozenset) else names)
-    return "" if is_missing(cell) else cell_text(cell)

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import posixpath
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -9,13 +10,16 @@ from contextlib import closing
 from dataclasses import replace
 from datetime import timedelta
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
+from pricebench.formulations.files.parsing.numerals import is_number
 from pricebench.formulations.files.parsing.text import Flaw, Text, decode, require_modest, unpacked_limit
 from pricebench.formulations.support.errors import InputError, ignoring_warnings, notify
 
 #: A header stands within so many characters of a sheet's start.
 _SEARCHED = 100_000
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[\s>/]")
+_MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
 _NEVER_COMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
 
 
@@ -25,12 +29,7 @@ class _Sheet(NamedTuple):
     flaws: tuple[Flaw, ...]
     hidden: bool
     active: bool
-
-
-def is_workbook(name: str, content: bytes) -> bool:
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old xls or an encrypted workbook: save it as xlsx or CSV")
-    return content.startswith(b"PK\x03\x04")
+    merged: str
 
 
 def sheet_text(name: str, content: bytes, headings: Sequence[str]) -> Text:
@@ -44,13 +43,17 @@ def sheet_text(name: str, content: bytes, headings: Sequence[str]) -> Text:
         raise InputError(f"{name} is not a whole xlsx workbook: {error}") from None
     if not sheets:
         raise InputError(f"{name} is empty")
-    fitting = [sheet for sheet in sheets if any(_is_headed(sheet, heading) for heading in headings)] or sheets
+    fitting = [
+        sheet for sheet in sheets if any(is_headed(sheet.content, heading) for heading in headings)
+    ] or sheets
     chosen = fitting[0]
     if chosen.hidden:
         chosen = max(fitting, key=lambda sheet: (not sheet.hidden, sheet.active))
     if len(sheets) > 1:
         which = f"the hidden sheet {chosen.title!r}" if chosen.hidden else repr(chosen.title)
         notify(f"{name} has {len(sheets)} sheets, and only {which} was read")
+    if chosen.merged:
+        notify(f"{name}: merged cells such as {chosen.merged} were read as holding their value in each cell")
     return replace(decode(f"{name}, sheet {chosen.title}", chosen.content.encode()), flaws=chosen.flaws)
 
 
@@ -64,9 +67,10 @@ def cell_text(value: Any) -> str:
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def _is_headed(sheet: _Sheet, heading: str) -> bool:
+def is_headed(content: str, heading: str) -> bool:
+    """Whether a cell near the start of this CSV is the heading."""
     words = "[ _-]?".join(map(re.escape, re.split("[ _-]", heading)))
-    return bool(re.search(rf'(?im)(^|,)[ "]*{words}[ "]*($|[,(\[])', sheet.content[:_SEARCHED]))
+    return bool(re.search(rf'(?im)(^|,)[ "]*{words}[ "]*($|[,(\[])', content[:_SEARCHED]))
 
 
 def _sheets(name: str, content: bytes) -> Iterator[_Sheet]:
@@ -76,20 +80,58 @@ def _sheets(name: str, content: bytes) -> Iterator[_Sheet]:
         parts = [part for part in archive.namelist() if part.endswith(".xml")]
         has_formulas = any(_FORMULA_TAG.search(archive.read(part)) for part in parts)
         uncomputed = any(_NEVER_COMPUTED.search(archive.read(part)) for part in parts if "workbook" in part)
+        ranges = _merged_ranges(archive)
     # openpyxl gives either the formulas or their stored values, so a workbook that has both is read twice.
     formulas = _formulas(name, content) if has_formulas else {}
     with closing(_opened(content, values=True)) as book:
         for sheet in book.worksheets:
             rows, flaws = _values(name, sheet, formulas.get(sheet.title, set()), uncomputed)
-            if any(map(any, rows)):
+            if any(rows):
+                merged = _fill_merged(rows, ranges.get(sheet.title, []))
                 width = max(map(len, rows))
-                require_modest(name, len(content), width * len(rows))
+                require_modest(name, len(content), width * sum(map(bool, rows)))
                 out = io.StringIO()
                 csv.writer(out, lineterminator="\n").writerows(
-                    row + [""] * (width - len(row)) for row in rows
+                    row and row + [""] * (width - len(row)) for row in rows
                 )
                 hidden = sheet.sheet_state != "visible"
-                yield _Sheet(sheet.title, out.getvalue(), tuple(flaws), hidden, sheet is book.active)
+                yield _Sheet(sheet.title, out.getvalue(), tuple(flaws), hidden, sheet is book.active, merged)
+
+
+def _merged_ranges(archive: zipfile.ZipFile) -> dict[str, list[bytes]]:
+    """Each sheet's merged cells, like `A2:A3`. openpyxl gives them only if it holds the whole workbook in memory."""
+    parts = {
+        part: _MERGED.findall(archive.read(part)) for part in archive.namelist() if part.endswith(".xml")
+    }
+    if not any(parts.values()):
+        return {}
+    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+    paths = {link.get("Id"): posixpath.join("/xl", link.attrib["Target"])[1:] for link in links}
+    return {
+        sheet.attrib["name"]: parts.get(paths[link], [])
+        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
+        for key, link in sheet.items()
+        if key.endswith("}id")
+    }
+
+
+def _fill_merged(rows: list[list[str]], ranges: Sequence[bytes]) -> str:
+    """Copy each merged cell down its rows, and across if it is a number. Returns the first range that was filled.
+
+    Merged text that spans columns is a title or a heading, and a row with no cell of its own is no further row.
+    """
+    from openpyxl.utils import range_boundaries
+
+    filled, width = "", max(map(len, rows))
+    for span in map(bytes.decode, ranges):
+        left, top, right, bottom = range_boundaries(span)
+        text = "".join(cell for row in rows[top - 1 : top] for cell in row[left - 1 : left])
+        right = min(right, width) if is_number(text) else left
+        for row in filter(None, rows[top - 1 : bottom] if text else ()):
+            row += [""] * (right - len(row))
+            if not all(row[left - 1 : right]):
+                row[left - 1 : right], filled = [text] * (right - left + 1), filled or span
+    return filled
 
 
 def _opened(content: bytes, values: bool) -> Any:
@@ -129,7 +171,10 @@ def _values(
     """A sheet's cells as text, and those that hold an error or a formula with no result."""
     rows, flaws, zeros = [], [], []
     for line, row in _rows(name, sheet):
-        rows.append([cell_text(cell.value) for cell in row])
+        texts = [cell_text(cell.value) for cell in row]
+        while texts and not texts[-1].strip():
+            texts.pop()
+        rows.append(texts)
         for column, cell in enumerate(row):
             is_formula = (line, column) in formulas
             if cell.data_type == "e":
@@ -141,6 +186,8 @@ def _values(
                 flaws.append(_unstored(line, column))
             elif is_formula and cell.value == 0:
                 zeros.append(_unstored(line, column))
+    while rows and not rows[-1]:
+        rows.pop()
     # XlsxWriter stores 0 for every formula, and asks the spreadsheet to compute them when it opens the file.
     if uncomputed and len(zeros) == len(formulas):
         flaws = sorted(flaws + zeros)

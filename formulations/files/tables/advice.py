@@ -6,9 +6,11 @@ An unused quantity, time or budget changes the answer, so each gets a notice wit
 import csv
 import difflib
 import io
+import re
 import shlex
 from collections.abc import Sequence
 
+from pricebench.formulations.files.parsing.numerals import is_number
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.guessing import (
     LABELS,
@@ -16,21 +18,42 @@ from pricebench.formulations.files.tables.guessing import (
     are_numbers,
     is_table,
     kinds_of_unused,
+    may_be_ends,
     may_be_per_unit,
+    may_be_times,
+    may_name_buyers,
 )
 from pricebench.formulations.files.tables.header import Header
-from pricebench.formulations.files.tables.headings import NO_COLUMN, VALUE_ROLES, listed, matching, plain
+from pricebench.formulations.files.tables.headings import (
+    NO_COLUMN,
+    VALUE_ROLES,
+    listed,
+    matching,
+    named_kind,
+    plain,
+)
 from pricebench.formulations.support.errors import InputError, notify
 
 #: How alike two headings must be for one to be a slip for the other: `byuer` for `buyer` scores 0.8.
 _SLIP = 0.75
+#: So many bytes hold a file's comments and its first row.
+_OPENING = 10_000
 _TIMES = ("start", "end", "duration", "date", "time")
 
 
-def no_known_format(text: Text) -> InputError:
+def _no_known_format(text: Text) -> InputError:
+    lines = text.content[:_OPENING].decode(errors="ignore").split("\n")
+    first = next((line for line in lines if line.strip() and not line.startswith(("#", "%"))), "?")
+    if all(map(is_number, re.findall(r'[^\s,;|"]+', first))):
+        return InputError(
+            f"{text.name} is a matrix of numbers with no header, in no known format. Put headings above it, "
+            "with commas between all cells: `value,size` for a value and an amount in each row, or like "
+            "`value,cpu,ram` with --item-columns cpu,ram. A matrix of each buyer's value for each item needs a row "
+            "for each of its cells: `buyer,item,value`"
+        )
     return InputError(
         f"{text.name} is in no known format. pricebench reads a table with a header row and a `value` column "
-        "(CSV or xlsx), CATS and `goods bids` auctions, knapsacks of one or several dimensions, and its own JSON"
+        "(CSV, xlsx or JSON), one value on each line, the field's auction and knapsack files, and its own JSON"
     )
 
 
@@ -39,7 +62,7 @@ def missing_column(header: Header) -> InputError | None:
     if len(header.headings) == 1 and matching(header.headings[0].split(), "value"):
         return header.fault("separate the columns by commas, semicolons or tabs, not by spaces")
     if not is_table(header):
-        return no_known_format(header.text)
+        return _no_known_format(header.text)
     kinds = kinds_of_unused(header)
     if matching(header.headings, "slot_value") and matching(header.headings, "start"):
         return header.fault("a slot_value needs the width of a slot: add --slot W, like --slot 1d for nights")
@@ -83,6 +106,7 @@ def _note(header: Header, headings: Sequence[str], advice: str) -> None:
 
 def _missing_value(header: Header, kinds: Kinds) -> InputError | None:
     prices = kinds["price"] or [header.headings[c] for c in matching(header.headings, "bid")]
+    prices = [heading for heading in prices if are_numbers(header.sampled(heading) or ["0"])]
     if not prices:
         return None
     size = {"size": kinds["size"][0]} if kinds["size"] and "size" not in header.mapped else {}
@@ -94,38 +118,57 @@ def _missing_value(header: Header, kinds: Kinds) -> InputError | None:
 
 
 def _missing_times(header: Header, kinds: Kinds) -> InputError | None:
-    window = _window(kinds)
-    if not window or not all(matching(header.headings, name) for name in header.mapped.values()):
+    if not all(matching(header.headings, name) for name in set(header.mapped.values()) - {NO_COLUMN}):
         return None
-    return header.fault(f"--slot needs a start, and an end or a duration: try {header.flag(**window)}")
+    window = _window(header, kinds)
+    advice = f"try {header.flag(**window)}" if window else "name one of whole dates or times with --columns"
+    return header.fault(f"--slot needs a start (found {listed(header.headings)}): {advice}")
 
 
 def _check_no_end(header: Header, kinds: Kinds) -> None:
     """A request with no end takes one slot, but an end under another heading must not be passed over."""
     if header.mapped.keys() & {"end", "duration"}:
         return
-    if kinds["end"] or kinds["time"] or kinds["date"] or kinds["duration"]:
-        role = "end" if kinds["end"] or not kinds["duration"] else "duration"
-        heading = (kinds[role] or kinds["time"] or kinds["date"])[0]
+    starts = header.sample[header.places["start"]]
+    later = [heading for heading in kinds["number"] if may_be_ends(header.sampled(heading), starts)]
+    found = {"end": kinds["end"] + kinds["time"] + later, "duration": kinds["duration"]}
+    role = "duration" if kinds["duration"] and not kinds["end"] else "end"
+    if found[role]:
         raise header.fault(
-            f"no column is named 'end' or 'duration': use {header.flag(**{role: heading})} if it is that, "
+            f"no column is named 'end' or 'duration': use {header.flag(**{role: found[role][0]})} if it is that, "
             f"or {header.flag(end=NO_COLUMN)} if each bid takes one slot"
         )
-    if kinds["number"]:
+    if kinds["number"] or kinds["date"]:
         notify(f"{header.text.name} has no `end` or `duration`, so each bid takes the one slot of its start")
 
 
-def _window(kinds: Kinds) -> dict[str, str]:
-    """The roles and headings that would give each bid its times; none if the table has too few."""
-    finish = "end" if kinds["end"] else "duration"
-    starts = kinds["start"] or kinds["time"] or kinds["date"]
-    return {"start": starts[0], finish: kinds[finish][0]} if starts and kinds[finish] else {}
+def _window(header: Header, kinds: Kinds) -> dict[str, str]:
+    """The roles and headings that would give each bid its times; none unless the cells bear that out."""
+
+    def times(headings: Sequence[str]) -> list[str]:
+        fitting = [heading for heading in headings if may_be_times(header.sampled(heading))]
+        dates = [heading for heading in fitting if not are_numbers(header.sampled(heading))]
+        # Numbers under several such headings are the parts of a date, such as its week and its day.
+        return dates or (fitting if len(headings) == 1 else [])
+
+    starts = times(kinds["start"] or kinds["time"] or kinds["date"])
+    if not starts:
+        return {}
+    is_numbered = are_numbers(header.sampled(starts[0]))
+    ends = [
+        end for end in times(kinds["end"]) + starts[1:] if are_numbers(header.sampled(end)) == is_numbered
+    ]
+    if ends:
+        return {"start": starts[0], "end": ends[0]}
+    return {"start": starts[0]} | ({"duration": kinds["duration"][0]} if len(kinds["duration"]) == 1 else {})
 
 
 def _note_amounts(header: Header, kinds: Kinds, has_items: bool) -> None:
     sizes, numbers = kinds["size"], kinds["number"]
-    if not has_items and len(numbers) > 1:
-        _note(header, numbers, f"If each is the amount of an item, add --item-columns {_joined(numbers)}")
+    ticks = [heading for heading in kinds["flag"] if not named_kind(heading)]
+    amounts = sorted(numbers + ticks, key=header.headings.index)
+    if not has_items and len(amounts) > 1:
+        _note(header, amounts, f"If each is the amount of an item, add --item-columns {_joined(amounts)}")
     elif "size" in header.places or has_items:
         _note(header, numbers, "These numbers change nothing.")
     else:
@@ -155,15 +198,15 @@ def _time_advice(header: Header, kinds: Kinds, has_items: bool) -> str:
         ]
         return f"The times are those of {listed(used)}."
     together = "All bids compete for one period"
-    if window := _window(kinds):
-        starts = header.sample[header.headings.index(window["start"])]
-        flags = f"--slot {'1' if are_numbers(starts) else '1h'}"
+    window = _window(header, kinds)
+    if len(window) > 1 or (window and kinds["start"]):
+        flags = f"--slot {'1' if are_numbers(header.sampled(window['start'])) else '1h'}"
         if any(plain(heading) != role for role, heading in window.items()):
             flags = f"{header.flag(**window)} {flags}"
         return f"{together}. For time slots, of any width, use {flags}"
-    if (periods := kinds["time"] + kinds["date"]) and not has_items:
+    if len(periods := kinds["time"] + kinds["date"]) == 1 and not has_items:
         return f"{together}. If each period is sold apart, use {header.flag(item=periods[0])}"
-    return f"{together}. Bids for time slots need a `start` and an `end` column, and --slot."
+    return f"{together}. Bids for time slots need --slot, and a column `start` with whole dates or times."
 
 
 def _note_sides(header: Header, kinds: Kinds, read_as: str) -> None:
@@ -174,19 +217,24 @@ def _note_sides(header: Header, kinds: Kinds, read_as: str) -> None:
 
 
 def _note_labels(header: Header, kinds: Kinds, absent: Sequence[str], has_items: bool) -> None:
-    """Columns of names that may be the buyers or the items."""
-    buyers = kinds["buyer"] if "buyer" in absent else []
-    items = [] if has_items or "item" in header.mapped else kinds["item"]
+    """Columns of names that may be the buyers or the items. One in which no name repeats would group no bids."""
+    others = [
+        h for h in kinds["name"] + kinds["text"] if len(set(header.sampled(h))) < len(header.sampled(h))
+    ]
+    buyers = [
+        h for h in kinds["buyer"] + others if "buyer" in absent and may_name_buyers(h, header.sampled(h))
+    ]
     if buyers:
         _note(header, buyers, f"If a buyer's rows are alternatives, use {header.flag(buyer=buyers[0])}")
+    items = [] if has_items or "item" in header.mapped else kinds["item"]
     if items:
         _note(
             header, items, f"All bids are for one item. To tell them apart, use {header.flag(item=items[0])}"
         )
-    unnamed = [role for role in absent if not (buyers if role == "buyer" else items)]
-    if unnamed and (others := kinds["name"] + kinds["text"]):
-        role = unnamed[0].removesuffix("s")
-        _note(header, others, f"If the {role}s are named there, use {header.flag(**{role: others[0]})}")
+    readings = {"buyer": "each row is a buyer of its own", "items": "all bids are for one item"}
+    if unnamed := [readings[role] for role in absent if not (buyers if role == "buyer" else items)]:
+        unplaced = [heading for heading in kinds["buyer"] + others if heading not in buyers]
+        _note(header, unplaced, f"So {', and '.join(unnamed)}.")
 
 
 def _refuse_slips(header: Header, absent: Sequence[str]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -14,7 +15,8 @@ from pricebench.formulations.files.tables import advice
 from pricebench.formulations.files.tables.bundles import has_item_columns, place_item_columns, read_bundles
 from pricebench.formulations.files.tables.header import Header, Layout, find_header
 from pricebench.formulations.files.tables.headings import NO_COLUMN, VALUE_ROLES, listed, words_of
-from pricebench.formulations.files.tables.names import note_lookalikes
+from pricebench.formulations.files.tables.names import note_placeholder, read_buyers
+from pricebench.formulations.files.tables.totals import refuse_totals
 from pricebench.formulations.files.tables.windows import TIME_HEADINGS, choose_times, read_windows
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.calendar import Clock
@@ -34,48 +36,78 @@ def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Ce
     """The market, and the cells of the `extra_roles` in the order of its bids."""
     header = _header(text, options)
     table = header.read()
-    items, bundles = read_bundles(header, table, options.known_items)
-    owners, names = _buyers(table.get("buyer"), bundles.shape[0])
-    units = read_numbers(table["size"]) if "size" in table else None
-    if units is not None:
-        _scale(bundles, units, table["size"])
-        _note_sizes(header, options, has_alternatives=owners.max() + 1 < len(owners))
-    if options.slot is None:
-        market = grouped_market(items, bundles, _values(table, bundles, units), owners, names)
-        only_sizes = table.keys() - {*VALUE_ROLES, "buyer", *options.extra_roles} == {"size"}
-        market = replace(market, sized=True) if only_sizes and market.n_buyers == market.n_bids else market
-        rows = np.argsort(owners, kind="stable") if options.extra_roles else owners
+    role = next(role for role in VALUE_ROLES if role in table)
+    values = read_numbers(table[role], if_negative=_NEGATIVE_BID)
+    sizes = read_numbers(table["size"]) if "size" in table else None
+    if role == "value" or sizes is None:
+        refuse_totals(header, table[role], values)
     else:
-        windows, times = read_windows(header, table, Clock.of(options.slot))
-        values = _values(table, bundles, units, 1 if options.flexible else windows.counts)
-        arrivals = np.full(owners.max() + 1, np.inf)
-        np.minimum.at(arrivals, owners, times)
-        if "booked" in table:
-            order = np.argsort(arrivals, kind="stable")
-            owners, arrivals = np.argsort(order)[owners], arrivals[order]
-            names = names and tuple(names[buyer] for buyer in order.tolist())
-        rows = np.argsort(owners, kind="stable")
-        caps = _caps(table["rate"], bundles, units)[rows] if "rate" in table else None
-        windows = Windows(windows.clock, windows.firsts[rows], windows.counts[rows])
-        market = grouped_market(items, bundles, values, owners, names)
-        if not market.bundles.nnz:
-            raise InputError(f"{text.name}: every amount is 0, so no bid needs a slot")
-        try:
-            if options.flexible:
-                market, rows = anywhere_in_slots(market, windows, arrivals, caps), rows.repeat(windows.counts)
-            else:
-                market = in_slots(market, windows, arrivals)
-        except InputError as error:
-            raise InputError(f"{text.name}: {error}") from None
-    if (
-        "unit_value" in table
-        and np.diff(market.bundles.indptr).max() > 1
-        and table.keys() & {"size", "start"}
-    ):
+        refuse_totals(header, table["size"], sizes)
+    items, bundles = read_bundles(header, table, options.known_items)
+    owners, names = read_buyers(table.get("buyer"), len(values))
+    with np.errstate(over="ignore"):
+        units = bundles.sum(axis=1) if sizes is None else sizes
+        if sizes is not None:
+            bundles.data *= np.repeat(sizes, np.diff(bundles.indptr))
+            _note_sizes(header, options, has_alternatives=owners.max() + 1 < len(owners))
+        table[role].refuse(
+            np.isinf(bundles.sum(axis=1)), "the bid's amounts are too large for floating point"
+        )
+    if role != "value":
+        values = _times(table[role], values, units)
+    bids = _Rows(items, bundles, values, owners, names)
+    if options.slot is None:
+        market, rows = grouped_market(*bids), np.argsort(owners, kind="stable")
+        only_sizes = table.keys() - {role, "buyer", *options.extra_roles} == {"size"}
+        market = replace(market, sized=only_sizes and market.n_buyers == market.n_bids)
+        note_placeholder(header, market)
+    else:
+        market, rows = _in_time(header, table, options, bids, units)
+    if role == "unit_value" and np.diff(market.bundles.indptr).max() > 1 and table.keys() & {"size", "start"}:
         notify(
             f"{text.name}: a bid's value is its unit value times its size, however many items or slots it has"
         )
     return market, {role: table[role].some(rows) for role in options.extra_roles if role in table}
+
+
+class _Rows(NamedTuple):
+    """The bids in the order of their rows, as `grouped_market` takes them."""
+
+    items: list[str]
+    bundles: csr_array
+    values: Floats
+    owners: Ints
+    names: tuple[str, ...] | None
+
+
+def _in_time(
+    header: Header, table: Mapping[str, Cells], options: ReadingOptions, bids: _Rows, units: Floats
+) -> tuple[Market, Ints]:
+    """The market in slots, and the row of each of its bids."""
+    name = header.text.name
+    if not bids.bundles.data.any():
+        raise InputError(f"{name}: every amount is 0, so no bid needs a slot")
+    windows, times = read_windows(header, table, Clock.of(options.slot))
+    if "slot_value" in table and not options.flexible:
+        bids = bids._replace(values=_times(table["slot_value"], bids.values, windows.counts))
+    arrivals = np.full(bids.owners.max() + 1, np.inf)
+    np.minimum.at(arrivals, bids.owners, times)
+    if "booked" in table:
+        order = np.argsort(arrivals, kind="stable")
+        names = bids.names and tuple(bids.names[buyer] for buyer in order.tolist())
+        bids, arrivals = bids._replace(owners=np.argsort(order)[bids.owners], names=names), arrivals[order]
+    rows = np.argsort(bids.owners, kind="stable")
+    caps = _caps(table["rate"], units)[rows] if "rate" in table else None
+    market, windows = (
+        grouped_market(*bids),
+        Windows(windows.clock, windows.firsts[rows], windows.counts[rows]),
+    )
+    try:
+        if options.flexible:
+            return anywhere_in_slots(market, windows, arrivals, caps), rows.repeat(windows.counts)
+        return in_slots(market, windows, arrivals), rows
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
 
 
 def _layout(options: ReadingOptions) -> Layout:
@@ -134,54 +166,18 @@ def _choose_items(header: Header, options: ReadingOptions) -> None:
             place_item_columns(header, own)
 
 
-def _buyers(cells: Cells | None, bids: int) -> tuple[Ints, tuple[str, ...] | None]:
-    """Each bid's buyer, and the buyers' names."""
-    if cells is None:
-        return np.arange(bids, dtype=np.int32), None
-    owners, different = cells.as_names().distinct()
-    names = tuple(different.strings())
-    if nameless := names.count(""):
-        notify(f"{cells.text.name}: {nameless:,} rows name no buyer, and each is a buyer of its own")
-    note_lookalikes(cells.text, "buyers", names)
-    return owners, names
-
-
-def _scale(bundles: csr_array, sizes: Floats, cells: Cells) -> None:
-    rows = np.repeat(np.arange(len(sizes)), np.diff(bundles.indptr))
-    with np.errstate(over="ignore"):
-        bundles.data *= sizes[rows]
-    cells.some(rows).refuse(
-        np.isinf(bundles.data), "the size {} times an amount is too large for floating point"
-    )
-
-
-def _values(
-    table: Mapping[str, Cells], bundles: csr_array, sizes: Floats | None, slots: Ints | int = 1
-) -> Floats:
-    """What each whole bid is worth. Without sizes, its units are those of all its items."""
-    role = next(role for role in VALUE_ROLES if role in table)
-    values = read_numbers(table[role], if_negative=_NEGATIVE_BID)
-    if role == "value":
-        return values
+def _times(cells: Cells, rates: Floats, amounts: Floats | Ints) -> Floats:
     with np.errstate(over="ignore", invalid="ignore"):
-        values = (
-            values
-            * (bundles.sum(axis=1) if sizes is None else sizes)
-            * (slots if role == "slot_value" else 1)
-        )
-    cells = table[role]
+        values = rates * amounts
     cells.refuse(
         ~np.isfinite(values), f"the {cells.title} {{}} times its size is too large for floating point"
     )
     return values
 
 
-def _caps(rates: Cells, bundles: csr_array, sizes: Floats | None) -> Floats:
+def _caps(rates: Cells, totals: Floats) -> Floats:
     """The largest share of each bid that one slot can take. An empty rate is no limit."""
-    most = np.full(len(rates), np.inf)
-    filled = np.flatnonzero(rates.ends > rates.starts)
-    most[filled] = read_numbers(rates.some(filled))
-    totals = bundles.sum(axis=1) if sizes is None else sizes
+    most = read_numbers(rates, if_empty=np.inf)
     return np.divide(most, totals, out=np.ones(len(most)), where=most < totals)
 
 

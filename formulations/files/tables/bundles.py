@@ -14,7 +14,7 @@ from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import read_amounts
 from pricebench.formulations.files.tables.header import Header
 from pricebench.formulations.files.tables.headings import VALUE_ROLES, listed, matching
-from pricebench.formulations.files.tables.names import note_lookalikes, note_misread_lists
+from pricebench.formulations.files.tables.names import check_lists, note_lookalikes
 from pricebench.formulations.markets.calendar import AT
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import InputError
@@ -103,7 +103,7 @@ def _listed_bundles(header: Header, cells: Cells, known: Sequence[str]) -> tuple
             row = int(bundles[:, [items.index(item)]].nonzero()[0][0])
             raise cells.fault(row, f"{item[:40]!r} is unclear: separate items by spaces or |, or use {whole}")
     if not set(known) >= set(items):
-        note_misread_lists(cells, whole)
+        check_lists(cells, items, whole)
     return items, bundles
 
 

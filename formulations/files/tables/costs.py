@@ -1,5 +1,6 @@
 """One item's cost from a table: tiers, a fleet of plants, or points on the total cost."""
 
+import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
@@ -12,7 +13,8 @@ from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.sources import text_of
 from pricebench.formulations.files.tables.advice import note_unused_numbers
 from pricebench.formulations.files.tables.header import Header, Layout, find_header
-from pricebench.formulations.files.tables.headings import column_names, listed, matching, words_of
+from pricebench.formulations.files.tables.headings import NO_COLUMN, column_names, listed, matching, words_of
+from pricebench.formulations.files.tables.totals import refuse_totals
 from pricebench.formulations.files.tables.windows import TIME_HEADINGS, slot_suffixes
 from pricebench.formulations.markets.calendar import Clock
 from pricebench.formulations.support.arrays import Floats, Ints
@@ -20,6 +22,9 @@ from pricebench.formulations.support.errors import InputError, notify
 
 _TIERS = ("quantity", "marginal_cost")
 _POINTS = ("amount", "total_cost")
+#: A plant's marginal cost rises by its slope, or by twice the factor of y² in its total cost, which PyPSA lists.
+RISES = {"slope": ["slope"], "quadratic": ["quadratic", "marginal_cost_quadratic"]}
+_QUADRATIC = re.compile(r"[qc]uadr|kwadr|squared|²|\^2|^c2$", re.IGNORECASE)
 _NEGATIVE_OFFER = (
     ", and a cost here never falls. Add one constant to every offer, and to every bid's value per unit: "
     "the best allocation and its welfare stay the same, and prices rise by that constant"
@@ -32,8 +37,9 @@ def read_cost_table(path: Source, *, columns: Columns = None) -> Cost:
     """Read one item's cost from a table, with its rows in any order.
 
     With the columns `quantity,marginal_cost` a row is a tier, and the cheapest are used first. With a `slope`
-    too, a row is a plant whose marginal cost rises by that much a unit. With `amount,total_cost` a row is
-    a point on the total cost, which is straight between points. The table's whole quantity is the supply.
+    too, a row is a plant whose marginal cost rises by that much a unit; PyPSA's `marginal_cost_quadratic` is
+    half of that slope. With `amount,total_cost` a row is a point on the total cost, which is straight between
+    points. The table's whole quantity is the supply.
 
     Parameters
     ----------
@@ -61,7 +67,7 @@ def read_costs_by_slot(source: Source, mapped: Mapping[str, str], clock: Clock |
     text = text_of(source, "the cost table", [mapped.get(role, role) for role in (_TIERS[0], _POINTS[1])])
     header = find_header(text, _layout(mapped), mapped, _half_of_each)
     are_tiers = header.places.keys() >= set(_TIERS)
-    for role in _POINTS if are_tiers else (*_TIERS, "slope"):
+    for role in _POINTS if are_tiers else (*_TIERS, *RISES):
         header.places.pop(role, None)
     if clock is not None:
         place_start(header)
@@ -73,7 +79,7 @@ def read_costs_by_slot(source: Source, mapped: Mapping[str, str], clock: Clock |
         return {
             key: _from_points(*(table[role].some(own) for role in _POINTS)) for key, own in groups.items()
         }
-    offers = read_offers(table["quantity"], table["marginal_cost"], table.get("slope"))
+    offers = read_offers(header, table, "quantity", "marginal_cost")
     if not offers[0].any():
         raise InputError(f"{text.name} has no tier with a positive quantity")
     return {key: fleet(offers, own) for key, own in groups.items()}
@@ -106,13 +112,31 @@ def fleet(offers: tuple[Floats, Floats, Floats], rows: Ints) -> Cost:
     return plants(quantities, rates, slopes) if quantities.any() else make_cost(supply=0)
 
 
-def read_offers(quantities: Cells, rates: Cells, slopes: Cells | None) -> tuple[Floats, Floats, Floats]:
+def read_offers(
+    header: Header, table: Mapping[str, Cells], quantity: str, rate: str
+) -> tuple[Floats, Floats, Floats]:
     """Each row's quantity, marginal cost and slope, as `plants` takes them. An empty slope is 0."""
-    rises = np.zeros(len(rates))
-    if slopes is not None:
-        filled = np.flatnonzero(slopes.ends > slopes.starts)
-        rises[filled] = read_numbers(slopes.some(filled), if_negative=": a marginal cost must not fall")
-    return read_numbers(quantities), read_numbers(rates, if_negative=_NEGATIVE_OFFER), rises
+    if table.keys() >= RISES.keys():
+        raise header.fault(
+            f"a plant has a slope or a quadratic term, not both: use {header.flag(slope=NO_COLUMN)}"
+        )
+    for heading in (header.headings[column] for column in header.unused()):
+        if _QUADRATIC.search(heading) and not header.mapped.keys() & RISES.keys():
+            raise header.fault(
+                f"if a plant's total cost has the term {heading!r} × y², use {header.flag(quadratic=heading)}; "
+                f"if not, {header.flag(quadratic=NO_COLUMN)}"
+            )
+    quantities = read_numbers(table[quantity])
+    refuse_totals(header, table[quantity], quantities)
+    slopes = np.zeros(len(quantities))
+    for role in table.keys() & RISES.keys():
+        slopes = read_numbers(table[role], if_negative=": a marginal cost must not fall", if_empty=0)
+    with np.errstate(over="ignore"):
+        return (
+            quantities,
+            read_numbers(table[rate], if_negative=_NEGATIVE_OFFER),
+            slopes * (1 + ("quadratic" in table)),
+        )
 
 
 def _note_doubts(header: Header) -> None:
@@ -136,9 +160,8 @@ def _layout(mapped: Mapping[str, str]) -> Layout:
     """The user's own headings say which form is meant. `quantity` and `amount` may be meant for the bids."""
     if "total_cost" in mapped:
         return Layout([_POINTS])
-    if mapped.keys() & {"marginal_cost", "slope"}:
-        return Layout([_TIERS], ["slope"])
-    return Layout([_TIERS, _POINTS], ["slope"])
+    forms = [_TIERS] if mapped.keys() & {"marginal_cost", *RISES} else [_TIERS, _POINTS]
+    return Layout(forms, list(RISES), RISES)
 
 
 def _half_of_each(header: Header) -> InputError | None:

@@ -4,18 +4,25 @@ import re
 from collections import defaultdict
 from collections.abc import Sequence
 
+from pricebench.formulations.files.parsing.dates import is_moment
 from pricebench.formulations.files.tables.header import Header
 from pricebench.formulations.files.tables.headings import is_word, named_kind, plain, words_of
 
-#: The headings of each kind: those of `named_kind`, or else "number" or "text".
+#: The headings of each kind: those of `named_kind`, or else "number", "flag" or "text".
 Kinds = defaultdict[str, list[str]]
 #: The kinds of column that hold labels. Any other holds numbers or times.
 LABELS = ("buyer", "item", "side", "name", "text")
+#: A column of names has more different cells than a year has months.
+_MOST_CATEGORIES = 12
+#: A buyer has fewer rows than this on average, whereas a category has more.
+_ROWS_OF_A_BUYER = 20
 
 _NUMBER = re.compile(
-    r"[-+$€£ ]*\d[\d.,' ]*(e[-+]?\d+)?[$€£ ]*([kmgt](wh?|i?b))?|[-+]?\.\d+|true|false|yes|no|x", re.IGNORECASE
+    r"(?!\d+\.\d\d?\.)[-+$€£ ]*\d[\d.,' ]*(e[-+]?\d+)?[$€£ ]*([kmgt](wh?|i?b))?|[-+]?\.\d+|true|false|yes|no|x",
+    re.IGNORECASE,
 )
-_MOMENT = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2}|\d\d?:\d\d")
+_FLAG = re.compile(r"[01](\.0)?|true|false|yes|no|x", re.IGNORECASE)
+_ASKS = re.compile(r"(?i:is|has)(?:[_ ]|[A-Z][a-z])")
 #: How exchanges mark the two sides of a market. C and V are the Iberian market's compra and venta.
 _SIDES = (
     ({"buy", "bid", "purchase", "demand"}, {"sell", "ask", "offer", "sale", "supply"}),
@@ -54,10 +61,39 @@ def may_be_per_unit(heading: str) -> bool:
     )
 
 
+def may_name_buyers(heading: str, cells: Sequence[str]) -> bool:
+    """Whether the cells tell people apart, and are no category such as a weekday or a kind of customer."""
+    different = len(set(cells))
+    if different * _ROWS_OF_A_BUYER < len(cells):
+        return False
+    last = [word for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]+", heading) if named_kind(word) != "name"][-1:]
+    is_named_so = list(map(named_kind, last)) == ["buyer"]
+    return is_named_so or (different > _MOST_CATEGORIES and not are_numbers(cells))
+
+
+def may_be_times(cells: Sequence[str]) -> bool:
+    """Whether the cells are dates or times, or else numbers that are no calendar years."""
+    if are_numbers(cells):
+        return not all(re.fullmatch(r"(19|20)\d\d", cell) for cell in cells)
+    return bool(cells) and all(map(is_moment, cells[:3]))
+
+
+def may_be_ends(cells: Sequence[str], starts: Sequence[str]) -> bool:
+    """Whether plain numbers follow these starts, row by row."""
+    try:
+        return bool(cells) and all(
+            float(end) >= float(start) for end, start in zip(cells, starts, strict=True)
+        )
+    except ValueError:
+        return False
+
+
 def _kind(heading: str, cells: Sequence[str]) -> str:
     named = named_kind(heading)
     if _are_both_sides(cells):
         return "side"
+    if cells and all(map(_FLAG.fullmatch, cells)) and (named in (None, "buyer") or _ASKS.match(heading)):
+        return "flag"
     if cells and not any(re.search(r"\d", cell) for cell in cells) and not are_numbers(cells):
         return named if named in ("buyer", "item") else "text"
     if named == "item" and re.search(r"\d", heading) and are_numbers(cells):
@@ -65,11 +101,9 @@ def _kind(heading: str, cells: Sequence[str]) -> str:
         return "number"
     if named:
         return named
-    if cells and all(_MOMENT.match(cell) for cell in cells):
-        return "time"
     if are_numbers(cells):
         return "name" if plain(heading).endswith("id") else "number"
-    return "text"
+    return "time" if may_be_times(cells) else "text"
 
 
 def _are_both_sides(cells: Sequence[str]) -> bool:

@@ -13,8 +13,17 @@ import numpy as np
 
 from pricebench.formulations.files.parsing import scanning
 from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.numerals import is_number, needs_decimal_comma
 from pricebench.formulations.files.parsing.text import Text
-from pricebench.formulations.files.tables.headings import NO_COLUMN, is_word, likeliest, listed, matching
+from pricebench.formulations.files.tables.headings import (
+    NAME_ROLES,
+    NO_COLUMN,
+    is_word,
+    likeliest,
+    listed,
+    matching,
+)
+from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import InputError, notify
 
 #: Titles and notes above a header take a few lines, never this many.
@@ -25,7 +34,8 @@ _TAIL = 2000
 _LONGEST_LINE = 100_000
 #: A lone column may hold decimal commas, so it is read with a delimiter that no text has.
 _LONE = "\x1f"
-_TOTAL = re.compile(rb'[\s",;]*(grand )?(totals?|sum)\s*:?"?\s*[,;\t]', re.IGNORECASE)
+#: Enough rows of unequal length to meet a number that a comma has split, if that is why they differ.
+_RAGGED_ROWS = 10_000
 _FAULTS = {
     scanning.OPEN_QUOTE: "a quote is never closed: is the file cut off?",
     scanning.AFTER_QUOTE: "text follows a closing quote",
@@ -118,6 +128,9 @@ class Header:
                     cells.append(cell)
         return found
 
+    def sampled(self, heading: str) -> list[str]:
+        return self.sample[self.headings.index(heading)]
+
     def read(self) -> dict[str, Cells]:
         """The cells of each role."""
         text = self.text
@@ -126,20 +139,55 @@ class Header:
         self._refuse_flaws()
         spans = np.zeros((len(self.places), 2, text.content.count(b"\n") + 1), np.int32)
         needed = max(self.places.values()) + 1
+        widths = np.zeros(spans.shape[2], np.int32)
         data = np.frombuffer(text.content, np.uint8)
         split = scanning.split_rows.sized(len(data))
-        rows, fault, at = split(data, self.line.end, ord(self.line.delimiter), slots, needed, spans)
+        rows, fault, at = split(data, self.line.end, ord(self.line.delimiter), slots, needed, spans, widths)
+        has_commas = any(needs_decimal_comma(cell) for cells in self.sample.values() for cell in cells)
+        table = {
+            role: Cells(
+                text, role.replace("_", " "), starts[:rows], ends[:rows], self.line.delimiter, has_commas
+            )
+            for role, (starts, ends) in zip(self.places, spans, strict=True)
+        }
+        if rows and self.line.delimiter == ",":
+            self._refuse_split_numbers(table, widths[:rows])
         if fault:
             raise text.fault(at, _FAULTS[fault])
         if not rows:
             raise self.fault("no rows follow the header")
-        last = text.content.rfind(b"\n", 0, int(spans[:, 0, rows - 1].min())) + 1
-        if _TOTAL.match(text.content, last):
-            raise text.fault(last, "the last row looks like a total: delete it, or rename it if it is data")
-        return {
-            role: Cells(text, role.replace("_", " "), starts[:rows], ends[:rows], self.line.delimiter)
-            for role, (starts, ends) in zip(self.places, spans, strict=True)
-        }
+        return table
+
+    def row_of(self, cells: Cells, row: int) -> list[str]:
+        """All the cells of the line on which this one stands."""
+        content, at = self.text.content, int(cells.starts[row])
+        end = content.find(b"\n", at)
+        return _split(
+            content[content.rfind(b"\n", 0, at) + 1 : None if end < 0 else end], self.line.delimiter
+        )
+
+    def _refuse_split_numbers(self, table: Mapping[str, Cells], widths: Ints) -> None:
+        """An unquoted `1,200` makes its row longer than the others, and like them if its two cells are joined."""
+        longer = np.flatnonzero(widths > widths.min())[:_RAGGED_ROWS]
+        used = set(self.places.values())
+        for role, cells in table.items():
+            if not longer.size or role in NAME_ROLES:
+                continue
+            column, ends = self.places[role], cells.ends[longer]
+            around = cells.data.take(ends + np.array([[-1], [0], [1]]), mode="clip")
+            is_split = (around[1] == ord(",")) & (around[[0, 2]] - np.uint8(ord("0")) < 10).all(axis=0)
+            usual = list(map(is_number, self.row_of(cells, int(widths.argmin()))))
+            for row in longer[is_split].tolist():
+                own = self.row_of(cells, row)
+                joined = ",".join(own[column : column + 2])
+                kinds = list(map(is_number, [*own[:column], joined, *own[column + 2 :]]))
+                is_likely = column + 1 not in used or re.search(r",\d{3}\b", joined)
+                if is_likely and is_number(joined) and kinds[: len(usual)] == usual:
+                    raise cells.fault(
+                        row,
+                        f"the row has more cells than others, so {joined} may be one {cells.title}: "
+                        "put it in quotes if it is, or give every row all its commas if not",
+                    )
 
     def _refuse_flaws(self) -> None:
         used = set(self.places.values())

@@ -10,12 +10,14 @@ from pricebench.formulations.support.errors import InputError, unknown
 ROLES = (
     *("value", "unit_value", "slot_value", "buyer", "items", "item", "size", "qty"),
     *("start", "end", "duration", "date", "end_date", "booked", "rate", "chance", "period"),
-    *("quantity", "marginal_cost", "slope", "amount", "total_cost"),
-    *("cost", "marginal", "unit_cost", "supply", "resource"),
+    *("quantity", "marginal_cost", "slope", "quadratic", "amount", "total_cost"),
+    *("cost", "marginal", "unit_cost", "supply", "resource", "total"),
     *("kwh", "start_hour", "end_hour"),
 )
 #: The ways to give a bid's value: whole, for each unit, or for each unit in each slot.
 VALUE_ROLES = ("value", "unit_value", "slot_value")
+#: The roles whose cells are names. `key` is the name of a row in a table of items or resources.
+NAME_ROLES = ("buyer", "item", "items", "key")
 #: The heading that turns a role off, as in `--columns buyer=none`.
 NO_COLUMN = "none"
 

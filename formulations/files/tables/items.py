@@ -10,19 +10,13 @@ from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.options import Source
 from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import is_number, read_numbers
-from pricebench.formulations.files.parsing.sources import (
-    as_list,
-    as_text,
-    columns_of,
-    is_column,
-    is_missing,
-    opened,
-    text_of,
-)
+from pricebench.formulations.files.parsing.objects import as_list, as_text, columns_of, is_column, is_missing
+from pricebench.formulations.files.parsing.sources import opened, text_of
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.advice import note_unused_numbers
 from pricebench.formulations.files.tables.bundles import place_item_columns, read_bundles
 from pricebench.formulations.files.tables.costs import (
+    RISES,
     fleet,
     place_start,
     read_offers,
@@ -50,7 +44,7 @@ class ItemTable:
     """A table of items. Their `names` help to read the bids, whose clock then places its rows in slots."""
 
     def __init__(self, source: Source, mapped: Mapping[str, str]) -> None:
-        self.header = _header(source, mapped, "item", _KEYS, ["offered", "slope"])
+        self.header = _header(source, mapped, "item", _KEYS, ["offered", *RISES])
         _choose_offers(self.header)
         self.names = _names(replace(self.header, places={"key": self.header.places["key"]}).read()["key"])
 
@@ -64,7 +58,7 @@ class ItemTable:
         if "offered" not in table:
             second = "which only offers may have: `item,quantity,marginal_cost`"
             return _row_costs(self.header, table, suffixes, f"the item {{}} has a second row, {second}")
-        offers = read_offers(table["offered"], table["marginal"], table.get("slope"))
+        offers = read_offers(self.header, table, "offered", "marginal")
         return {key: fleet(offers, rows) for key, rows in rows_by_slot(self.names, suffixes).items()}
 
 
@@ -161,6 +155,7 @@ def _header(
             "marginal": ["marginal", *headings("marginal_cost")],
             "supply": ["supply", "capacity"],
             "offered": headings("quantity"),
+            **{role: headings(role, *names) for role, names in RISES.items()},
         },
     )
     text = source if isinstance(source, Text) else text_of(source, f"the table of {kind}s", headings(*keys))
@@ -170,7 +165,13 @@ def _header(
 def _choose_offers(header: Header) -> None:
     """A quantity is a supply, unless each row is an offer."""
     places = header.places
+    if "quadratic" in places and "supply" in places:
+        places.setdefault("offered", places.pop("supply"))
     if not _has_offers(header):
+        if "quadratic" in places:
+            raise header.fault(
+                f"{header.heading('quadratic')!r} needs a quantity and a marginal_cost that are numbers"
+            )
         places.pop("slope", None)
         if "offered" in places:
             places.setdefault("supply", places.pop("offered"))
@@ -195,7 +196,7 @@ def _names(cells: Cells) -> list[str]:
 
 def _has_offers(header: Header) -> bool:
     """Whether each row is a quantity at a marginal cost, as in a cost table."""
-    if header.places.keys() - {"slope"} != {"key", "offered", "marginal"}:
+    if header.places.keys() - RISES.keys() != {"key", "offered", "marginal"}:
         return False
     return all(map(is_number, header.sample[header.places["marginal"]]))
 

@@ -164,6 +164,7 @@ def _require_kind(clock: Clock, starts: Cells) -> None:
             0,
             f"the start {first} is a number, so give the slot in the same unit: "
             f"--slot {clock.step / SECOND:g} for seconds, or --slot {clock.step / HOUR:g} for hours. "
+            f"pandas' JSON counts milliseconds, so --slot {clock.step / 1000:.0f}. "
             "If it is a spreadsheet's number for a date, format the column as dates and save it again",
         )
 

@@ -76,7 +76,7 @@ def test_multidimensional_knapsacks(text, problem):
         ("4 3\n0.5 1.5 2.5\n1.5 0.5 2.5\n3.5 1.5 0.5\n", {}, "no known format"),
         ("p cnf 3 2\n1 -3 0\n2 3 -1 0\n", {}, "no known format"),
         ("Dear reader,\nthis is a letter, and no table.\nYours, truly\n", {}, "no known format"),
-        ("5\n4\n3\n", {}, "no known format"),
+        ("5,1\n4,2\n3,7\n", {}, "matrix of numbers with no header"),
     ],
     ids=lambda given: str(given)[:16],
 )

@@ -1,0 +1,43 @@
+"""One number on each line: the values of buyers who each want one copy of the only item."""
+
+import re
+from functools import partial
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from pricebench.formulations.files.formats.base import Format, Problems
+from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.numerals import is_number, read_numbers
+from pricebench.formulations.files.parsing.text import Text
+from pricebench.formulations.files.tables.bundles import ONLY_ITEM
+from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.making import grouped_market
+from pricebench.formulations.support.errors import notify
+
+#: A line without its blanks, quotes and empty cells. NumPy and others write comments behind `#`.
+_LINE = re.compile(rb'^[ \t"]*+([^\s#",;][^\n]*?)[ \t",;]*$', re.MULTILINE)
+#: So many first lines show whether a text is of this format.
+_LINES_SEEN = 20
+
+
+def _problems(text: Text) -> Problems:
+    """Lines that all have a comma may as well be two columns, and so may any that has a space between digits."""
+    first = [
+        line[1].decode() for line, _ in zip(_LINE.finditer(text.content), range(_LINES_SEEN), strict=False)
+    ]
+    are_single = not all("," in line for line in first) and not any(
+        re.search(r"\d \d", line) for line in first
+    )
+    return [partial(_read, text)] if are_single and all(map(is_number, first)) else []
+
+
+def _read(text: Text) -> Market:
+    starts, ends = np.array([line.span(1) for line in _LINE.finditer(text.content)], np.int32).T.copy()
+    values = read_numbers(Cells(text, "value", starts, ends))
+    if values[0] == len(values) - 1:
+        notify(f"{text.name}: the first number was read as a value. If it counts the others, delete it")
+    return grouped_market([ONLY_ITEM], csr_array(np.ones((len(values), 1))), values)
+
+
+FORMAT = Format("one value on each line", "9.5\n7\n4\n", _problems)

@@ -1,0 +1,169 @@
+"""Tell a row of totals from a row of data, by its sum and by how its other cells differ from those it sums.
+
+A sum alone proves little, since 10 is a fair bid beside 7 and 3. So a row that is labelled as the others are is
+data, a row that is not is a total, and in between it depends on how many rows it sums and on what follows it.
+"""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from enum import Enum, auto
+
+import numpy as np
+
+from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.numerals import is_number
+from pricebench.formulations.files.tables.header import Header
+from pricebench.formulations.files.tables.headings import NAME_ROLES, NO_COLUMN
+from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.errors import notify
+
+#: A total of rounded cells is off their sum by less than this share.
+_ROUNDING = 1e-3
+#: At most so many rows close a table: a total, a mean, a median, a count and the two extremes.
+_CLOSING_ROWS = 6
+#: A row is compared with so many of those that it sums.
+_COMPARED = 100
+#: Doubling values make every row a sum. So many sums are looked at.
+_MOST_SUMS = 20
+#: So many signs make a row a total. One fewer gets a notice.
+_SURE = 2
+#: The roles whose cells tell one row from another.
+_LABELS = (*NAME_ROLES, "start", "end", "date")
+_TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
+_SUM_WORD = re.compile(r"total|\bsum\b|summe", re.IGNORECASE)
+
+
+class _Label(Enum):
+    """How a row is labelled, beside the rows that it sums."""
+
+    TOTAL = auto()
+    ALIKE = auto()
+    UNLIKE = auto()
+    ANY_NAME = auto()
+    NONE = auto()
+
+
+def refuse_totals(header: Header, cells: Cells, numbers: Floats) -> None:
+    """Refuse a row whose number in this column sums the rows above it, or those below it."""
+    is_plain_list = header.text.rows and sum(map(bool, header.headings)) == 1
+    if "total" in header.mapped or "chance" in header.places or is_plain_list:
+        return
+    advice = f"delete it, or use {header.flag(total=NO_COLUMN)} if it is data"
+    for row in 0, len(cells) - 1:
+        if _TOTAL.fullmatch(next(filter(None, header.row_of(cells, row)), "")):
+            raise cells.fault(row, f"the row looks like a total: {advice}")
+    for side, rows in ("above", np.arange(len(cells))), ("below", np.arange(len(cells))[::-1]):
+        with np.errstate(all="ignore"):
+            found = [
+                (count, rows[place], _signs(header, cells, numbers, rows, count, place))
+                for count, place in _sums(numbers[rows])
+            ]
+        for count, row, signs in found:
+            cause = f"the {cells.title} {cells[row]} is the sum of {count:,} rows {side} it"
+            if signs >= _SURE:
+                raise cells.fault(row, f"{cause}, so the row looks like a total: {advice}")
+            # Falling values like 10, 7 and 3 are too common to be pointed out.
+            if signs and (count > 2 or side == "above"):
+                notify(str(cells.fault(row, f"{cause}. It was read as data: delete it if it is a total")))
+
+
+def _signs(header: Header, cells: Cells, numbers: Floats, rows: Ints, count: int, place: int) -> int:
+    """How many things say that this is no chance: the number at `place` in `rows` sums the first `count` there."""
+    ordered = numbers[rows]
+    terms, total = ordered[:count][ordered[:count] > 0], ordered[place]
+    own, *summed = (header.row_of(cells, row) for row in [rows[place], *rows[:count][-_COMPARED:]])
+    label = _label(header, own, summed)
+    if label is _Label.TOTAL or (label is _Label.UNLIKE and len(terms) > 1):
+        return _SURE
+    is_exact = math.isclose(total, terms.sum())
+    # One large term and a few small ones are near any number that is near the large one.
+    if (
+        label is _Label.ALIKE
+        or len(terms) < 2
+        or (not is_exact and terms.max() > total * (1 - 10 * _ROUNDING))
+    ):
+        return 0
+    groups = _closing_groups(ordered, count)
+    digits = len(f"{total:.6g}".replace(".", "").strip("0"))
+    signs = [
+        label is _Label.ANY_NAME,
+        len(terms) > 2,
+        # In a doubling series, every value is the sum of those before it.
+        len(terms) > 3 and 2 * terms.max() < total,
+        digits > 2 and is_exact and (len(terms) < 3 or 2 * terms.max() != total),
+        groups > 1,
+        "size" in header.places and cells.title != "size" and _is_sum(header.places["size"], own, summed),
+    ]
+    return sum(signs) if groups else 0
+
+
+def _is_sum(column: int, own: Sequence[str], summed: Sequence[Sequence[str]]) -> bool:
+    try:
+        return math.isclose(float(own[column]), sum(float(row[column]) for row in summed))
+    except (ValueError, IndexError):
+        return False
+
+
+def _sums(numbers: Floats) -> Iterator[tuple[int, int]]:
+    """Each count of first numbers whose sum follows them, or is among the closing ones; and the place of that sum."""
+    sums = np.cumsum(numbers)
+    for count in np.flatnonzero(_near(numbers[1:], sums[:-1]))[:_MOST_SUMS].tolist():
+        yield count + 1, count + 1
+    for count in range(max(len(numbers) - _CLOSING_ROWS, 1), len(numbers) - 1):
+        for further in np.flatnonzero(_near(numbers[count + 1 :], sums[count - 1])).tolist():
+            if _are_summaries(numbers[count:], numbers[:count]):
+                yield count, count + 1 + further
+
+
+def _near(numbers: Floats | float, target: Floats | float) -> Flags:
+    return (abs(np.subtract(numbers, target)) <= _ROUNDING * numbers) & np.greater(numbers, 0)
+
+
+def _are_summaries(closing: Floats, data: Floats) -> bool:
+    summaries = np.array([data.sum(), data.mean(), np.median(data), len(data), data.min(), data.max()])
+    # A mean is often rounded to whole units or to tenths.
+    summaries = np.r_[summaries, summaries[1].round(), summaries[1].round(1)]
+    return len(closing) <= _CLOSING_ROWS and all(_near(number, summaries).any() for number in closing)
+
+
+def _closing_groups(numbers: Floats, count: int) -> int:
+    """Into how many groups with a sum each the numbers fall, if the first has `count`; 0 if others are left over."""
+    if _are_summaries(numbers[count:], numbers[:count]):
+        return 1
+    groups, group, whole = 1, 0.0, float(numbers[count])
+    for number in numbers[count + 1 :].tolist():
+        if group and abs(number - group) <= _ROUNDING * number:
+            groups, group, whole = groups + 1, 0.0, whole + group
+        else:
+            group += number
+    return groups if not group or _near(group, whole) else 0
+
+
+def _label(header: Header, own: Sequence[str], summed: Sequence[Sequence[str]]) -> _Label:
+    roles = {column: role for role, column in header.places.items()}
+    found = {_Label.NONE}
+    for column, (cell, *others) in enumerate(zip(own, *summed, strict=False)):
+        role = roles.get(column)
+        if role not in (None, *_LABELS) or (role is None and is_number(cell)):
+            continue
+        shapes = set(map(_shape, others))
+        is_patterned = len(shapes) == 1 and bool(re.search("9|^a$", min(shapes)))
+        words = {word for other in others for word in other.replace("|", " ").split()}
+        if _SUM_WORD.search(cell) and cell not in others:
+            found.add(_Label.TOTAL)
+        elif cell and (
+            (is_patterned and _shape(cell) in shapes)
+            or (role and words >= set(cell.replace("|", " ").split()))
+        ):
+            found.add(_Label.ALIKE)
+        elif (role or column == 0) and (is_patterned or (all(others) if not cell else not any(others))):
+            found.add(_Label.UNLIKE)
+        elif cell:
+            found.add(_Label.ANY_NAME)
+    return next(label for label in _Label if label in found)
+
+
+def _shape(cell: str) -> str:
+    """`9` for each run of digits, and `a` for each letter that stands alone: `B-12` is `a-9`."""
+    return re.sub(r"(?<![^\W\d])[A-Za-z](?![^\W\d])", "a", re.sub(r"\d+", "9", cell))
