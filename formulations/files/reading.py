@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.files.formats import format_of
+from pricebench.formulations.files.formats.topaloglu import is_topaloglu
 from pricebench.formulations.files.options import (
     Columns,
     CostOptions,
@@ -160,6 +161,10 @@ def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> _Bi
         return _Bids(source, None, {})
     _log.info("reading %s", source if isinstance(source, str | os.PathLike) else "the bids")
     text = text_of(source, "the bids", [reading.mapped.get(role, role) for role in VALUE_ROLES])
+    if is_topaloglu(text):
+        raise InputError(
+            f"{text.name} is a forecast in Topaloglu's format, not a file of bids: use `pricebench plan`"
+        )
     found, problems = format_of(text)
     position = _chosen(text.name, len(problems) or 1, reading.problem)
     if not problems:

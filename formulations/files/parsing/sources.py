@@ -29,8 +29,10 @@ _FOREIGN = {
 }
 
 
-def text_of(source: Source, what: str, headings: Sequence[str]) -> Text:
+def text_of(source: Source | Text, what: str, headings: Sequence[str]) -> Text:
     """`what` names a source that has no name. One of the `headings` marks the table in a workbook or in JSON."""
+    if isinstance(source, Text):
+        return source
     text = _file_text(source, what, headings)
     if text is None:
         is_market = isinstance(source, Mapping) and "buyers" in source and "items" in source

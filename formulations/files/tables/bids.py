@@ -60,7 +60,8 @@ def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Ce
         market, rows = grouped_market(*bids), np.argsort(owners, kind="stable")
         only_sizes = table.keys() - {role, "buyer", *options.extra_roles} == {"size"}
         market = replace(market, sized=only_sizes and market.n_buyers == market.n_bids)
-        note_placeholder(header, market)
+        if not options.extra_roles:
+            note_placeholder(header, market)
     else:
         market, rows = _in_time(header, table, options, bids, units)
     if role == "unit_value" and np.diff(market.bundles.indptr).max() > 1 and table.keys() & {"size", "start"}:

@@ -158,8 +158,7 @@ def _header(
             **{role: headings(role, *names) for role, names in RISES.items()},
         },
     )
-    text = source if isinstance(source, Text) else text_of(source, f"the table of {kind}s", headings(*keys))
-    return find_header(text, layout, mapped, no_key)
+    return find_header(text_of(source, f"the table of {kind}s", headings(*keys)), layout, mapped, no_key)
 
 
 def _choose_offers(header: Header) -> None:

@@ -121,10 +121,14 @@ def _near(numbers: Floats | float, target: Floats | float) -> Flags:
 
 
 def _are_summaries(closing: Floats, data: Floats) -> bool:
-    summaries = np.array([data.sum(), data.mean(), np.median(data), len(data), data.min(), data.max()])
-    # A mean is often rounded to whole units or to tenths.
-    summaries = np.r_[summaries, summaries[1].round(), summaries[1].round(1)]
-    return len(closing) <= _CLOSING_ROWS and all(_near(number, summaries).any() for number in closing)
+    """Whether they are a sum alone, or a sum and a mean with perhaps a count, a median and extremes."""
+    if len(closing) > _CLOSING_ROWS:
+        return False
+    is_mean = _near(closing, data.mean()) | (closing == data.mean().round(1))
+    others = np.array([data.sum(), np.median(data), len(data), data.min(), data.max()])
+    return (len(closing) == 1 or is_mean.any()) and all(
+        _near(number, others).any() for number in closing[~is_mean]
+    )
 
 
 def _closing_groups(numbers: Floats, count: int) -> int:
