@@ -1,6 +1,7 @@
 """The entries of a suite's lists, checked and labelled. No user's code is run."""
 
 import itertools
+import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
@@ -10,13 +11,12 @@ from typing import Any
 from pricebench.benchmarks.generators import checked_options, is_hostile
 from pricebench.benchmarks.suites.cells.loading import costs_of, files_of
 from pricebench.benchmarks.suites.jobs import Sweep
-from pricebench.benchmarks.suites.sources import SuiteFiles, UserFile, reference
+from pricebench.benchmarks.suites.sources import SuiteFiles, UserFile, code_file
 from pricebench.benchmarks.suites.suite import CostEntry, Data, Family, Instance, Method, Notion
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.markets.ranges import market_values
 from pricebench.formulations.support.errors import InputError, notify, unknown
-from pricebench.formulations.support.plugins import is_plugin
-from pricebench.online.rules import make_rule
+from pricebench.online.rules import named_file
 from pricebench.online.simulation.runs import ORDERS
 from pricebench.revenue.mechanisms import find_mechanism
 from pricebench.solvers.offline import SOLVERS
@@ -47,15 +47,15 @@ class AxisEntry:
 
     @property
     def identity(self) -> tuple[Any, str]:
-        return self.label, repr([_in_order(self.spec), sorted(self.files)])
+        return self.label, json.dumps([self.spec, sorted(self.files)], sort_keys=True, default=str)
 
 
 def choices(entry: Any, kind: str, sources: SuiteFiles) -> list[AxisEntry]:
     """What one entry of a suite's list stands for. `kind` is its column in the results."""
-    if isinstance(entry, Family):
-        return [_member(entry, kind, point, sources) for point in _points(entry.lists)]
     if isinstance(entry, Method):
         return [_method(entry, kind, sources)]
+    if isinstance(entry, Family):
+        return [_member(entry, kind, point, sources) for point in _points(entry.lists)]
     known = {"order": ORDERS, "solver": SOLVERS}.get(kind)
     if known is not None and entry not in known:
         raise unknown(kind, entry, known)
@@ -108,14 +108,12 @@ def _instance(entry: Instance, keys: dict[str, Any], sources: SuiteFiles) -> Axi
     ordinary = not is_hostile(entry.generate) if entry.ordinary is None else entry.ordinary
     told = {} if entry.cycle is None else {"cycle": entry.cycle}
     made = AxisEntry(None, {"instance": keys} | told, ordinary=ordinary, detail=" ".join(_words(told)))
+    code = code_file(entry.generate)
     if entry.generate is None:
         made = replace(made, detail=" ".join(_words(keys | told, "file")))
-    elif is_plugin(entry.generate):
-        code = entry.generate.rpartition(":")[0] or entry.generate
-        made = replace(made, files=sources.code(code), spare=sources.spare(code))
-    else:
+    elif code is None:
         checked_options(entry.generate, {key: keys[key] for key in keys if key not in _NOT_GENERATORS})
-    return _with_data(made, entry, [*files_of(keys).values(), *entry.needs], sources)
+    return _with_files(made, entry, sources, [*files_of(keys).values(), *entry.needs], [code])
 
 
 def _instance_label(keys: Mapping[str, Any]) -> str:
@@ -128,7 +126,7 @@ def _cost(entry: CostEntry, keys: dict[str, Any], sources: SuiteFiles) -> AxisEn
     columns = " ".join(_words({"columns": entry.columns} if entry.columns else {}))
     formula = None if entry.cost_table else _cost_label(keys)
     made = AxisEntry(None, {"cost": keys}, detail=columns, formula=formula)
-    made = _with_data(made, entry, [entry.cost_table], sources)
+    made = _with_files(made, entry, sources, [entry.cost_table])
     if made.absent is None:
         costs = costs_of(keys, made.files)
         make_cost(None if entry.by_item else costs.one_cost(), supply=costs.supply)
@@ -165,47 +163,46 @@ _FAMILIES: dict[str, tuple[Callable[..., AxisEntry], Callable[[Mapping[str, Any]
 }
 
 
-def _with_data(made: AxisEntry, entry: Data, names: Iterable[str | None], sources: SuiteFiles) -> AxisEntry:
-    files = dict(made.files)
-    for name in filter(None, names):
+def _with_files(
+    made: AxisEntry,
+    entry: Data,
+    sources: SuiteFiles,
+    data: Iterable[str | None],
+    code: Iterable[str | None] = (),
+) -> AxisEntry:
+    files: dict[str, UserFile] = {}
+    spare: dict[str, UserFile] = {}
+    for name in filter(None, code):
+        files |= sources.code(name)
+        spare |= sources.spare(name)
+    for name in filter(None, data):
         files |= sources.file(name, may_be_missing=entry.get_from is not None)
     missing = [name for name, source in files.items() if not source.digest]
     absent = f"{missing[0]} is missing: get it from {entry.get_from}" if missing else None
-    return replace(made, files=files, absent=absent)
+    return replace(made, files=files, spare=spare, absent=absent)
 
 
 def _method(entry: Method, kind: str, sources: SuiteFiles) -> AxisEntry:
     if kind == "rule" and entry.options:
         raise InputError("a rule has no `options`: its parameter follows a colon")
-    files: dict[str, UserFile] = {}
-    spare: dict[str, UserFile] = {}
-    for text in entry.use, *entry.options.values():
-        named = reference(text)
-        if named is not None and named.is_code:
-            files |= sources.code(named.file)
-            spare |= sources.spare(named.file)
-        elif named is not None:
-            files |= sources.file(named.file)
-    for text in entry.options.values():
-        if isinstance(text, str) and os.path.isfile(sources.path(text)):
-            files |= sources.file(text)
-    for name in entry.needs:
-        files |= sources.file(name)
-    _check_name(entry.use, kind)
+    code = [code_file(text) for text in entry.options.values()]
+    data = list(entry.needs)
+    if kind == "mechanism":
+        code.append(code_file(entry.use))
+        if not code[-1]:
+            find_mechanism(entry.use)
+    elif named := named_file(entry.use):
+        _, file, function = named
+        (code if function else data).append(file)
+    data += [
+        text
+        for text in entry.options.values()
+        if isinstance(text, str) and os.path.isfile(sources.path(text))
+    ]
     label = entry.name or " ".join([entry.use, *_words(entry.options)])
     spec = {kind: entry.use} if kind == "rule" else {kind: entry.use, "options": entry.options}
-    return AxisEntry(
-        label, spec, files, spare, detail=f"needs {' '.join(entry.needs)}" if entry.needs else ""
-    )
-
-
-def _check_name(use: str, kind: str) -> None:
-    named = reference(use)
-    if kind == "rule":
-        # A built-in rule stands in for one with a file, so that the rules around it are checked.
-        make_rule(use if named is None else named.wrappers + "at-cost")
-    elif named is None:
-        find_mechanism(use)
+    made = AxisEntry(label, spec, detail=f"needs {' '.join(entry.needs)}" if entry.needs else "")
+    return _with_files(made, entry, sources, data, code)
 
 
 def _words(keys: Mapping[str, Any], but: str = "") -> list[str]:
@@ -213,7 +210,3 @@ def _words(keys: Mapping[str, Any], but: str = "") -> list[str]:
         return ",".join(_words(value)) if isinstance(value, dict) else str(value)
 
     return [f"{key}={text(value)}" for key, value in keys.items() if key != but]
-
-
-def _in_order(spec: Any) -> Any:
-    return sorted((key, _in_order(value)) for key, value in spec.items()) if isinstance(spec, dict) else spec

@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
-from pricebench.benchmarks.suites.sources import UserFile
-from pricebench.formulations.support.plugins import is_plugin
+from pricebench.benchmarks.suites.sources import UserFile, code_file
 
 Status = Literal["ok", "skipped", "failed", "crashed", "timeout", "missing"]
 #: The statuses of a job that should have given numbers and did not.
@@ -43,7 +42,7 @@ class Job:
 
     @property
     def has_users_generator(self) -> bool:
-        return is_plugin(self.spec.get("instance", {}).get("generate", ""))
+        return code_file(self.spec.get("instance", {}).get("generate")) is not None
 
     @cached_property
     def key(self) -> str:

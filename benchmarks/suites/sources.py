@@ -12,12 +12,6 @@ from typing import NamedTuple
 
 from pricebench.formulations.support.errors import InputError
 
-#: Rules that wrap another, then a rule that reads a file, or a user's code.
-_REFERENCE = re.compile(
-    r"(?P<wrappers>(?:profit-lottery:|guard:[^:]*:)*+)(?!price:)"
-    r"(?:(?:forecast|table):(?P<data>.+)|(?P<code>.+\.py):\w+)",
-    re.DOTALL,
-)
 #: Code with one of these words may load a module that no import statement names.
 _LOADS_BY_NAME = re.compile(rb"\b(importlib|__import__|runpy|pkgutil|exec|pickle|joblib|sys\.path)\b")
 #: So many modules travel with such code. A folder with more is a home or a workspace, not one project.
@@ -35,30 +29,10 @@ class UserFile(NamedTuple):
         return digest_of(self.path) == self.digest
 
 
-class Reference(NamedTuple):
-    """A rule's or a mechanism's text, split around the name of its file."""
-
-    before: str
-    file: str
-    after: str
-
-    @property
-    def is_code(self) -> bool:
-        return bool(self.after)
-
-    @property
-    def wrappers(self) -> str:
-        """The rules around the one that names the file, such as `guard:2:`."""
-        return self.before.removesuffix("forecast:").removesuffix("table:")
-
-
-def reference(text: object) -> Reference | None:
-    """The file in `file.py:name`, `forecast:FILE` or `table:FILE`, also where other rules wrap these."""
-    found = _REFERENCE.fullmatch(text.strip()) if isinstance(text, str) else None
-    if found is None:
-        return None
-    start, end = found.span("code" if found["code"] else "data")
-    return Reference(found.string[:start], found.string[start:end], found.string[end:])
+def code_file(text: object) -> str | None:
+    """The file of `file.py:name`, and None for anything else."""
+    file = text.strip().rpartition(":")[0] if isinstance(text, str) else ""
+    return file if file.endswith(".py") else None
 
 
 def digest_of(path: str) -> str:

@@ -210,11 +210,10 @@ def _with_number(keys: dict[str, Any], name: str, number: float) -> dict[str, An
     return keys | {key: _WORD.sub(written, text) for key, text in formulas.items()}
 
 
-class Method(Table):
+class Method(Data):
     """A rule or a mechanism. `needs` has the data files that a user's code opens, and `options` a mechanism's."""
 
     use: str
-    name: str | None = None
     needs: Annotated[list[str], _one_or_more] = []
     options: dict[str, Any] = {}
 

@@ -5,14 +5,13 @@ import json
 import random
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from pricebench.benchmarks.generators import generate_market
 from pricebench.benchmarks.suites.jobs import Job
-from pricebench.benchmarks.suites.sources import UserFile, reference
+from pricebench.benchmarks.suites.sources import UserFile, code_file
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.files.options import CostOptions, ReadingOptions
 from pricebench.formulations.files.reading import market_from
@@ -24,7 +23,10 @@ from pricebench.formulations.support.errors import (
     ignoring_warnings,
     notify,
 )
-from pricebench.formulations.support.plugins import is_plugin
+
+#: A worker takes all the cells of one market in a row, so a few are enough.
+_MOST_KEPT = 4
+_kept: dict[str, tuple[Market | LargeMarket, list[str]]] = {}
 
 
 def costs_of(entry: Mapping[str, Any], files: Mapping[str, UserFile]) -> CostOptions:
@@ -39,23 +41,22 @@ def costs_of(entry: Mapping[str, Any], files: Mapping[str, UserFile]) -> CostOpt
 
 def files_of(instance: Mapping[str, Any]) -> dict[str, str]:
     """The keys of an instance that name data files. A generator's `items` is a number."""
-    return {
-        key: name
-        for key in ("file", "items", "resources")
-        if isinstance(name := instance.get(key), str) and name
-    }
+    names = {key: instance.get(key) for key in ("file", "items", "resources")}
+    return {key: name for key, name in names.items() if name and isinstance(name, str)}
 
 
 def market_of(job: Job) -> Market | LargeMarket:
     """The last few are kept, with the notices that reading them gave."""
     instance, cost = job.spec["instance"], job.spec["cost"]
-    # The files stand in the key by their digests, so an edited one is read again.
-    named = {key: job.files[name] for key, name in files_of(instance).items()}
-    if job.has_users_generator:
-        instance = instance | {"generate": located(instance["generate"], job)}
-    table = {cost["cost_table"]: job.files[cost["cost_table"]]} if "cost_table" in cost else {}
+    names = [*files_of(instance).values(), cost.get("cost_table")]
     for_profit = job.kind == "revenue" or (job.kind == "optimum" and not job.spec["online"])
-    market, notices = _loaded(json.dumps([instance, cost, named, table]), for_profit)
+    key = json.dumps([instance, cost, list(map(job.files.get, names)), for_profit])
+    if key not in _kept:
+        if len(_kept) == _MOST_KEPT:
+            del _kept[next(iter(_kept))]
+        with collecting_notices() as notices:
+            _kept[key] = _load(job, for_profit), notices
+    market, notices = _kept[key]
     for notice in notices:
         notify(notice)
     if job.has_users_generator and job.optimum and job.optimum["market"] != fingerprint(market):
@@ -68,13 +69,8 @@ def market_of(job: Job) -> Market | LargeMarket:
 
 def fingerprint(market: Market | LargeMarket) -> str:
     if isinstance(market, Market):
-        buyers = [
-            market.starts,
-            market.values,
-            market.bundles.indptr,
-            market.bundles.indices,
-            market.bundles.data,
-        ]
+        bundles = market.bundles
+        buyers = [market.starts, market.values, bundles.indptr, bundles.indices, bundles.data]
     else:
         buyers = [market.peaks, market.populations, market.wants.indptr, market.wants.indices]
     supplies = market.costs.supply
@@ -92,18 +88,13 @@ def load_early(job: Job) -> Market | LargeMarket | None:
 def reading_of(job: Job) -> dict[str, Any]:
     """How a past market that the job's rule names is read: as the job's own bids are, if they are a table."""
     instance = job.spec["instance"]
-    if "generate" in instance:
-        return {}
-    return {
-        key: instance[key]
-        for key in ("columns", "item_columns", "slot", "divisible", "flexible")
-        if key in instance
-    }
+    shared = () if "generate" in instance else ("columns", "item_columns", "slot", "divisible", "flexible")
+    return {key: instance[key] for key in shared if key in instance}
 
 
 def forget_markets() -> None:
     """For after a user's code, which may have changed one."""
-    _loaded.cache_clear()
+    _kept.clear()
 
 
 def bids_of(job: Job) -> Market:
@@ -112,32 +103,25 @@ def bids_of(job: Job) -> Market:
     return market
 
 
-def located(use: str, job: Job) -> str:
-    """A rule's or an option's text, with the file that it names at its place on this machine."""
-    if use in job.files:
-        return job.files[use].path
-    named = reference(use)
-    return use if named is None else named.before + job.files[named.file].path + named.after
+def located(text: str, job: Job) -> str:
+    """A file's name or `file.py:name`, with the file at its place on this machine. Other text stays."""
+    file = code_file(text) or text
+    return text.strip().replace(file, job.files[file].path, 1) if file in job.files else text
 
 
-# A worker takes all the cells of one market in a row, so a few are enough.
-@lru_cache(maxsize=4)
-def _loaded(text: str, for_profit: bool) -> tuple[Market | LargeMarket, list[str]]:
-    options, entry, named, table = json.loads(text)
-    options |= {key: UserFile(*file).path for key, file in named.items()}
-    with collecting_notices() as notices:
-        costs = costs_of(entry, {name: UserFile(*file) for name, file in table.items()})
-        if "generate" in options:
-            if is_plugin(options["generate"]):
-                # It may draw from the global generators, and every cell of one seed must get one market.
-                random.seed(options["seed"])
-                np.random.seed(options["seed"] % 2**32)
-            reading = ReadingOptions.of(
-                {key: options.pop(key) for key in ("divisible", "resources") if key in options}
-            )
-            shared = None if entry.get("by_item") else costs.one_cost()
-            source = generate_market(options.pop("generate"), cost=shared, **options)
-            costs = costs if shared is None else CostOptions(supply=costs.supply)
-        else:
-            source, reading = options["file"], ReadingOptions.of(options)
-        return market_from(source, reading, costs, for_profit=for_profit), notices
+def _load(job: Job, for_profit: bool) -> Market | LargeMarket:
+    options = dict(job.spec["instance"])
+    options |= {key: job.files[name].path for key, name in files_of(options).items()}
+    costs = costs_of(job.spec["cost"], job.files)
+    if "generate" not in options:
+        return market_from(options["file"], ReadingOptions.of(options), costs, for_profit=for_profit)
+    name = options.pop("generate")
+    reading = {key: options.pop(key) for key in ("divisible", "resources") if key in options}
+    if job.has_users_generator:
+        name = located(name, job)
+        # It may draw from the global generators, and every cell of one seed must get one market.
+        random.seed(options["seed"])
+        np.random.seed(options["seed"] % 2**32)
+    shared = None if job.spec["cost"].get("by_item") else costs.one_cost()
+    rest = costs if shared is None else CostOptions(supply=costs.supply)
+    return market_from(generate_market(name, cost=shared, **options), ReadingOptions.of(reading), rest)

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from pricebench.benchmarks.generators.ordinary import unit_demand
-from pricebench.benchmarks.suites.cells.loading import bids_of, located, reading_of
+from pricebench.benchmarks.suites.cells.loading import bids_of, reading_of
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.support.errors import SolveError
-from pricebench.online.rules import make_rule
+from pricebench.online.rules import make_rule, named_file
 from pricebench.online.rules.base import ItemSetting, PriceRule
-from pricebench.online.rules.reading import RuleReader
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.simulation.runs import in_copies
 from pricebench.solvers.ratio import optimal_ratio
@@ -33,7 +32,7 @@ def compute(job: Job) -> dict[str, Any]:
     market = in_copies(bids_of(job), spec.get("amounts"))
     told = ("values", "beta", "order", "seed", "ties", "buyers", "salvage", "cycle", "objective")
     experiment = Experiment(market, **{key: spec[key] for key in told if key in spec})
-    rule = make_rule(located(spec["rule"], job), files=RuleReader(reading_of(job)))
+    rule = make_rule(_located(spec["rule"], job), **reading_of(job))
     score = experiment.score(rule, optimum["optimum"])
 
     ratios = [_asymptotic(cost) for cost, _ in market.costs.groups]
@@ -57,6 +56,13 @@ def compute(job: Job) -> dict[str, Any]:
         "alpha_f": None if np.isnan(ratios).any() else max(ratios),
         "curve": curve,
     }
+
+
+def _located(rule: str, job: Job) -> str:
+    if (named := named_file(rule)) is None:
+        return rule
+    before, file, after = named
+    return before + job.files[file].path + after
 
 
 @cache
