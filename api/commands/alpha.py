@@ -12,7 +12,7 @@ from pricebench.formulations.files.arguments import Columns, CostLike, Source
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_table
 from pricebench.solvers.ratio import Ratio, optimal_ratio
-from pricebench.solvers.ratio.answering import with_table_bounds
+from pricebench.solvers.ratio.solving import with_table_bounds
 from pricebench.solvers.ratio.setting import predicted_range
 
 

@@ -156,7 +156,7 @@ class PriceCurve:
         """The prices that the file of its `samples` posts."""
         amounts, prices = self.samples()
         rows = np.column_stack([amounts, prices, prices])
-        return _Chords(self.cost, rows, top=self.top, end=self.end, lot=self.lot)
+        return _StraightPieces(self.cost, rows, top=self.top, end=self.end, lot=self.lot)
 
     def spec(self) -> dict[str, Any]:
         """The curve in the types that JSON has, with None for no limit. `rule_from_spec` reads it back."""
@@ -220,7 +220,7 @@ class PriceCurve:
         return f"the optimal price {'curve' if self.lot is None else 'list'} for {self.cost}"
 
 
-class _Chords(PriceCurve):
+class _StraightPieces(PriceCurve):
     """The price is straight between the rows of `path`, and the last one holds until `end`."""
 
     def __call__(self, sold: ArrayLike) -> Floats:

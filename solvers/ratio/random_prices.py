@@ -3,15 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from pricebench.formulations.costs import FREE, Cost
+from pricebench.formulations.costs import Cost
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.ratio.curve import PriceCurve
-from pricebench.solvers.ratio.problem import Problem
+from pricebench.solvers.ratio.problem import RatioProblem
 from pricebench.solvers.ratio.setting import RatioSetting
 
 #: From a grid of a thousand prices, so many steps of Newton's method reach rounding.
@@ -31,11 +32,15 @@ class RandomPrices:
 
     @property
     def cost(self) -> Cost:
-        return self.setting.paid
+        return self.setting.item.paid
 
     @property
     def lot(self) -> float | None:
         return self.setting.lot
+
+    @cached_property
+    def _problem(self) -> RatioProblem:
+        return RatioProblem(self.setting)
 
     @property
     def mean_curve(self) -> PriceCurve | None:
@@ -48,10 +53,10 @@ class RandomPrices:
             raise InputError(f"a draw must be at least 0 and below 1, not {draw!r}")
         if self.setting.prices is None:
             return self._shifted(draw)
-        if self.setting.problem.trivial:
-            return replace(self.curve, setting=self.setting)
+        if self._problem.trivial:
+            return replace(self.curve, lot=self.lot, setting=self.setting)
         level = self.curve(min(draw, 1 - 1e-13))
-        price = float(prices_of_levels(self.setting.problem, np.array([level]))[0])
+        price = float(prices_of_levels(self._problem, np.array([level]))[0])
         end = float(self.cost.amount(price, least=True))
         return PriceCurve(self.cost, top=price, end=end, lot=self.lot, setting=self.setting)
 
@@ -64,9 +69,9 @@ class RandomPrices:
     def samples(self, count: int = 1000) -> tuple[Floats, Floats]:
         """Amounts and prices along the mean curve; or for one random price, draws and their prices."""
         draws, levels = self.curve.samples(count)
-        if self.setting.prices is None:
+        if self.setting.prices is None or self._problem.trivial:
             return draws, levels
-        return draws, prices_of_levels(self.setting.problem, levels)
+        return draws, prices_of_levels(self._problem, levels)
 
     def spec(self) -> dict[str, Any]:
         """The rule in the types that JSON has. `rule_from_spec` reads it back."""
@@ -89,16 +94,11 @@ def rule_from_spec(spec: Mapping[str, Any]) -> PriceCurve | RandomPrices:
         raise InputError(f"these keys do not describe a rule that `alpha` found: {error}") from None
 
 
-def one_price_problem(problem: Problem) -> Problem:
-    """One random price is a supply of 1 at no cost: the amount is the draw, and a price p is worth f*(p)."""
-    low, high = problem.cost.conjugate([problem.low, problem.top]).tolist()
-    return Problem(FREE.with_supply(1), low, high, problem.beta, stock=problem.stock)
-
-
-def prices_of_levels(problem: Problem, levels: Floats) -> Floats:
+@np.errstate(all="ignore")
+def prices_of_levels(problem: RatioProblem, levels: Floats) -> Floats:
     """The prices in the range at which f* has these values. Newton's method falls to them from above."""
     cost = problem.cost
-    low = max(problem.low, problem.base)
+    low = problem.first_price
     grid = problem.base + np.geomspace(problem.bottom - problem.base, problem.top - problem.base, 1000)
     prices = grid[np.minimum(np.searchsorted(cost.conjugate(grid), levels), len(grid) - 1)]
     for _ in range(_NEWTON_STEPS):

@@ -1,10 +1,9 @@
 """An optimal competitive ratio, with the rule that reaches it and the buyers who force it."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -30,16 +29,11 @@ from pricebench.formulations.support.tolerances import (
 )
 from pricebench.solvers.ratio.adversary import Adversary
 from pricebench.solvers.ratio.curve import PriceCurve
+from pricebench.solvers.ratio.growth import best_scale, growth_index
 from pricebench.solvers.ratio.random_prices import RandomPrices
 from pricebench.solvers.ratio.setting import RatioSetting
+from pricebench.solvers.ratio.settings.divisible import Divisible, Frontier
 from pricebench.solvers.ratio.shooting import trial
-
-
-class Frontier(NamedTuple):
-    """The best consistency at each robustness, to about five digits."""
-
-    robustness: Floats
-    consistency: Floats
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -52,7 +46,7 @@ class Ratio(Result):
         The ratio, also given by `float(ratio)`. If it is infinite there is a `reason` and no rule.
         Under a prediction it is the robustness that was asked for.
     lower, upper : float or None
-        What the `adversary` forces, and the exact ratio of `rule`. Neither relies on the solver.
+        What buyers can force on every seller, and the exact ratio of `rule`. Neither relies on the solver.
     error : float or None
         An estimate of the relative error of `alpha`, or of `consistency`.
     consistency, consistency_lower, consistency_upper : float or None
@@ -67,51 +61,71 @@ class Ratio(Result):
 
     drawing = "ratio"
 
+    _problem: Divisible
     alpha: float
-    notion: str
     method: str
-    cost: Cost
-    values: ValueRange | None = None
-    beta: float | None = None
     rule: PriceCurve | RandomPrices | None = None
     reason: str | None = None
     lower: float | None = None
     upper: float | None = None
     error: float | None = None
-    index: float | None = None
-    scale: float | None = None
-    _adversary: Callable[[], Adversary] | None = None
-    setting: RatioSetting = None  # type: ignore[assignment]
     consistency: float | None = None
     consistency_lower: float | None = None
     consistency_upper: float | None = None
     convex_lower: float | None = None
     convex_upper: float | None = None
-    _frontier: Callable[[], Frontier] | None = None
+    _buyers: Adversary | None = None
 
-    def __post_init__(self) -> None:
-        if self.setting is None:
-            object.__setattr__(self, "setting", RatioSetting(self.cost, self.values, self.beta))
+    @property
+    def setting(self) -> RatioSetting:
+        return self._problem.setting
+
+    @property
+    def notion(self) -> str:
+        return self._problem.notion
+
+    @property
+    def cost(self) -> Cost:
+        return self.setting.cost
+
+    @property
+    def values(self) -> ValueRange | None:
+        return self.setting.values
+
+    @property
+    def beta(self) -> float | None:
+        return None if self.notion == "asymptotic" else self._problem.beta
+
+    @property
+    def index(self) -> float | None:
+        return None if self.scale is None or math.isinf(index := growth_index(self.cost)) else index
+
+    @property
+    def scale(self) -> float | None:
+        grows = self.notion == "asymptotic" and self.rule is not None and self.cost.supply > 0
+        return best_scale(growth_index(self.cost)) if grows else None
 
     def __float__(self) -> float:
         return float(self.alpha)
 
-    @cached_property
+    @property
+    @np.errstate(all="ignore")
     def adversary(self) -> Adversary | None:
         """The staircase of buyers. None where the ratio is 1, infinite, or reached only in the limit."""
-        return None if self._adversary is None else self._adversary()
+        return self._buyers or (self.rule and self._problem.adversary)
 
     @cached_property
+    @np.errstate(all="ignore")
     def frontier(self) -> Frontier | None:
         """The whole curve between robustness and consistency. None without a prediction."""
-        return None if self._frontier is None else self._frontier()
+        return self._problem.frontier()
 
     @property
     def booking_limits(self) -> dict[float, float] | None:
         """For fares or few prices: each price stays open until so much is sold in all."""
         setting = self.setting
         curve = self.rule.mean_curve if isinstance(self.rule, RandomPrices) else self.rule
-        if curve is None or setting.matching or not (setting.fares or setting.few_prices):
+        if curve is None or not self._problem.stepped:
             return None
         prices = np.array(setting.fares or np.unique(np.r_[curve.path[:, 1], curve.top]))
         limits = curve.sold_at(prices) if len(curve.path) else np.zeros(len(prices))
@@ -119,14 +133,14 @@ class Ratio(Result):
             zip(prices.tolist(), np.where(prices >= curve.top, curve.end, limits).tolist(), strict=True)
         )
 
+    @np.errstate(all="ignore")
     def trial(self, alpha: float) -> tuple[Floats, Floats]:
         """Amounts and prices along the curve that aims at another α. Below the optimum it stops short of U."""
         if self.notion != "bounded" or not (1 < self.alpha < math.inf and 1 <= alpha < math.inf):
             raise InputError("a trial curve needs a finite bounded ratio above 1, and an α of at least 1")
-        setting = self.setting
-        if setting.prices or setting.predicted or (setting.fares and not setting.matching):
+        if self._problem.stepped or self.setting.prices or self.setting.predicted:
             raise InputError("there is no trial curve for fares, a prediction or few prices")
-        return trial(setting.problem, alpha)
+        return trial(self._problem, alpha)
 
     @property
     def certified(self) -> bool:
@@ -165,11 +179,11 @@ class Ratio(Result):
         """Whether the guarantee promises next to nothing, even where the optimum is as large as it can be."""
         if self.notion == "asymptotic":
             return math.isinf(self.alpha)
-        problem = self.setting.problem
-        largest = float(problem.cost.conjugate(problem.high)) + problem.stock
+        item = self.setting.item
+        largest = float(item.paid.conjugate(item.values.high if item.values else math.inf)) + item.endowment
         if math.isinf(largest):
             return is_vacuous(1 / self.alpha, 1.0)
-        return is_vacuous(largest / self.alpha - problem.beta, largest)
+        return largest > 0 and is_vacuous(largest / self.alpha - (item.beta or 0.0), largest)
 
     @property
     def _answer(self) -> tuple[float, float | None, float | None]:
@@ -201,6 +215,7 @@ class Ratio(Result):
     def _rows(self) -> Rows:
         return self.price_table()
 
+    @np.errstate(all="ignore")
     def price_table(self) -> dict[str, Floats]:
         """The rule's prices by column, as `--curve` writes them. `lot` is 0 for divisible units."""
         rule = self.rule
@@ -214,8 +229,8 @@ class Ratio(Result):
         return {"sold": amounts, "price": prices, "marginal_cost": rates, "lot": np.full(len(amounts), lot)}
 
     def _summary(self) -> Summary:
-        notes = [note for note in (self.reason, self._promise(), self._caveat()) if note]
-        if self.vacuous and math.isfinite(self.alpha) and not self.setting.problem.trivial:
+        notes = [note for note in (self.reason, self._caveat(), self.rule and self._problem.note) if note]
+        if self.vacuous and math.isfinite(self.alpha):
             notes.append(
                 "The guarantee is vacuous: optimum/α − β is next to nothing on every stream of buyers."
             )
@@ -226,7 +241,10 @@ class Ratio(Result):
 
     def _question(self) -> list[tuple[str, object]]:
         setting = self.setting
-        facts: list[tuple[str, object]] = [("cost", self.cost), ("notion", self._notion())]
+        facts: list[tuple[str, object]] = [
+            ("cost", self.cost),
+            ("notion", f"{self.notion}: {self._problem.description}"),
+        ]
         if self.notion != "asymptotic":
             facts += [("fares" if setting.fares else "values", self.values or "any"), ("β", self.beta)]
         if setting.salvage:
@@ -234,22 +252,6 @@ class Ratio(Result):
         if setting.predicted:
             facts.append(("predicted highest value", setting.prediction))
         return facts
-
-    def _notion(self) -> str:
-        setting = self.setting
-        if self.notion == "asymptotic":
-            return "asymptotic: values unbounded, any additive loss β"
-        if setting.matching:
-            return "bounded: many divisible items, buyers with unit demand"
-        if setting.one_draw:
-            return f"{self.notion}: the best single price, drawn at random"
-        if setting.prices:
-            return "bounded: the best " + (
-                "single price" if setting.prices == 1 else f"{setting.prices} prices"
-            )
-        if self.notion == "bounded":
-            return "bounded: exact for this range and β, divisible units"
-        return f"integral: the best {'random' if setting.randomised else 'deterministic'} price list for whole copies"
 
     def _evidence(self) -> list[tuple[str, object]]:
         method = self.method + (f", error about {self.error:.0e}" if self.error else "")
@@ -273,19 +275,6 @@ class Ratio(Result):
             facts.append(("convex program", _between(self.convex_lower, self.convex_upper)))
         return facts
 
-    def _promise(self) -> str | None:
-        """What the number does and does not say, where the setting's name leaves that open."""
-        setting = self.setting
-        if setting.predicted is not None and self.values is not None:
-            if setting.predicted.low <= self.values.low:
-                return f"η holds whenever no value is above {setting.predicted.high:.7g}."
-            place = "is" if setting.predicted.low == setting.predicted.high else "lies in"
-            return (
-                f"η holds when the highest value {place} {setting.prediction}, and enough buyers have it to take "
-                "all that is worth making at it."
-            )
-        return None
-
     def _caveat(self) -> str | None:
         if not self.certified:
             return "The estimate is outside its bounds or did not converge: do not quote it."
@@ -293,8 +282,7 @@ class Ratio(Result):
             return None
         if self.notion == "asymptotic":
             return "This limit comes from a formula, and has no computed bounds. With --values L:U there are two."
-        loose = "The rule reaches the upper bound, and a better rule may exist."
-        return loose + " The lower bound holds for any number of prices." * self.setting.few_prices
+        return "The rule reaches the upper bound, and a better rule may exist."
 
     @property
     def _digits(self) -> int:

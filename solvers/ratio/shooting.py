@@ -5,6 +5,7 @@ a hair below the optimal α dives into the marginal cost. Only a singular start 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,16 +13,15 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.ratio import kernels
+from pricebench.solvers.ratio.approximation import COUNTED_COPIES, TieredApproximation
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.growth import growth_index, steep_scale
-from pricebench.solvers.ratio.problem import Problem
+from pricebench.solvers.ratio.problem import RatioProblem, SafePrices
 from pricebench.solvers.ratio.roots import least_passing
-from pricebench.solvers.ratio.staircase import SafePrices, Staircase
-from pricebench.solvers.ratio.tiering import COUNTED_COPIES, Tiering
 
 #: Two extrapolated ratios that agree to this share end the refinement.
 TOLERANCE = 1e-8
-#: A smooth cost's curve aims this share above α, which pays for the chords that stand in for the cost.
+#: A smooth cost's curve is made for this share above α, which pays for the chords that stand in for the cost.
 _HEADROOM = 5e-7
 _FIRST_PARTS = 8
 #: Enough for seven digits on any cost that was tried. Past it, rounding gains on the tiers' own error.
@@ -32,141 +32,141 @@ _NO_PATH = np.empty((0, 4))
 
 @dataclass(frozen=True)
 class Solution:
-    """`aim` is the least α, or under a prediction the least consistency. `error` is a share of it."""
+    """`target` is the least α, or under a prediction the least consistency. `error` is a share of it."""
 
-    aim: float
-    error: float
+    target: float
+    error: float | None
     curve: PriceCurve
 
 
-def shoot(problem: Problem, lot: float | None = None, counted: int = COUNTED_COPIES) -> Solution:
+def shoot(problem: RatioProblem, counted: int = COUNTED_COPIES) -> Solution:
     """The ratio of a problem whose floor is finite. With a lot, its cost must be linear between copies."""
-    tiering = Tiering(problem, counted)
-    aim, error, parts = _extrapolated(tiering, lot)
-    if math.isinf(aim):
-        return Solution(aim, error, PriceCurve(problem.cost))
+    approximation = TieredApproximation(problem, counted)
+    target, error, parts = _extrapolated(approximation)
+    if math.isinf(target):
+        return Solution(target, error, PriceCurve(problem.cost))
     if problem.endless or problem.singular:
         # An open end is cut short, so see how much it matters where.
-        shorter = Tiering(replace(problem, depth=problem.depth * 0.75), counted)
-        error = max(error, abs(aim / _extrapolated(shorter, lot)[0] - 1))
-    shot = _Shot(tiering, parts, lot)
-    safe = aim if tiering.exact else aim * (1 + _HEADROOM)
+        shorter = TieredApproximation(replace(problem, depth=problem.depth * 0.75), counted)
+        error = max(error, abs(target / _extrapolated(shorter)[0] - 1))
+    shot = _Shot(approximation, parts)
+    safe = target if approximation.exact else target * (1 + _HEADROOM)
     if shot.shortfall(safe) > 0:
-        safe = shot.least_aim(safe, _HEADROOM)
-    return Solution(aim, error, shot.curve(safe))
+        safe = shot.least_target(safe, _HEADROOM)
+    return Solution(target, error, shot.curve(safe))
 
 
-def rough_aim(problem: Problem, lot: float | None) -> float:
+def least_target(
+    problem: RatioProblem,
+    shortfall: Callable[[float], float],
+    guess: float = 1.0,
+    step: float = 1.0,
+    floor: float = 1.0,
+) -> float:
+    """The least ratio with no shortfall. A consistency as poor as the robustness asks for nothing more."""
+    most = problem.robustness
+    return min(
+        least_passing(lambda target: shortfall(target) if target < most else -1.0, guess, step, floor), most
+    )
+
+
+def rough_target(problem: RatioProblem) -> float:
     """The ratio to about five digits, from above."""
-    return _Shot(Tiering(problem), 4 * _FIRST_PARTS, lot).least_aim(2.0, 1.0)
+    return _Shot(TieredApproximation(problem), 4 * _FIRST_PARTS).least_target(2.0, 1.0)
 
 
-def trial(problem: Problem, alpha: float) -> tuple[Floats, Floats]:
+def trial(problem: RatioProblem, alpha: float) -> tuple[Floats, Floats]:
     """Amounts and prices along the curve for any α, until it reaches the top or falls to the marginal cost."""
-    path = _Shot(Tiering(problem), 256, None).forward_path(alpha)
+    path = _Shot(TieredApproximation(problem), 256).forward_path(alpha)
     first = problem.base if problem.singular or not len(path) else path[0, 1]
     return np.r_[0.0, path[:, 0]], np.r_[first, path[:, 1]]
 
 
-def _extrapolated(tiering: Tiering, lot: float | None) -> tuple[float, float, int]:
+def _extrapolated(approximation: TieredApproximation) -> tuple[float, float, int]:
     """Richardson's extrapolation over ever finer tiers: the ratio, its error, and the parts for its curve."""
     parts = _FIRST_PARTS
-    shot = _Shot(tiering, parts, lot)
-    tiered = aim = shot.least_aim(2.0, 1.0)
-    if tiering.exact or math.isinf(aim):
-        return aim, 0.0, parts
-    most_parts = max(min(_MOST_PARTS, _MOST_TIERS // len(tiering.panels)), 4 * _FIRST_PARTS)
+    shot = _Shot(approximation, parts)
+    tiered = target = shot.least_target(2.0, 1.0)
+    if approximation.exact or math.isinf(target):
+        return target, 0.0, parts
+    most_parts = max(min(_MOST_PARTS, _MOST_TIERS // len(approximation.panels)), 4 * _FIRST_PARTS)
     error, step = math.inf, 0.1 / parts**2
     while (error > TOLERANCE or parts < 4 * _FIRST_PARTS) and 2 * parts <= most_parts:
         parts *= 2
         coarse = tiered
-        tiered = _Shot(tiering, parts, lot).least_aim(aim + (coarse - aim) / 4, step)
-        before, aim = aim, max(tiered + (tiered - coarse) / 3, shot.floor)
-        error = abs(aim / before - 1)
+        tiered = _Shot(approximation, parts).least_target(target + (coarse - target) / 4, step)
+        before, target = target, max(tiered + (tiered - coarse) / 3, approximation.problem.floor)
+        error = abs(target / before - 1)
         step = max(error, TOLERANCE)
-    excess = tiered / aim - 1
+    excess = tiered / target - 1
     while excess > _HEADROOM / 1.5 and 2 * parts <= most_parts:
         parts *= 2
         excess /= 4
-    return aim, error, parts
+    return target, error, parts
 
 
 class _Shot:
     """A problem on one set of tiers."""
 
-    def __init__(self, tiering: Tiering, parts: int, lot: float | None) -> None:
-        self.problem = tiering.problem
-        self.lot = lot
-        self.counted = tiering.counted
-        self.knots, self.rates = tiering.tiers(parts)
-        self.staircase = Staircase.through(self.problem, self.rates)
-        self.steps = len(self.rates) + len(self.staircase.values)
+    def __init__(self, approximation: TieredApproximation, parts: int) -> None:
+        self.problem = approximation.problem
+        self.lot = self.problem.lot
+        self.counted = approximation.counted
+        self.knots, self.rates = approximation.tiers(parts)
+        self.stages = self.problem.stages(self.rates)
+        self.steps = len(self.rates) + len(self.stages.values)
 
-    @cached_property
-    def floor(self) -> float:
-        """An open end bounds the consistency only if the prediction covers it."""
-        problem = self.problem
-        ends = np.array(
-            [problem.bottom if problem.singular else math.nan, problem.top if problem.endless else math.nan]
-        )
-        return problem.floor if problem.is_aimed_at(ends).any() else 1.0
+    def least_target(self, guess: float, step: float) -> float:
+        return least_target(self.problem, self.shortfall, guess, step, self.problem.floor)
 
-    def least_aim(self, guess: float, step: float) -> float:
-        robustness = self.problem.robustness
-        # A consistency as poor as the robustness asks for nothing more.
-        found = least_passing(
-            lambda aim: self.shortfall(aim) if aim < robustness else -1.0, guess, step, self.floor
-        )
-        return min(found, robustness)
-
-    def shortfall(self, aim: float) -> float:
+    def shortfall(self, target: float) -> float:
         """Above 0 if no curve keeps this ratio. It is in logarithms far from 0, to be nearly linear."""
-        safe = self.staircase.safe_prices(min(aim, self.problem.robustness))
+        safe = self.problem.safe_prices(self.stages, min(target, self.problem.robustness))
         if not self.problem.singular:
-            return math.asinh(self._backward(safe, aim, _NO_PATH)[0] / self._first_optimum)
-        amount, profit, _ = self._forward(safe, aim, _NO_PATH)
+            return math.asinh(self._backward(safe, target, _NO_PATH)[0] / self._first_optimum)
+        amount, profit, _ = self._forward(safe, target, _NO_PATH)
         if profit < safe.profits[-1]:
             return math.log(safe.profits[-1] / profit)
         return math.log(amount / self.knots[-1])
 
-    def curve(self, aim: float) -> PriceCurve:
+    def curve(self, target: float) -> PriceCurve:
         problem = self.problem
-        aim = min(aim, problem.robustness)
-        path = self.forward_path(aim) if problem.singular else self._backward_path(aim)
-        scale = self._head_scale(aim) if problem.singular else None
-        if tail := self._tail_scale(aim):
+        target = min(target, problem.robustness)
+        path = self.forward_path(target) if problem.singular else self._backward_path(target)
+        scale = self._head_scale(target) if problem.singular else None
+        if tail := self._tail_scale(target):
             if problem.singular:
                 # From where the path is still as steep, the asymptotic price keeps its ratio.
                 steep = np.flatnonzero(path[:, 1] >= problem.cost.marginal(tail * path[:, 0]))
                 path = path[: steep.max(initial=0) + 1]
             return PriceCurve(problem.cost, path, scale, lot=self.lot, tail=tail)
-        end = problem.reach if problem.high < problem.ceiling else math.inf
-        return PriceCurve(problem.cost, path, scale, problem.last_price(aim), end, self.lot)
+        end = problem.reach if problem.values.high < problem.ceiling else math.inf
+        return PriceCurve(problem.cost, path, scale, problem.last_price(target), end, self.lot)
 
-    def forward_path(self, aim: float) -> Floats:
-        safe = self.staircase.safe_prices(aim)
+    def forward_path(self, target: float) -> Floats:
+        safe = self.problem.safe_prices(self.stages, target)
         rows = np.empty((2 * self.steps + 8, 4))
-        count = self._forward(safe, aim, rows)[2]
-        return _without_repeats(self.staircase.posted(rows[:count], aim))
+        count = self._forward(safe, target, rows)[2]
+        return _without_repeats(self.problem.posted(self.stages, rows[:count], target))
 
-    def _backward_path(self, aim: float) -> Floats:
-        safe = self.staircase.safe_prices(aim)
+    def _backward_path(self, target: float) -> Floats:
+        safe = self.problem.safe_prices(self.stages, target)
         # Most steps end at a tier or a value. The few that do not are counted by a first run.
         rows = np.empty((2 * self.steps + 1000, 4))
-        _, count, listed = self._backward(safe, aim, rows)
+        _, count, listed = self._backward(safe, target, rows)
         if count > len(rows):
             rows = np.empty((count, 4))
-            self._backward(safe, aim, rows)
-        path = self.staircase.posted(rows[:count][::-1], aim)
+            self._backward(safe, target, rows)
+        path = self.problem.posted(self.stages, rows[:count][::-1], target)
         if self.lot is not None:
             sold = np.arange(len(listed)) * self.lot
             rates = self.rates[np.searchsorted(self.knots, sold + self.lot / 2) - 1]
             path = np.vstack([np.column_stack([sold, listed, rates]), path])
         return _without_repeats(path)
 
-    def _backward(self, safe: SafePrices, aim: float, rows: Floats) -> tuple[float, int, Floats]:
+    def _backward(self, safe: SafePrices, target: float, rows: Floats) -> tuple[float, int, Floats]:
         """The profit that the seller would need before any sale, the rows written, and the listed prices."""
-        end = self.problem.reach / (self._tail_scale(aim) or 1.0)
+        end = self.problem.reach / (self._tail_scale(target) or 1.0)
         lot = self.lot or 0.0
         copies = min(round(end / lot), self.counted) if lot else 0
         listed = np.empty(copies)
@@ -179,11 +179,13 @@ class _Shot:
             profit = follow_copies(self.knots, self.rates, *safe, profit, lot, listed)
         return float(profit), count, listed
 
-    def _forward(self, safe: SafePrices, aim: float, rows: Floats) -> tuple[float, float, int]:
+    def _forward(self, safe: SafePrices, target: float, rows: Floats) -> tuple[float, float, int]:
         amount = profit = 0.0
         if self.problem.singular:
-            amount = float(self.problem.cost.amount(self.problem.bottom)) / self._head_scale(aim)
-            profit = float(self.problem.needed(self._first_optimum, self._ratio_at(self.problem.bottom, aim)))
+            amount = float(self.problem.cost.amount(self.problem.bottom)) / self._head_scale(target)
+            profit = float(
+                self.problem.needed(self._first_optimum, self._ratio_at(self.problem.bottom, target))
+            )
             profit -= self._above_the_cost(amount)
         return kernels.forward.sized(self.steps)(self.knots, self.rates, *safe, amount, profit, rows)
 
@@ -194,15 +196,15 @@ class _Shot:
         rise = self.problem.cost.value(amount) - self.problem.cost.value(start)
         return max(float(self.rates[tier] * (amount - start) - rise), 0.0)
 
-    def _head_scale(self, aim: float) -> float:
+    def _head_scale(self, target: float) -> float:
         index = growth_index(self.problem.cost, at_zero=True)
-        return steep_scale(index, self._ratio_at(self.problem.bottom, aim))
+        return steep_scale(index, self._ratio_at(self.problem.bottom, target))
 
-    def _tail_scale(self, aim: float) -> float | None:
-        return self.problem.tail_scale(self._ratio_at(self.problem.top, aim))
+    def _tail_scale(self, target: float) -> float | None:
+        return self.problem.tail_scale(self._ratio_at(self.problem.top, target))
 
-    def _ratio_at(self, value: float, aim: float) -> float:
-        return float(self.problem.ratios(np.array(value), aim))
+    def _ratio_at(self, value: float, target: float) -> float:
+        return float(self.problem.ratios(np.array(value), target))
 
     @cached_property
     def _first_optimum(self) -> float:

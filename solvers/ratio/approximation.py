@@ -7,7 +7,7 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import SolveError
-from pricebench.solvers.ratio.problem import Problem
+from pricebench.solvers.ratio.problem import RatioProblem
 
 #: Across a panel, neither the amount nor the marginal cost grows by more than this factor.
 _PANEL = 1.3
@@ -18,10 +18,10 @@ COUNTED_COPIES = 1 << 16
 
 
 @dataclass(frozen=True)
-class Tiering:
+class TieredApproximation:
     """A cost by the copy keeps its first `counted` copies as they are."""
 
-    problem: Problem
+    problem: RatioProblem
     counted: int = COUNTED_COPIES
 
     @property
