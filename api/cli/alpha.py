@@ -38,16 +38,15 @@ Adversary = Annotated[
     Path | None,
     typer.Option(metavar="FILE", help="Write the adversary: stages and weights (.csv) or a market (.json)."),
 ]
+Proof = Annotated[Path | None, typer.Option(metavar="FILE", help="Write a proof that `verify` checks.")]
+ProofGap = Annotated[
+    float, typer.Option(metavar="G", help="The most by which the proof's bounds may differ.")
+]
 
 
+@options.shared(options.COST)
 def command(
     formula: Formula = None,
-    cost: options.TotalCost = None,
-    marginal: options.Marginal = None,
-    unit_cost: options.UnitCost = None,
-    cost_table: options.CostTable = None,
-    supply: options.Supply = None,
-    columns: options.Columns = None,
     values: options.Values = None,
     beta: options.Beta = None,
     integral: options.Integral = False,
@@ -61,21 +60,20 @@ def command(
     points: Points = 2000,
     curve: Curve = None,
     adversary: Adversary = None,
+    proof: Proof = None,
+    proof_gap: ProofGap = 1e-4,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """The best competitive ratio that any mechanism can have for a cost."""
 
     def answer() -> Result:
+        cost = shared.pop("cost")
         if formula is not None and cost is not None:
             raise InputError(f"the cost was given twice, as {formula!r} and as --cost {cost!r}")
         return pb.alpha(
             cost if formula is None else formula,
-            marginal=marginal,
-            unit_cost=unit_cost,
-            cost_table=cost_table,
-            supply=supply,
-            columns=columns,
             values=values,
             beta=beta,
             integral=integral,
@@ -89,6 +87,9 @@ def command(
             points=points,
             curve=curve,
             adversary=adversary,
+            proof=proof,
+            proof_gap=proof_gap,
+            **shared,
         )
 
     run(answer, as_json, plot)

@@ -6,14 +6,14 @@ from pathlib import Path
 
 import numpy as np
 
-from pricebench.commands.inputs import FilePath, UnitCosts, promise, required_cost
+from pricebench.commands.inputs import FilePath, given_cost, promise
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.files.arguments import Columns, CostLike, Source
+from pricebench.formulations.files.options import Columns, CostLike, Source, UnitCosts
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_table
 from pricebench.solvers.ratio import Ratio, optimal_ratio
-from pricebench.solvers.ratio.solving import with_table_bounds
 from pricebench.solvers.ratio.setting import predicted_range
+from pricebench.solvers.ratio.solving import with_table_bounds
 
 
 def alpha(
@@ -37,6 +37,8 @@ def alpha(
     points: int = 2000,
     curve: FilePath | None = None,
     adversary: FilePath | None = None,
+    proof: FilePath | None = None,
+    proof_gap: float = 1e-4,
     randomized: bool = False,
 ) -> Ratio:
     """The least α for which some mechanism has W ≥ OPT/α − β, whatever buyers come.
@@ -80,7 +82,12 @@ def alpha(
     points : int
         The size of the convex program's grid of values.
     curve, adversary : str or path, optional
-        Files for the prices (.csv), and for the buyers (.csv for stages, .json for a market).
+        Files for the prices (.csv), and for the buyers (.csv for stages, .json for a market). With
+        `curve`, the upper bound also holds for the prices as that file has them.
+    proof : str or path, optional
+        A file (.json) for a proof of the ratio, which `verify` checks in interval arithmetic.
+    proof_gap : float
+        The most by which the bounds of that proof may differ.
 
     Returns
     -------
@@ -99,11 +106,8 @@ def alpha(
     >>> {fare: round(limit) for fare, limit in fares.booking_limits.items()}
     {1.0: 50, 2.0: 75, 4.0: 100}
     """
-    given = required_cost(
-        cost, marginal=marginal, unit_cost=unit_cost, cost_table=cost_table, supply=supply, columns=columns
-    )
     ratio = optimal_ratio(
-        given,
+        given_cost(locals()),
         *promise(values, beta),
         lot=1.0 if integral else None,
         method=method,
@@ -115,6 +119,10 @@ def alpha(
         prices=prices,
         matching=matching,
     )
+    if proof is not None:
+        from pricebench.solvers.proofs.ratio import write_ratio_proof
+
+        write_ratio_proof(ratio, proof, proof_gap)
     if curve is not None:
         ratio = _with_curve_written(ratio, curve)
     if adversary is not None:
