@@ -5,12 +5,14 @@ Both bounds are recomputed from those, outside the solver.
 """
 
 import math
+from numbers import Integral
 from typing import NamedTuple
 
 import numpy as np
 
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.backends.conic import find_backend
 from pricebench.solvers.ratio.adversary import Adversary
 from pricebench.solvers.ratio.curve import PriceCurve
@@ -31,6 +33,11 @@ class GridSolution(NamedTuple):
     sold: Floats
     weights: Floats
     share: float
+
+
+def check_points(points: int) -> None:
+    if not isinstance(points, Integral) or not 2 <= points <= 1_000_000:
+        raise InputError(f"the convex program takes from 2 to 1,000,000 points, not {points}")
 
 
 def grid_solutions(

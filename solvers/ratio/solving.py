@@ -11,7 +11,7 @@ from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.errors import InputError, SolveError, unknown
 from pricebench.solvers.ratio.checking import UpperBounds
-from pricebench.solvers.ratio.convex import Bracket
+from pricebench.solvers.ratio.convex import Bracket, check_points
 from pricebench.solvers.ratio.curve import CHORD_ERROR, PriceCurve
 from pricebench.solvers.ratio.growth import sampling_error
 from pricebench.solvers.ratio.random_prices import RandomPrices
@@ -65,8 +65,7 @@ def solve_ratio(
 def _check_method(problem: Divisible, method: str, points: int) -> None:
     if method not in METHODS:
         raise unknown("method", method, METHODS)
-    if not 2 <= points <= 1_000_000:
-        raise InputError(f"the convex program takes from 2 to 1,000,000 points, not {points}")
+    check_points(points)
     if method != "ode" and (problem.lot is not None or isinstance(problem, Asymptotic)):
         raise InputError(
             f"--method {method} is for the bounded ratio: give --values, and leave out --integral "
