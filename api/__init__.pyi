@@ -7,6 +7,7 @@ from .commands.demo import demo as demo
 from .commands.explore import explore as explore
 from .commands.generate import generate as generate
 from .commands.plan import plan as plan
+from .commands.ratio_program import ratio_program as ratio_program
 from .commands.revenue import revenue as revenue
 from .commands.rules import guard as guard
 from .commands.score import score as score
