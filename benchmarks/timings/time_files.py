@@ -1,0 +1,19 @@
+"""Reading a JSON market, beside parsing the same file with the standard library."""
+
+import json
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+import pricebench as pb
+
+
+@pytest.mark.parametrize("generator", ["random-bundles", "unit-demand", "xos", "sized-bids"])
+def time_reading_json(timed: Callable[..., Any], tmp_path: Path, generator: str) -> None:
+    path = tmp_path / "market.json"
+    pb.generate(generator, buyers=30_000, output=path)
+    work = f"a JSON market of 30,000 buyers, {generator}"
+    timed(work, "read_market", lambda: pb.read_market(path))
+    timed(work, "json.loads", lambda: json.loads(path.read_text()))

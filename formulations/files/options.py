@@ -14,7 +14,7 @@ from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 
 
-class Frame(Protocol):
+class DataFrame(Protocol):
     """A data frame, such as pandas' or Polars'."""
 
     @property
@@ -22,7 +22,7 @@ class Frame(Protocol):
 
 
 #: A path, an open file, a data frame, a dict of columns, a list of rows as dicts, or a list of values.
-Source = str | os.PathLike[str] | IO[Any] | Frame | Mapping[str, Any] | Sequence[Any] | Floats
+Source = str | os.PathLike[str] | IO[Any] | DataFrame | Mapping[str, Any] | Sequence[Any] | Floats
 #: From a column's role to its own heading, as a dict or as "value=bid,buyer=bidder".
 Columns = str | Mapping[str, str] | None
 #: Headings, or patterns such as "Item*".

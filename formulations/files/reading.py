@@ -146,7 +146,7 @@ def market_and_cells(
     return market, found.extra
 
 
-class _Bids(NamedTuple):
+class _ReadBids(NamedTuple):
     """`auction` names a file whose format has one copy of each good."""
 
     market: Market | LargeMarket
@@ -154,11 +154,11 @@ class _Bids(NamedTuple):
     extra: Mapping[str, Cells]
 
 
-def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> _Bids:
+def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> _ReadBids:
     if isinstance(source, Market | LargeMarket):
         _require_no_table_options("this market is already read", reading)
         _chosen("this market", 1, reading.problem)
-        return _Bids(source, None, {})
+        return _ReadBids(source, None, {})
     _log.info("reading %s", source if isinstance(source, str | os.PathLike) else "the bids")
     text = text_of(source, "the bids", [reading.mapped.get(role, role) for role in VALUE_ROLES])
     if is_topaloglu(text):
@@ -169,9 +169,9 @@ def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> _Bi
     position = _chosen(text.name, len(problems) or 1, reading.problem)
     if not problems:
         market, extra = read_bids(text, reading)
-        return _Bids(market, None, extra)
+        return _ReadBids(market, None, extra)
     _require_no_table_options(f"{text.name} is no table", reading)
-    return _Bids(problems[position](), text.name if found.is_auction else None, {})
+    return _ReadBids(problems[position](), text.name if found.is_auction else None, {})
 
 
 def _chosen(name: str, count: int, problem: int | None) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.files.formats.base import Format, Problems
-from pricebench.formulations.files.formats.numbered import NumberLines, counted_lines, mostly
+from pricebench.formulations.files.formats.numbered import WordLines, counted_lines, mostly
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import Market
@@ -21,7 +21,7 @@ def _problems(text: Text) -> Problems:
     return [partial(_read, lines)] if lines and is_auction(lines) else []
 
 
-def is_auction(lines: NumberLines) -> bool:
+def is_auction(lines: WordLines) -> bool:
     """Whether it is a `goods bids` file, and a whole one."""
     if lines.widths[0] != 2 or len(lines.widths) - 1 != lines.wholes[1]:
         return False
@@ -39,7 +39,7 @@ def _blame(text: Text) -> None:
         _read(lines)
 
 
-def _read(lines: NumberLines) -> Market:
+def _read(lines: WordLines) -> Market:
     words, (goods, declared) = lines.words, lines.wholes[:2]
     if goods > MOST_ITEMS or declared > MOST_BIDS:
         raise words.fault(0, f"the header is past the limit of {MOST_ITEMS:,} goods or {MOST_BIDS:,} bids")
@@ -62,7 +62,7 @@ def _read(lines: NumberLines) -> Market:
     return grouped_market([str(first + good) for good in range(goods)], bundles, read_numbers(values))
 
 
-def _goods(lines: NumberLines) -> Ints:
+def _goods(lines: WordLines) -> Ints:
     """The words that are neither in the header nor first on their line."""
     return np.delete(np.arange(len(lines.words)), np.r_[0, 1, lines.pointers[:-1]])
 

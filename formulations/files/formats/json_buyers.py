@@ -1,7 +1,7 @@
 """The buyers of a JSON market as arrays. Each kind of buyer is gathered at once, with no object for a bid."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain, repeat
 from operator import itemgetter
@@ -37,22 +37,29 @@ class _Gathered(NamedTuple):
 
 def bid_market(costs: Mapping[str, Cost], buyers: Buyers, lot: float) -> Market:
     """Buyers that do not fit the format, or use its rarer spellings, raise `TypeError`, `KeyError` or `ValueError`."""
-    by_keys = defaultdict(list)
-    for position, keys in enumerate(map(tuple, map(dict.keys, buyers))):
-        by_keys[keys].append(position)
-    kinds = {keys: _KINDS[frozenset(keys) - COMMON_KEYS] for keys in by_keys}
-    sized = is_sized({name for name, _ in kinds.values()}, len(costs), lot)
+    keys = frozenset(chain.from_iterable(buyers))
+    groups: Mapping[frozenset[str], Sequence[int]] = {
+        keys - COMMON_KEYS or frozenset({"bids"}): range(len(buyers))
+    }
+    if not groups.keys() <= _KINDS.keys():
+        groups = _by_kind(buyers)
+    sized = is_sized({_KINDS[kind][0] for kind in groups}, len(costs), lot)
     only = next(iter(costs))
-    parts = [kinds[keys][1]([buyers[i] for i in own], only) for keys, own in by_keys.items()] or [
-        _bundles([], only)
-    ]
-    positions = np.fromiter(chain.from_iterable(by_keys.values()), int)
+    parts = [_KINDS[kind][1]([buyers[i] for i in own], only) for kind, own in groups.items()]
+    positions = np.fromiter(chain.from_iterable(groups.values()), int)
     market = _market(costs, parts, positions)
     if len(parts) > 1:
         market = market.regrouped(*market.bids_of(np.argsort(positions)))
-    names = tuple(buyer.get("name", "") for buyer in buyers)
+    names = tuple(buyer.get("name", "") for buyer in buyers) if "name" in keys else ()
     _require_types(names, str)
     return replace(market, lot=lot, sized=sized, buyer_names=names if any(names) else None)
+
+
+def _by_kind(buyers: Buyers) -> dict[frozenset[str], list[int]]:
+    groups = defaultdict(list)
+    for position, buyer in enumerate(buyers):
+        groups[frozenset(buyer) - COMMON_KEYS].append(position)
+    return groups
 
 
 def _market(costs: Mapping[str, Cost], parts: list[_Gathered], positions: Ints) -> Market:
@@ -96,9 +103,9 @@ def _bundles(buyers: Buyers, only: str) -> _Gathered:
     bundles = list(map(itemgetter("items"), bids))
     lengths, items = _flattened(bundles, list, dict)
     amounts, caps = np.ones(len(items)), np.ones(len(bids))
-    if by_amount := [bundle.values() for bundle in bundles if type(bundle) is dict]:
+    if by_amount := [bundle for bundle in bundles if type(bundle) is dict]:
         has_amounts = np.array([type(bundle) is dict for bundle in bundles])
-        amounts[has_amounts.repeat(lengths)] = numbers(chain.from_iterable(by_amount))
+        amounts[has_amounts.repeat(lengths)] = numbers(chain.from_iterable(map(dict.values, by_amount)))
     if further_keys := sum(map(len, bids)) - 2 * len(bids):
         caps = numbers(bid.get("cap", 1) for bid in bids)
         if caps.max() > 1 or further_keys != sum("cap" in bid for bid in bids):

@@ -29,13 +29,13 @@ _Name = Annotated[str, BeforeValidator(lambda name: str(name) if type(name) is i
 _Values = dict[str, _Amount]
 
 
-class _Bid(DocumentPart):
+class _JsonBid(DocumentPart):
     items: list[_Name] | _Values
     value: _Amount
     cap: Annotated[float, Field(ge=0, le=1)] | None = None
 
 
-class _Priced(DocumentPart):
+class _JsonPriced(DocumentPart):
     name: _Name
     supply: _Amount | None = None
     cost: str | float | None = None
@@ -50,24 +50,24 @@ class _Priced(DocumentPart):
     of: dict[str, Any] | None = None
 
 
-class _Item(_Priced):
+class _JsonItem(_JsonPriced):
     slot: Annotated[int, Field(ge=-(2**62), le=2**62)] | None = None
 
 
-class _Resource(_Priced):
+class _JsonResource(_JsonPriced):
     uses: _Values
 
 
-class _Clock(DocumentPart):
+class _JsonClock(DocumentPart):
     slot: str | float
     dated: bool | None = None
     utc_offset: Annotated[int, Field(ge=-1440, le=1440)] | None = None
 
 
-class _Buyer(DocumentPart):
+class _JsonBuyer(DocumentPart):
     name: _Name | None = None
     booked: float | None = None
-    bids: list[_Bid] | None = None
+    bids: list[_JsonBid] | None = None
     unit_demand: _Values | None = None
     additive: _Values | None = None
     xos: list[_Values] | None = None
@@ -92,12 +92,12 @@ class _Buyer(DocumentPart):
         return self
 
 
-class _Market(DocumentPart):
+class _JsonMarket(DocumentPart):
     format: str = VERSIONS[0]
-    items: list[Annotated[_Item, BeforeValidator(lambda i: {"name": i} if isinstance(i, str) else i)]]
-    buyers: list[_Buyer]
-    resources: list[_Resource] = Field(default_factory=list)
-    clock: _Clock | None = None
+    items: list[Annotated[_JsonItem, BeforeValidator(lambda i: {"name": i} if isinstance(i, str) else i)]]
+    buyers: list[_JsonBuyer]
+    resources: list[_JsonResource] = Field(default_factory=list)
+    clock: _JsonClock | None = None
     lot: Annotated[float, Field(gt=0)] = 1.0
     values: list[_Amount] | None = None
     divisible: bool = False
@@ -109,14 +109,14 @@ def read_json(text: Text) -> Market | LargeMarket:
         cause = f"this pricebench reads {', '.join(map(repr, VERSIONS))}; not {document['format']!r}"
         raise fault_at(text, ["format"], cause)
     has_buyers = isinstance(document, dict) and isinstance(document.get("buyers"), list)
-    given = validated(_Market, document | {"buyers": []} if has_buyers else document, text)
+    given = validated(_JsonMarket, document | {"buyers": []} if has_buyers else document, text)
     costs = _costs(given.items, "items", text)
     shared = _costs(given.resources, "resources", text)
     resources = {entry.name: Resource(shared[entry.name], entry.uses) for entry in given.resources}
     # A model of each buyer takes long to make. It is needed only to name a fault, or to respell a rare form.
     with suppress(TypeError, KeyError, ValueError, OverflowError):
         return _market(given, costs, resources, document["buyers"])
-    buyers = [buyer.model_dump(exclude_none=True) for buyer in validated(_Market, document, text).buyers]
+    buyers = [buyer.model_dump(exclude_none=True) for buyer in validated(_JsonMarket, document, text).buyers]
     try:
         return _market(given, costs, resources, buyers, is_valid=True)
     except BuyerError as error:
@@ -125,7 +125,7 @@ def read_json(text: Text) -> Market | LargeMarket:
         raise InputError(f"{text.name}: {error}") from None
 
 
-def _costs(entries: Sequence[_Priced], key: str, text: Text) -> dict[str, Cost]:
+def _costs(entries: Sequence[_JsonPriced], key: str, text: Text) -> dict[str, Cost]:
     costs: dict[str, Cost] = {}
     made: dict[str, Cost] = {}
     for j, entry in enumerate(entries):
@@ -140,7 +140,7 @@ def _costs(entries: Sequence[_Priced], key: str, text: Text) -> dict[str, Cost]:
 
 
 def _market(
-    given: _Market,
+    given: _JsonMarket,
     costs: Mapping[str, Cost],
     resources: Mapping[str, Resource],
     buyers: Buyers,
@@ -164,7 +164,7 @@ def _market(
     return with_resources(market, resources) if resources else market
 
 
-def _large_market(given: _Market, costs: Mapping[str, Cost], buyers: Buyers) -> Market | LargeMarket:
+def _large_market(given: _JsonMarket, costs: Mapping[str, Cost], buyers: Buyers) -> Market | LargeMarket:
     if not all("wants" in buyer for buyer in buyers):
         raise InputError("one market cannot mix buyer types with single buyers")
     if given.clock or any("booked" in buyer for buyer in buyers):
@@ -175,7 +175,7 @@ def _large_market(given: _Market, costs: Mapping[str, Cost], buyers: Buyers) -> 
     return replace(market, buyer_names=names if any(names) else None)
 
 
-def _calendar(given: _Market, buyers: Buyers) -> Calendar | None:
+def _calendar(given: _JsonMarket, buyers: Buyers) -> Calendar | None:
     slots = [item.slot for item in given.items if item.slot is not None]
     arrivals = [buyer["booked"] for buyer in buyers if "booked" in buyer]
     if given.clock is None and not slots and not arrivals:

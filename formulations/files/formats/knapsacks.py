@@ -16,7 +16,7 @@ from scipy.sparse import csr_array
 from pricebench.formulations.costs import FREE
 from pricebench.formulations.files.formats.base import Format, Problems
 from pricebench.formulations.files.formats.goods_bids import is_auction
-from pricebench.formulations.files.formats.numbered import NumberLines, counted_lines, mostly
+from pricebench.formulations.files.formats.numbered import WordLines, counted_lines, mostly
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.bundles import ONLY_ITEM
@@ -53,7 +53,7 @@ def _blame(text: Text) -> None:
         _read(lines)
 
 
-def _resembles(lines: NumberLines) -> bool:
+def _resembles(lines: WordLines) -> bool:
     """The last line may be flags, or cut off."""
     rows = _rows(lines)
     if not len(rows):
@@ -62,7 +62,7 @@ def _resembles(lines: NumberLines) -> bool:
     return bool(numeric[1]) and mostly(numeric) and mostly((rows[:-1] if len(rows) > 1 else rows) == 2)
 
 
-def _read(lines: NumberLines) -> Market:
+def _read(lines: WordLines) -> Market:
     if _has_ids(lines):
         return _market(lines, lines.pointers[1:-2] + 1, capacity=len(lines.words) - 1)
     if lines.wholes[0] > MOST_BIDS:
@@ -77,7 +77,7 @@ def _read(lines: NumberLines) -> Market:
 
 def _read_pisinger(text: Text, problem: re.Match[bytes]) -> Market:
     so_far = replace(text, content=text.content[: problem.end()].replace(b",", b" "))
-    lines = NumberLines.of(so_far, problem.start())
+    lines = WordLines.of(so_far, problem.start())
     # The header's four lines each have a label and a number.
     count, capacity, optimum = 1, 3, 5
     firsts = lines.pointers[4:-1]
@@ -93,7 +93,7 @@ def note_optimum(text: Text, optimum: str) -> None:
         notify(f"{text.name} gives {optimum} as the optimum of whole bids, which `solve --integral` finds")
 
 
-def _market(lines: NumberLines, values: Ints, capacity: int) -> Market:
+def _market(lines: WordLines, values: Ints, capacity: int) -> Market:
     """From the words at these places. Each size follows its value."""
     # The capacity is an amount as the sizes are, so they decide its decimal mark.
     amounts = read_numbers(lines.cells("size", np.r_[capacity, values + 1]))
@@ -103,14 +103,14 @@ def _market(lines: NumberLines, values: Ints, capacity: int) -> Market:
     return replace(market.with_costs(FREE.with_supply(amounts[0])), sized=True)
 
 
-def _header_lines(lines: NumberLines) -> int:
+def _header_lines(lines: WordLines) -> int:
     """How many lines n and the capacity take; 0 if the file does not start with those two."""
     if lines.widths[:2].tolist() == [1, 1]:
         return 2
     return 1 if lines.widths[0] == 2 else 0
 
 
-def _rows(lines: NumberLines) -> Ints:
+def _rows(lines: WordLines) -> Ints:
     """The width of each line below the header, without a last one that flags an optimal choice."""
     header = _header_lines(lines)
     rows = lines.widths[header:] if header else lines.widths[:0]
@@ -118,7 +118,7 @@ def _rows(lines: NumberLines) -> Ints:
     return rows[:-1] if is_flags and len(rows) - 1 == rows[-1] == lines.wholes[0] else rows
 
 
-def _has_ids(lines: NumberLines) -> bool:
+def _has_ids(lines: WordLines) -> bool:
     """Whether it has the layout of Jooken and others, whose ids count up."""
     first, last = lines.widths[[0, -1]]
     rows = lines.widths[1:-1]

@@ -21,14 +21,14 @@ _MOSTLY = 0.8
 
 
 @dataclass(frozen=True)
-class NumberLines:
+class WordLines:
     """The words of a text without its comments. Filled line i has those from `pointers[i]` on."""
 
     words: Cells
     pointers: Ints
 
     @classmethod
-    def of(cls, text: Text, start: int = 0) -> "NumberLines":
+    def of(cls, text: Text, start: int = 0) -> "WordLines":
         # Blanks take the place of what is dropped, so that each word stays where it was.
         content = _COMMENT.sub(lambda comment: b" " * len(comment[0]), text.content)
         delimiter = ";" if b";" in content else " "
@@ -63,9 +63,9 @@ class NumberLines:
             raise self.words.fault(0, f"as {kind}, {counts}: is the file cut off? {_IF_A_TABLE}")
 
 
-def counted_lines(text: Text) -> NumberLines | None:
+def counted_lines(text: Text) -> WordLines | None:
     """The lines of a text that starts with a count."""
-    return NumberLines.of(text) if _NUMBER_FIRST.match(text.content) else None
+    return WordLines.of(text) if _NUMBER_FIRST.match(text.content) else None
 
 
 def mostly(flags: Flags) -> bool:

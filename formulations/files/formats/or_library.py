@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from pricebench.formulations.costs import FREE
 from pricebench.formulations.files.formats.base import Format, Problems
 from pricebench.formulations.files.formats.knapsacks import note_optimum
-from pricebench.formulations.files.formats.numbered import NumberLines, counted_lines
+from pricebench.formulations.files.formats.numbered import WordLines, counted_lines
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import Market
@@ -50,7 +50,7 @@ def _problems(text: Text) -> Problems:
 def _named_problems(text: Text) -> Problems:
     """The problems of a file like `mknap2`."""
     marks = list(_NAMED.finditer(text.content))
-    lines = NumberLines.of(text, marks[0].start())
+    lines = WordLines.of(text, marks[0].start())
     words = lines.words
     firsts = np.searchsorted(words.starts, [mark.end() for mark in marks]).tolist()
     ends = np.searchsorted(words.starts, [mark.start() for mark in marks[1:]]).tolist()
@@ -68,7 +68,7 @@ def _named_problems(text: Text) -> Problems:
     return problems
 
 
-def _unnamed_problems(lines: NumberLines) -> list[_Parts]:
+def _unnamed_problems(lines: WordLines) -> list[_Parts]:
     """The problems of a file like `mknap1`, or one problem on its own in either layout; if it is that."""
     words = lines.words
     if lines.widths[:2].tolist() != [1, 3]:
@@ -98,7 +98,7 @@ def _unnamed_problems(lines: NumberLines) -> list[_Parts]:
     return problems
 
 
-def _read(lines: NumberLines, problem: _Parts) -> Market:
+def _read(lines: WordLines, problem: _Parts) -> Market:
     def run(first: int, count: int) -> Ints:
         return np.arange(first, first + count)
 
@@ -112,7 +112,7 @@ def _read(lines: NumberLines, problem: _Parts) -> Market:
     return market.with_costs(map(FREE.with_supply, capacities))
 
 
-def _lone_problem(lines: NumberLines) -> _Parts | None:
+def _lone_problem(lines: WordLines) -> _Parts | None:
     """Under a header of two counts, both layouts take as many numbers, so the line breaks must decide."""
     size = len(lines.words)
     if lines.widths[0] == 3:
@@ -140,14 +140,14 @@ def _part_starts(problem: _Parts) -> Ints:
     return np.r_[problem.capacities, problem.sizes + problem.bids * np.arange(problem.items)]
 
 
-def _counts(lines: NumberLines, at: int) -> list[int] | None:
+def _counts(lines: WordLines, at: int) -> list[int] | None:
     """The two counts that start at this word."""
     counts = lines.wholes[at : at + 2]
     fit = len(counts) == 2 and ((counts >= 1) & (counts <= MOST_BIDS)).all()
     return counts.astype(int).tolist() if fit else None
 
 
-def _bids_first(lines: NumberLines, at: int, has_optimum: bool = True) -> _Parts | None:
+def _bids_first(lines: WordLines, at: int, has_optimum: bool = True) -> _Parts | None:
     if not (counts := _counts(lines, at)):
         return None
     bids, items = counts
@@ -158,7 +158,7 @@ def _bids_first(lines: NumberLines, at: int, has_optimum: bool = True) -> _Parts
     return _Parts(bids, items, values, sizes, capacities, optimum, end=capacities + items)
 
 
-def _items_first(lines: NumberLines, at: int, end: int) -> _Parts | None:
+def _items_first(lines: WordLines, at: int, end: int) -> _Parts | None:
     """The problem that fills the words up to `end`, with or without its optimum."""
     if not (counts := _counts(lines, at)):
         return None

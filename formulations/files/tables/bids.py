@@ -40,9 +40,9 @@ def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Ce
     values = read_numbers(table[role], if_negative=_NEGATIVE_BID)
     sizes = read_numbers(table["size"]) if "size" in table else None
     if role == "value" or sizes is None:
-        refuse_totals(header, table[role], values)
+        refuse_totals(header, table[role], values, sizes)
     else:
-        refuse_totals(header, table["size"], sizes)
+        refuse_totals(header, table["size"], sizes, values)
     items, bundles = read_bundles(header, table, options.known_items)
     owners, names = read_buyers(table.get("buyer"), len(values))
     with np.errstate(over="ignore"):
@@ -55,7 +55,7 @@ def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Ce
         )
     if role != "value":
         values = _times(table[role], values, units)
-    bids = _Rows(items, bundles, values, owners, names)
+    bids = _BidRows(items, bundles, values, owners, names)
     if options.slot is None:
         market, rows = grouped_market(*bids), np.argsort(owners, kind="stable")
         only_sizes = table.keys() - {role, "buyer", *options.extra_roles} == {"size"}
@@ -71,7 +71,7 @@ def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Ce
     return market, {role: table[role].some(rows) for role in options.extra_roles if role in table}
 
 
-class _Rows(NamedTuple):
+class _BidRows(NamedTuple):
     """The bids in the order of their rows, as `grouped_market` takes them."""
 
     items: list[str]
@@ -82,7 +82,7 @@ class _Rows(NamedTuple):
 
 
 def _in_time(
-    header: Header, table: Mapping[str, Cells], options: ReadingOptions, bids: _Rows, units: Floats
+    header: Header, table: Mapping[str, Cells], options: ReadingOptions, bids: _BidRows, units: Floats
 ) -> tuple[Market, Ints]:
     """The market in slots, and the row of each of its bids."""
     name = header.text.name

@@ -126,17 +126,13 @@ def read_offers(
                 f"if a plant's total cost has the term {heading!r} × y², use {header.flag(quadratic=heading)}; "
                 f"if not, {header.flag(quadratic=NO_COLUMN)}"
             )
-    quantities = read_numbers(table[quantity])
-    refuse_totals(header, table[quantity], quantities)
-    slopes = np.zeros(len(quantities))
+    quantities, rates = read_numbers(table[quantity]), read_numbers(table[rate], if_negative=_NEGATIVE_OFFER)
+    refuse_totals(header, table[quantity], quantities, rates)
+    slopes = np.zeros(len(rates))
     for role in table.keys() & RISES.keys():
         slopes = read_numbers(table[role], if_negative=": a marginal cost must not fall", if_empty=0)
     with np.errstate(over="ignore"):
-        return (
-            quantities,
-            read_numbers(table[rate], if_negative=_NEGATIVE_OFFER),
-            slopes * (1 + ("quadratic" in table)),
-        )
+        return quantities, rates, 2 * slopes if "quadratic" in table else slopes
 
 
 def _note_doubts(header: Header) -> None:

@@ -15,7 +15,7 @@ from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import is_number
 from pricebench.formulations.files.tables.header import Header
 from pricebench.formulations.files.tables.headings import NAME_ROLES, NO_COLUMN
-from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.errors import notify
 
 #: A total of rounded cells is off their sum by less than this share.
@@ -28,6 +28,8 @@ _COMPARED = 100
 _MOST_SUMS = 20
 #: So many signs make a row a total. One fewer gets a notice.
 _SURE = 2
+#: Among values of one size, a row is hardly ever the sum of so many others.
+_MANY_TERMS = 6
 #: The roles whose cells tell one row from another.
 _LABELS = (*NAME_ROLES, "start", "end", "date")
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
@@ -44,65 +46,62 @@ class _Label(Enum):
     NONE = auto()
 
 
-def refuse_totals(header: Header, cells: Cells, numbers: Floats) -> None:
-    """Refuse a row whose number in this column sums the rows above it, or those below it."""
-    is_plain_list = header.text.rows and sum(map(bool, header.headings)) == 1
-    if "total" in header.mapped or "chance" in header.places or is_plain_list:
+def refuse_totals(header: Header, cells: Cells, numbers: Floats, beside: Floats | None = None) -> None:
+    """Refuse a row whose number in this column sums the rows above it, or those below it.
+
+    `beside` has another column's numbers, in which a row of totals has a sum or some mean.
+    """
+    if "total" in header.mapped or "chance" in header.places:
         return
     advice = f"delete it, or use {header.flag(total=NO_COLUMN)} if it is data"
     for row in 0, len(cells) - 1:
         if _TOTAL.fullmatch(next(filter(None, header.row_of(cells, row)), "")):
             raise cells.fault(row, f"the row looks like a total: {advice}")
     for side, rows in ("above", np.arange(len(cells))), ("below", np.arange(len(cells))[::-1]):
+        ordered = numbers[rows]
         with np.errstate(all="ignore"):
-            found = [
-                (count, rows[place], _signs(header, cells, numbers, rows, count, place))
-                for count, place in _sums(numbers[rows])
-            ]
-        for count, row, signs in found:
-            cause = f"the {cells.title} {cells[row]} is the sum of {count:,} rows {side} it"
-            if signs >= _SURE:
-                raise cells.fault(row, f"{cause}, so the row looks like a total: {advice}")
-            # Falling values like 10, 7 and 3 are too common to be pointed out.
-            if signs and (count > 2 or side == "above"):
-                notify(str(cells.fault(row, f"{cause}. It was read as data: delete it if it is a total")))
+            for count, place in _sums(ordered):
+                row, summed = int(rows[place]), rows[:count]
+                label = _label(header, *(header.row_of(cells, each) for each in [row, *summed[-_COMPARED:]]))
+                signs = _signs(label, ordered, count, place, None if beside is None else beside[rows])
+                cause = f"the {cells.title} {cells[row]} is the sum of {count:,} rows {side} it"
+                if signs >= _SURE:
+                    raise cells.fault(row, f"{cause}, so the row looks like a total: {advice}")
+                # Falling values like 10, 7 and 3, and a program's bare numbers, are not worth pointing out.
+                if (
+                    signs
+                    and (count > 2 or side == "above")
+                    and not (header.text.rows and label is _Label.NONE)
+                ):
+                    notify(str(cells.fault(row, f"{cause}. It was read as data: delete it if it is a total")))
 
 
-def _signs(header: Header, cells: Cells, numbers: Floats, rows: Ints, count: int, place: int) -> int:
-    """How many things say that this is no chance: the number at `place` in `rows` sums the first `count` there."""
-    ordered = numbers[rows]
-    terms, total = ordered[:count][ordered[:count] > 0], ordered[place]
-    own, *summed = (header.row_of(cells, row) for row in [rows[place], *rows[:count][-_COMPARED:]])
-    label = _label(header, own, summed)
+def _signs(label: _Label, numbers: Floats, count: int, place: int, beside: Floats | None) -> int:
+    """How many things say that it is no chance that the number at `place` sums the first `count`."""
+    terms, total = numbers[:count][numbers[:count] > 0], numbers[place]
     if label is _Label.TOTAL or (label is _Label.UNLIKE and len(terms) > 1):
         return _SURE
     is_exact = math.isclose(total, terms.sum())
     # One large term and a few small ones are near any number that is near the large one.
-    if (
-        label is _Label.ALIKE
-        or len(terms) < 2
-        or (not is_exact and terms.max() > total * (1 - 10 * _ROUNDING))
+    is_vague = not is_exact and terms.max() > total * (1 - 10 * _ROUNDING)
+    if label is _Label.ALIKE or len(terms) < 2 or is_vague or not (groups := _closing_groups(numbers, count)):
+        return 0
+    is_summed_too = beside is not None and bool(_near(beside[place], beside[:count].sum()))
+    if beside is not None and not (
+        is_summed_too or beside[:count].min() <= beside[place] <= beside[:count].max()
     ):
         return 0
-    groups = _closing_groups(ordered, count)
-    digits = len(f"{total:.6g}".replace(".", "").strip("0"))
+    # In a doubling series, every value is the sum of those before it.
+    is_doubling = len(terms) > 2 and 2 * terms.max() >= total
+    has_many_digits = is_exact and len(f"{total:.6g}".replace(".", "").strip("0")) > 2
     signs = [
         label is _Label.ANY_NAME,
+        label is _Label.ANY_NAME and groups > 1,
         len(terms) > 2,
-        # In a doubling series, every value is the sum of those before it.
-        len(terms) > 3 and 2 * terms.max() < total,
-        digits > 2 and is_exact and (len(terms) < 3 or 2 * terms.max() != total),
-        groups > 1,
-        "size" in header.places and cells.title != "size" and _is_sum(header.places["size"], own, summed),
+        not is_doubling and (len(terms) >= _MANY_TERMS or has_many_digits),
+        is_summed_too,
     ]
-    return sum(signs) if groups else 0
-
-
-def _is_sum(column: int, own: Sequence[str], summed: Sequence[Sequence[str]]) -> bool:
-    try:
-        return math.isclose(float(own[column]), sum(float(row[column]) for row in summed))
-    except (ValueError, IndexError):
-        return False
+    return sum(signs)
 
 
 def _sums(numbers: Floats) -> Iterator[tuple[int, int]]:
@@ -132,19 +131,19 @@ def _are_summaries(closing: Floats, data: Floats) -> bool:
 
 
 def _closing_groups(numbers: Floats, count: int) -> int:
-    """Into how many groups with a sum each the numbers fall, if the first has `count`; 0 if others are left over."""
+    """How many groups of several numbers are each followed by their sum; 0 if any numbers are left over."""
     if _are_summaries(numbers[count:], numbers[:count]):
         return 1
-    groups, group, whole = 1, 0.0, float(numbers[count])
+    groups, terms, group, whole = 1, 0, 0.0, float(numbers[count])
     for number in numbers[count + 1 :].tolist():
         if group and abs(number - group) <= _ROUNDING * number:
-            groups, group, whole = groups + 1, 0.0, whole + group
+            groups, terms, group, whole = groups + (terms > 1), 0, 0.0, whole + group
         else:
-            group += number
+            terms, group = terms + 1, group + number
     return groups if not group or _near(group, whole) else 0
 
 
-def _label(header: Header, own: Sequence[str], summed: Sequence[Sequence[str]]) -> _Label:
+def _label(header: Header, own: Sequence[str], *summed: Sequence[str]) -> _Label:
     roles = {column: role for role, column in header.places.items()}
     found = {_Label.NONE}
     for column, (cell, *others) in enumerate(zip(own, *summed, strict=False)):

@@ -146,3 +146,43 @@ def test_published_optima(data):
         market = pb.read_market(data / "or-library" / "mknap1.txt", problem=problem)
         assert pb.solve(market, integral=True).primal == pytest.approx(optimum)
     assert repr(pb.read_market(data / "lau-goh" / "decay-100.txt")) == "2,000 buyers, 2,000 bids, 100 items"
+
+
+def test_json_buyers_of_every_kind_are_those_of_python():
+    kinds = [
+        ({"xos": [{"b": 4, "1": 1}, {"1": 3}]}, pb.Buyer.xos({"b": 4, "1": 1}, {"1": 3})),
+        ({"bids": []}, pb.Buyer.bundles()),
+        ({"unit_demand": {"b": 2, "1": 8}}, pb.Buyer.unit_demand({"b": 2, "1": 8})),
+        (
+            {"bids": [{"items": ["b", "1", "b"], "value": 9}, {"items": {"b": 0.5, "1": 0}, "value": 7}]},
+            pb.Buyer.bundles((["b", "1", "b"], 9), ({"b": 0.5}, 7)),
+        ),
+        ({"additive": {"1": 0, "b": 2}}, pb.Buyer.additive({"1": 0, "b": 2})),
+    ]
+    rare = {"name": 7, "size": None, "bids": [{"items": [1], "value": 1}]}, pb.Buyer.bundles(("1", 1))
+    for chosen in *([kind] for kind in kinds), kinds * 2, [*kinds, rare], []:
+        found = pb.read_market({"items": ["1", "b"], "buyers": [entry for entry, _ in chosen]})
+        made = pb.make_market(["1", "b"], [buyer for _, buyer in chosen])
+        assert [array.tolist() for array in found.arrays] == [array.tolist() for array in made.arrays]
+
+
+@pytest.mark.parametrize(
+    ("buyer", "message"),
+    [
+        ('{"bids": [{"items": ["a"], "value": true}]}', "value, True is not a valid number"),
+        ('{"bids": [{"items": ["a"], "value": "1"}]}', "not a valid number"),
+        ('{"bids": [{"items": "a", "value": 1}]}', "not a valid list"),
+        ('{"bids": [{"items": [], "value": 1}]}', "a bid names no item"),
+        ('{"bids": [{"items": ["a"], "value": 1, "cup": 1}]}', "did you mean cap"),
+        ('{"bids": [{"items": ["a"], "value": 1, "cap": 0.5}]}', '"divisible": true'),
+        ('{"bids": [{"items": ["a"], "value": 1, "value": 2}]}', "'value' stands twice"),
+        ('{"unit_demand": {"a": -1}}', "greater than or equal to 0"),
+        ('{"unit_demand": {"a": 1}, "additive": {"a": 1}}', "this one has additive, unit_demand"),
+        ('{"unit_demand": {"a": 1}, "booked": 3}', "has a `clock`"),
+        ('{"size": 1, "value": 1}', "cannot mix sized bids"),
+        ('{"wants": ["a"], "demand": "1-x"}', "cannot mix buyer types"),
+    ],
+)
+def test_a_fault_in_a_json_buyer_is_named(buyer, message):
+    with pytest.raises(pb.InputError, match=message):
+        read(f'{{"items": ["a"], "buyers": [{{"unit_demand": {{"a": 1}}}}, {buyer}]}}')
