@@ -50,10 +50,12 @@ def time_waiting(measured: dict[str, Any], folder: Path, line: str) -> None:
 
 @pytest.mark.parametrize("buyers", [60, 10_000])
 def time_the_first_score(measured: dict[str, Any], folder: Path, buyers: int) -> None:
+    """The first run finds numba's cache empty, and the second fills it. The target is twice a later one."""
     _seconds(folder, _command(f"generate random-bundles --buyers {buyers} -o bids.csv"), 1)
     cache = {"NUMBA_CACHE_DIR": str(folder / "cache")}
     measured[f"score, {buyers:,} buyers"] = {
         "the first": _seconds(folder, _command(_SCORE), 1, **cache),
+        "the second": _seconds(folder, _command(_SCORE), 1, **cache),
         "later ones": _seconds(folder, _command(_SCORE), 2, **cache),
     }
 

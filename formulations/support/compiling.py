@@ -8,6 +8,7 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import os
 import sys
 import threading
 import time
@@ -24,6 +25,10 @@ R = TypeVar("R")
 
 #: Python runs this many steps of an inner loop in half a second, which is what loading numba and a loop takes.
 INTERPRETED_STEPS = 160_000
+#: With no machine code on disk, a loop must also be compiled, which takes about so many times as long.
+_FIRST_RUN = 10
+#: A block of `sized_work` has about so many loops to compile.
+_LOOPS_IN_A_BLOCK = 8
 
 _thread = threading.local()
 
@@ -60,7 +65,7 @@ def _off_the_clock() -> Iterator[None]:
 
 @contextlib.contextmanager
 def _interpreting() -> Iterator[None]:
-    before = getattr(_thread, "interpreting", False)
+    before = is_interpreting()
     _thread.interpreting = True
     try:
         with np.errstate(all="ignore"):
@@ -69,10 +74,44 @@ def _interpreting() -> Iterator[None]:
         _thread.interpreting = before
 
 
+@functools.cache
+def _is_first_run() -> bool:
+    """Whether no earlier process has had work for numba here. This one leaves a mark where numba keeps its cache.
+
+    A container that runs once thus compiles only what repays it in that run, and a second run fills the cache.
+    """
+    own = Path(__file__).with_name("__pycache__"), Path(os.path.expanduser("~/.cache/numba"))
+    for folder in [Path(given)] if (given := os.environ.get("NUMBA_CACHE_DIR")) else own:
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            mark = folder / "pricebench-has-run"
+            is_new = not mark.exists()
+            mark.touch()
+            return is_new
+    return True
+
+
+def _repays(steps: float, loops: int = 1) -> bool:
+    """Whether so many steps are worth the wait for machine code."""
+    return steps > INTERPRETED_STEPS and (
+        not _is_first_run() or steps > _FIRST_RUN * loops * INTERPRETED_STEPS
+    )
+
+
+def is_interpreting() -> bool:
+    """Whether this thread runs kernels as plain Python. Another thread would not."""
+    return getattr(_thread, "interpreting", False)
+
+
+def unsigned(index: Any) -> Any:
+    """An index that numba need not test for a negative one. In plain Python it is an int, which is quickest."""
+    return int(index)
+
+
 def sized_work(steps: float) -> contextlib.AbstractContextManager[None]:
     """As `Kernel.sized`, for all kernels that a block of code calls."""
     _tally.steps += steps
-    return _interpreting() if _tally.steps <= INTERPRETED_STEPS else contextlib.nullcontext()
+    return contextlib.nullcontext() if _repays(_tally.steps, _LOOPS_IN_A_BLOCK) else _interpreting()
 
 
 class Kernel(Generic[P, R]):
@@ -80,21 +119,23 @@ class Kernel(Generic[P, R]):
 
     def __init__(self, function: Callable[P, R], options: dict[str, Any]) -> None:
         functools.update_wrapper(self, function)
+        self._by_number = options.get("by_number", False)
         # numba reads these two names to inline one kernel into another.
         self.py_func = function
-        self.targetoptions = options
+        self.targetoptions = {name: option for name, option in options.items() if name != "by_number"}
         self._steps = 0.0
 
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> R:
         """Run as machine code, unless the caller is a kernel that is being interpreted."""
-        if getattr(_thread, "interpreting", False):
-            return self.py_func(*args, **kwargs)
+        if is_interpreting():
+            plain: Any = map(_viewed, args) if self._by_number else args
+            return self.py_func(*plain, **kwargs)
         return self.dispatcher(*args, **kwargs)
 
     def interpreted(self, *args: P.args, **kwargs: P.kwargs) -> R:
         """Run as plain Python, with the kernels that this one calls. Overflow is silent, as in machine code."""
         with _interpreting():
-            return self.py_func(*args, **kwargs)
+            return self(*args, **kwargs)
 
     def sized(self, steps: float) -> Callable[P, R]:
         """The quicker form for a call whose inner loop takes about so many steps.
@@ -103,7 +144,7 @@ class Kernel(Generic[P, R]):
         forms give the same bits, which rules out `fastmath`: an answer must not depend on earlier calls.
         """
         self._steps += steps
-        if self._steps > INTERPRETED_STEPS or "dispatcher" in vars(self):
+        if "dispatcher" in vars(self) or _repays(self._steps):
             return self
         return self.interpreted
 
@@ -124,12 +165,21 @@ class Kernel(Generic[P, R]):
         return self.py_func.__qualname__
 
 
+def _viewed(argument: Any) -> Any:
+    if isinstance(argument, tuple):
+        return tuple.__new__(type(argument), map(_viewed, argument))
+    return argument.data if isinstance(argument, np.ndarray) and argument.ndim == 1 else argument
+
+
 @overload
 def compiled(function: Callable[P, R], /) -> Kernel[P, R]: ...
 @overload
 def compiled(**options: Any) -> Callable[[Callable[P, R]], Kernel[P, R]]: ...
 def compiled(function: Callable[..., Any] | None = None, /, **options: Any) -> Any:
     """Make a `Kernel` of a function. The options are those of `numba.njit`, without `cache`.
+
+    With `by_number=True`, the function only reads and writes its arrays a number at a time, and never divides
+    by 0. As plain Python it then gets memory views, whose numbers are Python's own and twice as quick.
 
     >>> @compiled
     ... def total(amounts):
@@ -151,6 +201,7 @@ def _numba() -> ModuleType:
     import numba.extending
 
     numba.extending.typeof_impl.register(Kernel)(lambda kernel, _: numba.typeof(kernel.dispatcher))
+    numba.extending.overload(unsigned)(lambda index: lambda index: np.uint64(index))
     return numba
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Flags, Floats, Ints
 from pricebench.formulations.support.compiling import compiled
+from pricebench.formulations.support.compiling import unsigned as U
 from pricebench.online.simulation.price_arrays import (
     HALVINGS,
     TIE,
@@ -34,8 +35,6 @@ _STEPS_FOR_AN_ENTRY = 5
 _STEPS_FOR_A_SHARE = 100
 #: And for one of several that a buyer may spread over.
 _STEPS_FOR_SPREADING = 1000
-# An unsigned index saves numba the test for a negative one.
-U = np.uint64
 
 
 class Queue(NamedTuple):
@@ -123,7 +122,7 @@ def gains(utility: float, value: float, buy_ties: bool) -> bool:
     return utility >= -TIE * value if buy_ties else utility > TIE * value
 
 
-@compiled
+@compiled(by_number=True)
 def serve_singles(
     bids: Bids, queue: Queue, prices: PriceArrays, floors: Floors, sold: Floats, ledger: Ledger, rows: int
 ) -> tuple[int, int]:

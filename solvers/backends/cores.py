@@ -12,6 +12,8 @@ from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
+from pricebench.formulations.support.compiling import is_interpreting
+
 R = TypeVar("R")
 
 #: Steps of an inner loop that repay waking a thread, which takes about 0.1 ms.
@@ -29,7 +31,7 @@ def available() -> int:
 
 def together(tasks: Sequence[Callable[[], R]], steps: float) -> list[R]:
     """The results of tasks that release the GIL, and take about so many steps in all."""
-    if len(tasks) == 1 or steps < 2 * _WORTH_A_THREAD or (cores := available()) == 1:
+    if len(tasks) == 1 or steps < 2 * _WORTH_A_THREAD or is_interpreting() or (cores := available()) == 1:
         return [task() for task in tasks]
     helpers = min(cores, _MOST_PIECES) - 1
     # This thread takes a share too, from the front.

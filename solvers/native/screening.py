@@ -8,6 +8,7 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Flags, Floats, Ints
 from pricebench.formulations.support.compiling import compiled
+from pricebench.formulations.support.compiling import unsigned as U
 from pricebench.solvers.backends.cores import in_pieces
 from pricebench.solvers.native.rows import Rows
 
@@ -16,8 +17,6 @@ _NO_PARTS = np.empty(0, np.intp)
 FAR = 1e300
 #: So many buyers' running sums stay in the processor's cache, and lose under four digits.
 _BLOCK = 512
-# An unsigned index saves numba the test for a negative one.
-U = np.uint64
 
 
 @dataclass(frozen=True)
@@ -140,7 +139,7 @@ class Screening:
         return ListedRows(rows, kept, entries)
 
 
-@compiled(fastmath=True, nogil=True)
+@compiled(fastmath=True, nogil=True, by_number=True)
 def _choose_bundles(bids: Bids, prices: Floats, first: int, last: int, best: Ints, leads: Floats) -> None:
     """Fill in these buyers' best bids (−1 for none), and how far each leads her next choice.
 

@@ -10,6 +10,9 @@ from pricebench.formulations.support.arrays import Flags, Ints
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.output import needs_guard
 
+#: A dict numbers so many cells in a tenth of the time that loading numba takes.
+_FEW_CELLS = 200_000
+
 
 @dataclass(frozen=True)
 class Cells:
@@ -77,7 +80,17 @@ class Cells:
 
     def distinct(self) -> tuple[Ints, "Cells"]:
         """A number for each cell, counting different ones in order of appearance, and the first of each."""
-        codes, firsts = scanning.number_distinct.sized(self.size)(self.data, self.starts, self.ends)
+        if len(self) > _FEW_CELLS:
+            codes, firsts = scanning.number_distinct(self.data, self.starts, self.ends)
+            return codes, self.some(firsts)
+        numbers: dict[bytes | int, int] = {}
+        data = self.data.tobytes()
+        spans = enumerate(zip(self.starts.tolist(), self.ends.tolist(), strict=True))
+        codes = np.array(
+            [numbers.setdefault(data[start:end] or cell, len(numbers)) for cell, (start, end) in spans],
+            np.int32,
+        )
+        firsts = np.unique(codes, return_index=True)[1]
         return codes, self.some(firsts)
 
     def words(self) -> tuple["Cells", Ints]:

@@ -21,7 +21,7 @@ _ID_DIGITS = 9
 _MIX, _SPREAD = 0x100000001B3, 0x2545F4914F6CDD1D
 
 
-@compiled
+@compiled(by_number=True)
 def split_rows(
     data: Ints, at: int, delimiter: int, slots: Ints, needed: int, spans: Ints, widths: Ints
 ) -> tuple[int, int, int]:
@@ -74,7 +74,7 @@ def split_rows(
     return rows, FINE, 0
 
 
-@compiled
+@compiled(by_number=True)
 def split_words(data: Ints, starts: Ints, ends: Ints, words: Ints, pointers: Ints) -> int:
     """Split cells at spaces and bars, and count the words. `words` is filled if it has room."""
     count = 0
@@ -158,7 +158,7 @@ def joined(data: Ints, starts: Ints, ends: Ints, out: Ints) -> None:
         size += ends[cell] - starts[cell] + 1
 
 
-@compiled
+@compiled(by_number=True)
 def plain_numbers(data: Ints, starts: Ints, ends: Ints, mark: int) -> tuple[Floats, Ints]:
     """Each cell of digits with at most one decimal `mark`, and how many digits follow the mark.
 

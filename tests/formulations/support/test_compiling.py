@@ -59,3 +59,18 @@ def test_loops_run_when_the_cache_disk_is_full(monkeypatch, tmp_path):
 def test_loops_run_when_numba_has_moved_its_private_cache(monkeypatch):
     monkeypatch.delattr(caching, "FunctionCache")
     assert compiled(total)(np.arange(4.0)) == 6
+
+
+def test_a_first_run_compiles_only_what_repays_it_and_a_second_fills_the_cache(tmp_path):
+    loop = f"{IMPORT}import sys\n@compiled\ndef one():\n    return 1\n"
+    (tmp_path / "loop.py").write_text(f"{loop}print(one.sized(float(sys.argv[1])) is one)")
+
+    def compiles(steps, cache):
+        surroundings = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache)}
+        command = [sys.executable, tmp_path / "loop.py", str(steps)]
+        return subprocess.check_output(command, env=surroundings, text=True).strip() == "True"
+
+    assert [compiles(steps, "a") for steps in (1e3, 1e6, 1e6, 1e3)] == [False, False, True, False]
+    assert compiles(1e8, "b")
+    # Where nothing can be kept, every run is a first one.
+    assert [compiles(1e6, "loop.py/c") for _ in range(2)] == [False, False]
