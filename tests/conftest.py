@@ -6,10 +6,15 @@ import pytest
 from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
+from pricebench.formulations.support import compiling
+
 settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# A first run compiles less than later ones. The tests are a later one, on a fresh clone too.
+compiling._is_first_run.__wrapped__()
 
 
 @pytest.fixture(scope="session")
