@@ -19,7 +19,7 @@ from pricebench.formulations.costs.tiered import tiers
 from pricebench.formulations.support.errors import InputError, collecting_notices
 
 
-class Family(NamedTuple):
+class CostFamily(NamedTuple):
     """Data with the keys of the `example` are of this family, and `read` takes their values in that order.
 
     The tests run every example through every use of a cost.
@@ -35,12 +35,12 @@ def _matching(kind: Any) -> Cost:
 
 _SQUARE = {"cost": "y^2"}
 FAMILIES = (
-    Family(lambda rows: tiers(*_columns(rows, 2)), {"tiers": [[1, 0.5], [2, 3], [None, 40]]}),
-    Family(lambda rows: plants(*_columns(rows, 3)), {"plants": [[2, 0.5, 1], [None, 4, 2]]}),
-    Family(_matching, {"matching": 2}),
-    Family(lambda terms: Sum(tuple(map(_read, terms))), {"sum": [_SQUARE, {"marginal": "ln(1+y)"}]}),
-    Family(lambda factor, base: _read(base) * factor, {"times": 3, "of": _SQUARE}),
-    Family(lambda lot, base: _read(base).in_lots(lot), {"in_lots": 0.5, "of": _SQUARE}),
+    CostFamily(lambda rows: tiers(*_columns(rows, 2)), {"tiers": [[1, 0.5], [2, 3], [None, 40]]}),
+    CostFamily(lambda rows: plants(*_columns(rows, 3)), {"plants": [[2, 0.5, 1], [None, 4, 2]]}),
+    CostFamily(_matching, {"matching": 2}),
+    CostFamily(lambda terms: Sum(tuple(map(_read, terms))), {"sum": [_SQUARE, {"marginal": "ln(1+y)"}]}),
+    CostFamily(lambda factor, base: _read(base) * factor, {"times": 3, "of": _SQUARE}),
+    CostFamily(lambda lot, base: _read(base).in_lots(lot), {"in_lots": 0.5, "of": _SQUARE}),
 )
 #: Data with these keys alone are arguments of `make_cost`.
 _FORMULAS = {"cost", "marginal", "unit_cost"}

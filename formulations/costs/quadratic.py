@@ -18,7 +18,7 @@ from pricebench.formulations.support.errors import InputError
 _MOST_CONIC_PIECES = 4096
 
 
-class _Table(NamedTuple):
+class _QuadraticPieces(NamedTuple):
     """For each piece: where it starts and ends, f′ at both places, its f″, and f and f* at its start."""
 
     starts: Floats
@@ -52,7 +52,7 @@ class PiecewiseQuadratic(Cost):
         return [Term(1.0, Parabolas(table.starts, table.rates, table.slopes))]
 
     @cached_property
-    def _table(self) -> _Table:
+    def _table(self) -> _QuadraticPieces:
         used = max(int(np.searchsorted(self.starts, self.supply)), 1)
         starts, rates, slopes = (floats(column[:used]) for column in (self.starts, self.rates, self.slopes))
         ends = np.r_[starts[1:], self.supply]
@@ -63,7 +63,9 @@ class PiecewiseQuadratic(Cost):
         # f* grows by the amount made, times the rise of the price: along each piece, and across its jump.
         along = (tops - rates)[:-1] * (starts + ends)[:-1] / 2
         across = (rates[1:] - tops[:-1]) * starts[1:]
-        return _Table(starts, ends, rates, tops, slopes, values, np.r_[0.0, np.cumsum(along + across)])
+        return _QuadraticPieces(
+            starts, ends, rates, tops, slopes, values, np.r_[0.0, np.cumsum(along + across)]
+        )
 
     def _piece(self, y: Floats, left: bool) -> Ints:
         return np.maximum(np.searchsorted(self._table.starts, y, side="left" if left else "right") - 1, 0)

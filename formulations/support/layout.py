@@ -12,7 +12,7 @@ _PROSE = 28
 
 
 @dataclass
-class _Column:
+class _TextColumn:
     heading: str
     cells: Sequence[str]
     right: bool
@@ -52,7 +52,7 @@ def tabulated(
     columns = []
     for index, heading in enumerate(headings):
         cells = [row[index] for row in rows]
-        columns.append(_Column(heading, cells, right[index], max(map(len, [heading, *cells]))))
+        columns.append(_TextColumn(heading, cells, right[index], max(map(len, [heading, *cells]))))
     if width is None:
         return _lines(columns)
     lines: list[str] = []
@@ -66,7 +66,7 @@ def _span(widths: Sequence[int]) -> int:
     return len(INDENT) + sum(widths) + len(GAP) * (len(widths) - 1)
 
 
-def _parts(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
+def _parts(columns: Sequence[_TextColumn], width: int) -> list[list[_TextColumn]]:
     first, *others = columns
     parts = [[first]]
     for column in others:
@@ -77,7 +77,7 @@ def _parts(columns: Sequence[_Column], width: int) -> list[list[_Column]]:
     return parts
 
 
-def _narrow(columns: Sequence[_Column], width: int) -> None:
+def _narrow(columns: Sequence[_TextColumn], width: int) -> None:
     """Take a character at a time from the column with most to spare, and from the names in the first last."""
     limits = [column.narrowest for column in columns]
     for candidates in range(1, len(columns)), range(1):
@@ -88,7 +88,7 @@ def _narrow(columns: Sequence[_Column], width: int) -> None:
             columns[roomiest].width -= 1
 
 
-def _lines(columns: Sequence[_Column]) -> list[str]:
+def _lines(columns: Sequence[_TextColumn]) -> list[str]:
     def line(texts: Sequence[str]) -> str:
         padded = [
             text.rjust(column.width) if column.right else text.ljust(column.width)

@@ -28,7 +28,7 @@ _BESIDE = 1e-13
 
 
 @dataclass(frozen=True)
-class Formula(Cost):
+class FormulaCost(Cost):
     """`rate` is f′. `total` is f if it was given; otherwise f is the integral of f′."""
 
     text: str

@@ -14,7 +14,7 @@ from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.searching import lowest_points, sign_changes
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
 from pricebench.formulations.costs.symbolic.copies import UnitCost
-from pricebench.formulations.costs.symbolic.formula import Formula, limit_at_zero
+from pricebench.formulations.costs.symbolic.formula import FormulaCost, limit_at_zero
 from pricebench.formulations.costs.tiered import linear, tiers
 from pricebench.formulations.expressions.evaluation import evaluate
 from pricebench.formulations.expressions.parsing import Y, at_zero, derivative, expression_of, has_steps
@@ -42,11 +42,11 @@ def cost_of_formula(syntax: Syntax, is_marginal: bool, supply: float) -> tuple[C
     if has_steps(expression):
         return cost_of_function(partial(evaluate, expression), is_marginal, supply, formula=text)
     if is_marginal:
-        formula = Formula(text, expression, supply=supply)
+        formula = FormulaCost(text, expression, supply=supply)
         fixed = 0.0
     else:
         total, fixed = _without_fixed_cost(expression, text)
-        formula = Formula(text, derivative(expression), total, supply=supply)
+        formula = FormulaCost(text, derivative(expression), total, supply=supply)
     family = recognise(formula.rate)
     return (_checked(formula) if family is None else family.with_supply(supply)), fixed
 
@@ -75,7 +75,7 @@ def _without_fixed_cost(total: sympy.Expr, text: str) -> tuple[sympy.Expr, float
     raise InputError(f"the cost {text} is not defined at 0")
 
 
-def _checked(formula: Formula) -> Cost:
+def _checked(formula: FormulaCost) -> Cost:
     name = str(replace(formula, supply=math.inf))
     given_supply = formula.supply
     if (boundary := _boundary(formula.rate, given_supply)) is not None:
@@ -112,7 +112,7 @@ def _boundary(rate: sympy.Expr, supply: float, start: float = 0.0) -> DomainBoun
     return find_boundary(partial(evaluate, rate), grid[grid >= start], is_marginal=True)
 
 
-def _suspects(formula: Formula) -> Floats:
+def _suspects(formula: FormulaCost) -> Floats:
     """The probes, with points added around each dip of f″ that might reach below 0 between them."""
     grid = probes(formula.supply)
     middle = grid[(grid > _DIP_SPAN[0]) & (grid < _DIP_SPAN[1])]
