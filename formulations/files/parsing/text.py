@@ -116,7 +116,7 @@ def require_modest(name: str, packed: int, unpacked: int) -> None:
 
 def decode(name: str, content: bytes) -> Text:
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:200]:
+    if encoding is None and content[:200].count(0) > 1:
         encoding = "utf-16-le" if content[1:200:2].count(0) > content[:200:2].count(0) else "utf-16-be"
     if encoding or not content.isascii():
         text = unicodedata.normalize("NFC", _decoded(name, content, encoding))

@@ -36,6 +36,7 @@ _LONGEST_LINE = 100_000
 _LONE = "\x1f"
 #: Enough rows of unequal length to meet a number that a comma has split, if that is why they differ.
 _RAGGED_ROWS = 10_000
+_TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
 _FAULTS = {
     scanning.OPEN_QUOTE: "a quote is never closed: is the file cut off?",
     scanning.AFTER_QUOTE: "text follows a closing quote",
@@ -110,6 +111,10 @@ class Header:
     def fault(self, cause: str) -> InputError:
         return self.text.fault(self.line.start, cause)
 
+    def total_fault(self, cells: Cells, row: int, reason: str = "") -> InputError:
+        advice = f"delete it, or use {self.flag(total=NO_COLUMN)} if it is data"
+        return cells.fault(row, f"{reason}the row looks like a total: {advice}")
+
     def flag(self, **roles: str) -> str:
         """The `--columns` flag to type, with these roles in addition to those that were given."""
         kept = {role: name for role, name in self.mapped.items() if name not in roles.values()}
@@ -156,6 +161,10 @@ class Header:
             raise text.fault(at, _FAULTS[fault])
         if not rows:
             raise self.fault("no rows follow the header")
+        cells = next(iter(table.values()))
+        for row in () if "total" in self.mapped else (0, rows - 1):
+            if _TOTAL.fullmatch(next(filter(None, self.row_of(cells, row)), "")):
+                raise self.total_fault(cells, row)
         return table
 
     def row_of(self, cells: Cells, row: int) -> list[str]:

@@ -26,8 +26,10 @@ from pricebench.formulations.files.tables.costs import (
 from pricebench.formulations.files.tables.guessing import are_numbers
 from pricebench.formulations.files.tables.header import Header, Layout, find_header
 from pricebench.formulations.files.tables.headings import NO_COLUMN, likeliest, listed, matching
+from pricebench.formulations.files.tables.totals import refuse_totals
 from pricebench.formulations.markets.calendar import Clock
 from pricebench.formulations.markets.resources import COST_KEYS, Resource, described_resources
+from pricebench.formulations.support.arrays import floats
 from pricebench.formulations.support.errors import InputError, notify
 
 _KEYS = ("item", "name", "resource")
@@ -206,6 +208,8 @@ def _row_costs(
     """The cost that each row gives, under its name and `@slot`."""
     keys = table["key"]
     columns = {role: _settings(table[role]) for role in COST_KEYS if role in table}
+    if "supply" in table:
+        refuse_totals(header, table["supply"], floats([supply or 0 for supply in columns["supply"]]))
     costs: dict[str, Cost] = {}
     made: dict[tuple[object, ...], Cost] = {}
     for row, (name, suffix) in enumerate(zip(_names(keys), suffixes, strict=True)):

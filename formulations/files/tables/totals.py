@@ -14,7 +14,7 @@ import numpy as np
 from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import is_number
 from pricebench.formulations.files.tables.header import Header
-from pricebench.formulations.files.tables.headings import NAME_ROLES, NO_COLUMN
+from pricebench.formulations.files.tables.headings import NAME_ROLES
 from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.errors import notify
 
@@ -32,7 +32,6 @@ _SURE = 2
 _MANY_TERMS = 6
 #: The roles whose cells tell one row from another.
 _LABELS = (*NAME_ROLES, "start", "end", "date")
-_TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
 _SUM_WORD = re.compile(r"total|\bsum\b|summe", re.IGNORECASE)
 
 
@@ -53,10 +52,6 @@ def refuse_totals(header: Header, cells: Cells, numbers: Floats, beside: Floats 
     """
     if "total" in header.mapped or "chance" in header.places:
         return
-    advice = f"delete it, or use {header.flag(total=NO_COLUMN)} if it is data"
-    for row in 0, len(cells) - 1:
-        if _TOTAL.fullmatch(next(filter(None, header.row_of(cells, row)), "")):
-            raise cells.fault(row, f"the row looks like a total: {advice}")
     for side, rows in ("above", np.arange(len(cells))), ("below", np.arange(len(cells))[::-1]):
         ordered = numbers[rows]
         with np.errstate(all="ignore"):
@@ -66,7 +61,7 @@ def refuse_totals(header: Header, cells: Cells, numbers: Floats, beside: Floats 
                 signs = _signs(label, ordered, count, place, None if beside is None else beside[rows])
                 cause = f"the {cells.title} {cells[row]} is the sum of {count:,} rows {side} it"
                 if signs >= _SURE:
-                    raise cells.fault(row, f"{cause}, so the row looks like a total: {advice}")
+                    raise header.total_fault(cells, row, f"{cause}, so ")
                 # Falling values like 10, 7 and 3, and a program's bare numbers, are not worth pointing out.
                 if (
                     signs

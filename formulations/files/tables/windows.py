@@ -162,10 +162,9 @@ def _require_kind(clock: Clock, starts: Cells) -> None:
     if not clock.is_numbered and is_number(first) and not COMPACT.fullmatch(first):
         raise starts.fault(
             0,
-            f"the start {first} is a number, so give the slot in the same unit: "
-            f"--slot {clock.step / SECOND:g} for seconds, or --slot {clock.step / HOUR:g} for hours. "
-            f"pandas' JSON counts milliseconds, so --slot {clock.step / 1000:.0f}. "
-            "If it is a spreadsheet's number for a date, format the column as dates and save it again",
+            f"the start {first} is a number, so give the slot in the same unit: --slot {clock.step / SECOND:g} "
+            f"for seconds, --slot {clock.step / HOUR:g} for hours, or --slot {clock.step / 1000:.0f} for the "
+            "milliseconds of pandas' JSON. If it is a spreadsheet's number for a date, format the column as dates",
         )
 
 

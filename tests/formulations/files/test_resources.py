@@ -114,6 +114,7 @@ def test_an_item_with_a_cost_and_no_bid_may_use_a_resource():
         (TABLE.replace("rack", "power"), "line 3: .*second row"),
         (TABLE.replace("rack", "cpu"), "a resource and of an item"),
         (TABLE.replace("y^2/2", "sqrt(y)"), "line 2: for 'power', .*convex"),
+        (TABLE + "Summe,,3,1.5,2\n", "line 4: .*a total"),
         ("resource,cpu\npower,1\n", "needs a cost"),
         ("resource,supply\npower,1\n", "a column for each item"),
         ("what,supply,cpu\npower,1,1\n", "column named 'resource'"),
