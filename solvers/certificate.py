@@ -15,9 +15,9 @@ from pricebench.solvers.backends.cores import together
 _NEARLY = 1e-3
 #: Prices that agree to this share are not worth another pass over the bids.
 _EXACTLY = 1e-9
-#: Two values of D that differ by this share are the same but for rounding.
+#: Two amounts of money that differ by this share are the same but for rounding.
 _ROUNDING = 1e-13
-#: Rounding may put D below a feasible welfare, by far less than this share of all values together.
+#: Rounding may put D below a feasible welfare, by far less than this share of the buyers' value for that allocation.
 _CROSSING = 1e-10
 
 
@@ -46,18 +46,28 @@ class Certificate:
 
     @property
     def gap(self) -> float:
-        """As a share of the upper bound. An optimum of 0 is known only to the rounding of the bids."""
+        """As a share of the upper bound. An optimum of 0 has no such share, and is tested for apart."""
         if self.crossed or self.dual == np.inf:
             return 1.0
-        if self.dual <= self.primal:
+        if self.dual <= self.primal or (self.primal < self.dual / 2 and self.gains_nothing):
             return 0.0
-        least = 1e-9 * float(self.market.values.max(initial=0))
-        return min((self.dual - self.primal) / max(self.dual, least), 1.0)
+        return (self.dual - self.primal) / self.dual
+
+    @property
+    def gains_nothing(self) -> bool:
+        """Whether D is only the rounding of bids that are worth no more than their first units cost."""
+        market = self.market
+        if self.dual > _ROUNDING * market.values.sum():
+            return False
+        first_units = sensible_prices(market, np.zeros(market.n_items))
+        return bool((market.surplus(first_units) <= _ROUNDING * market.values).all())
 
     @property
     def crossed(self) -> bool:
         """Whether the upper bound lies below the lower, as it may if a cost is not convex."""
-        return self.dual < self.primal and self.primal - self.dual > _CROSSING * self.market.values.sum()
+        return self.dual < self.primal and self.primal - self.dual > _CROSSING * self.market.worth(
+            self.allocation
+        )
 
     def improved(self, allocation: Allocation, prices: Floats) -> "Certificate":
         """The better of each bound, once the allocation has been made feasible."""
@@ -98,8 +108,8 @@ def sensible_prices(market: Market, prices: Floats) -> Floats:
 
 
 def feasible(market: Market, allocation: Allocation) -> tuple[Allocation, Floats]:
-    """The allocation scaled back within each buyer's one bid and each item's supply, and what it produces."""
-    shares = np.fmin(np.fmax(allocation.bids, 0), 1)
+    """The allocation scaled back within each bid's cap, each buyer's one bid and each item's supply, and what it produces."""
+    shares = np.fmin(np.fmax(allocation.bids, 0), 1 if market.caps is None else market.caps)
     totals = np.bincount(market.owners, shares, market.n_buyers)
     if totals.max(initial=0) > 1:
         shares /= np.maximum(totals, 1)[market.owners]

@@ -1,4 +1,4 @@
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,19 +12,9 @@ EXAMPLES = (
 )
 
 
+@options.shared(options.COST, options.READING)
 def command(
     market: options.MarketFile,
-    cost: options.TotalCost = None,
-    marginal: options.Marginal = None,
-    unit_cost: options.UnitCost = None,
-    cost_table: options.CostTable = None,
-    supply: options.Supply = None,
-    columns: options.Columns = None,
-    item_columns: options.ItemColumns = None,
-    items: options.ItemsTable = None,
-    slot: options.Slot = None,
-    problem: options.Problem = None,
-    divisible: options.Divisible = False,
     integral: options.Integral = False,
     solver: options.Solver = "auto",
     program: Annotated[
@@ -34,29 +24,24 @@ def command(
     time_limit: Annotated[
         float | None, typer.Option(metavar="S", help="Seconds, after which the bounds are given.")
     ] = None,
+    proof: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Write a proof that `verify` checks.")
+    ] = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    **shared: Any,
 ) -> None:
     """The offline optimum of a market, certified by feasible prices."""
     run(
         lambda: pb.solve(
             market,
-            cost,
             integral=integral,
             solver=solver,
             program=program,
             gap=gap,
             time_limit=time_limit,
-            marginal=marginal,
-            unit_cost=unit_cost,
-            cost_table=cost_table,
-            supply=supply,
-            columns=columns,
-            item_columns=item_columns,
-            items=items,
-            slot=slot,
-            problem=problem,
-            divisible=divisible,
+            proof=proof,
+            **shared,
         ),
         as_json,
         plot,

@@ -3,17 +3,21 @@
     (P)  max Σ v·x − Σ f(y)    each buyer's x sum to at most 1, and bids use at most y of each item
     (D)  min Σ u + Σ f*(p)     u ≥ v − price of the bundle, for each of a buyer's bids
 
-Each is built on its own. The multipliers of either are a solution of the other.
+Each is built on its own. The multipliers of either are a solution of the other. A bid with a cap adds x ≤ cap
+to (P), and to (D) a rent w ≥ 0 that is paid on the cap and lowers what u must cover. With a joint cost or
+limits, Σ f and Σ f* become the F and F* of `joint`. A limit may call for more of an item, so under limits the
+bids use exactly y, and a price may be negative.
 """
 
 from dataclasses import dataclass
 
 import cvxpy as cp
 
-from pricebench.formulations.costs.conic import conjugate_form, value_form
+from pricebench.formulations.costs.conic import Form, conjugate_form, value_form
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.programs.cuts import reach
 from pricebench.formulations.programs.incidence import Incidence
+from pricebench.formulations.programs.joint import Joint, JointCost, Limits
 from pricebench.formulations.programs.units import Units
 from pricebench.formulations.support.arrays import Floats
 
@@ -62,7 +66,14 @@ class DualProgram:
         return allocation, self.prices.value * self._units.prices
 
 
-def primal_program(market: Market, units: Units | None = None, *, whole: bool = False) -> PrimalProgram:
+def primal_program(
+    market: Market,
+    units: Units | None = None,
+    *,
+    whole: bool = False,
+    joint: Joint | JointCost | None = None,
+    limits: Limits | None = None,
+) -> PrimalProgram:
     """Program (P) as a CVXPY problem, to solve or to extend. A cost with no exact cone is bounded by tangents.
 
     Parameters
@@ -73,6 +84,8 @@ def primal_program(market: Market, units: Units | None = None, *, whole: bool = 
         The scales in which `solve` restates a market. By default the numbers are the market's own.
     whole : bool
         Whether each bid's share is 0 or 1.
+    joint, limits : function, optional
+        Of the CVXPY vector of amounts: a convex cost on top of the items' own, and a list of constraints.
 
     Returns
     -------
@@ -87,19 +100,29 @@ def primal_program(market: Market, units: Units | None = None, *, whole: bool = 
     """
     units = units or Units.natural(reach(market))
     incidence = Incidence(market, units)
-    x, y, parts = _shares(market.n_bids, "x", whole), cp.Variable(market.n_items, name="y"), None
+    shared = JointCost.of(market, joint, limits)
+    x, parts = _shares(market.n_bids, "x", whole), None
+    y = cp.Variable(market.n_items, "y", nonneg=shared is not None)
     worth, used, constraints = incidence.values @ x, incidence.bundles.T @ x, [incidence.owners.T @ x <= 1]
     if incidence.parts.size:
         parts = _shares(incidence.parts.size, "parts", whole)
         worth, used = worth + incidence.part_values @ parts, used + incidence.part_items.T @ parts
         constraints.append(parts <= incidence.part_bids @ x)
-    cost, domain = units.total(value_form, market.costs, y)
-    balance = used <= y
+    if market.caps is not None:
+        constraints.append(x <= market.caps)
+    cost, domain = _cost(market, shared, y, units)
+    balance = used == y if shared is not None and shared.limits else used <= y
     problem = cp.Problem(cp.Maximize(worth - cost), [balance, *constraints, *domain])
     return PrimalProgram(problem, x, y, balance, parts, incidence, units)
 
 
-def dual_program(market: Market, units: Units | None = None) -> DualProgram:
+def dual_program(
+    market: Market,
+    units: Units | None = None,
+    *,
+    joint: Joint | JointCost | None = None,
+    limits: Limits | None = None,
+) -> DualProgram:
     """Program (D) as a CVXPY problem, to solve or to extend. A conjugate with no exact cone is bounded by tangents.
 
     Parameters
@@ -108,6 +131,8 @@ def dual_program(market: Market, units: Units | None = None) -> DualProgram:
         The bids and the costs.
     units : Units, optional
         The scales in which `solve` restates a market. By default the numbers are the market's own.
+    joint, limits : function, optional
+        As for `primal_program`. Their conjugate is built as a support function.
 
     Returns
     -------
@@ -122,18 +147,48 @@ def dual_program(market: Market, units: Units | None = None) -> DualProgram:
     """
     units = units or Units.natural(reach(market))
     incidence = Incidence(market, units)
-    p, u = cp.Variable(market.n_items, "p", nonneg=True), cp.Variable(market.n_buyers, "u", nonneg=True)
+    shared = JointCost.of(market, joint, limits)
+    p = cp.Variable(market.n_items, "p", nonneg=shared is None or not shared.limits)
+    u = cp.Variable(market.n_buyers, "u", nonneg=True)
     surplus, gains = incidence.values - incidence.bundles @ p, None
     if incidence.parts.size:
         gain = cp.Variable(incidence.parts.size, "gains", nonneg=True)
         surplus = surplus + incidence.part_bids.T @ gain
         gains = gain >= incidence.part_values - incidence.part_items @ p
-    profit, domain = units.total(conjugate_form, market.costs, p)
+    profit, domain = _profit(market, shared, p, units)
+    if market.caps is not None:
+        rents = cp.Variable(market.n_bids, "w", nonneg=True)
+        surplus, profit = surplus - rents, profit + market.caps @ rents
     best_response = incidence.owners @ u >= surplus
     constraints = [best_response, *domain, *([] if gains is None else [gains])]
     return DualProgram(
         cp.Problem(cp.Minimize(cp.sum(u) + profit), constraints), p, u, best_response, gains, incidence, units
     )
+
+
+def profit_program(market: Market, joint: JointCost, prices: Floats, units: Units) -> cp.Problem:
+    """F*(p) = max p·y − F(y), in `units.money`, over the amounts that the bids can use."""
+    y = cp.Variable(market.n_items, "y", nonneg=True)
+    cost, domain = _cost(market, joint, y, units)
+    income = (prices / units.prices) @ y
+    return cp.Problem(cp.Maximize(income - cost), [y <= market.demand / units.amounts, *domain])
+
+
+def _cost(market: Market, joint: JointCost | None, y: cp.Variable, units: Units) -> Form:
+    own, domain = units.total(value_form, market.costs, y)
+    if joint is None:
+        return own, domain
+    shared, limits = joint.value_form(cp.multiply(units.amounts, y), units.cones)
+    return own + shared / units.money, domain + limits
+
+
+def _profit(market: Market, joint: JointCost | None, p: cp.Variable, units: Units) -> Form:
+    if joint is None:
+        return units.total(conjugate_form, market.costs, p)
+    q = cp.Variable(market.n_items, "q", nonneg=True)
+    own, domain = units.total(conjugate_form, market.costs, q)
+    shared, support = joint.conjugate_form(cp.multiply(units.prices, p - q), units.cones)
+    return own + shared / units.money, domain + support
 
 
 def _shares(size: int, name: str, whole: bool) -> cp.Variable:

@@ -33,8 +33,13 @@ class Backend:
     interrupted: Callable[[Any], bool] = lambda answer: False
     first_order: bool = False
 
-    def run(self, problem: "cp.Problem", tolerance: float, seconds: float = math.inf) -> str | None:
-        """Solve, and return the solver's status; None if it left no solution in so many seconds."""
+    def run(
+        self, problem: "cp.Problem", tolerance: float, seconds: float = math.inf, **settings: Any
+    ) -> str | None:
+        """Solve, and return the solver's status; None if it left no solution in so many seconds.
+
+        `settings` are the solver's own.
+        """
         import cvxpy as cp
 
         deadline = time.monotonic() + seconds
@@ -45,7 +50,7 @@ class Backend:
                 data.pop(cp.settings.PARAM_PROB, None)
                 left = min(max(deadline - time.monotonic(), _LEAST_SECONDS), _MOST_SECONDS)
                 last = problem.solver_stats.extra_stats if self.first_order and problem.solver_stats else None
-                task = chain.solver, data, self.options(tolerance, left), last
+                task = chain.solver, data, self.options(tolerance, left) | settings, last
                 size = sum(getattr(entry, "nnz", 0) for entry in data.values())
                 answer = stoppable(_solve, *task, size=size, deadline=deadline)
                 if answer is None:
@@ -91,6 +96,10 @@ BACKENDS = {
         "scs", True, _scs, lambda answer: answer["info"]["status_val"] == _SCS_SIGINT, first_order=True
     ),
 }
+
+
+def installed_backends() -> list[str]:
+    return [name for name in BACKENDS if importlib.util.find_spec(name)]
 
 
 def find_backend(name: str) -> Backend:

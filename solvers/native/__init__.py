@@ -58,6 +58,10 @@ def solve_native(
     without loading numba, to the same bits.
     """
     market = best.market
+    if market.caps is not None:
+        uncapped = market.uncapped()
+        found, status = solve_native(Certificate.empty(uncapped.market), gap, deadline, may_interpret)
+        return best.improved(uncapped.allocation(found.allocation), found.prices[: market.n_items]), status
     if not market.values.any() or not market.bundles.nnz:
         return _best_bids(best), "optimal"
     steps = _STEPS_FOR_AN_ENTRY * (market.bundles.nnz + 4 * market.n_items) + _LEAST_STEPS

@@ -3,16 +3,20 @@
 import importlib
 import math
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.compiling import clock
 from pricebench.formulations.support.errors import InputError, unknown
-from pricebench.solvers.backends.conic import BACKENDS, find_backend
+from pricebench.solvers.backends.conic import BACKENDS, find_backend, installed_backends
 from pricebench.solvers.backends.stopping import prepare
 from pricebench.solvers.certificate import Certificate
 from pricebench.solvers.offline.optimum import Optimum
 
-__all__ = ["SOLVERS", "Optimum", "solve_market"]
+if TYPE_CHECKING:
+    from pricebench.formulations.programs.joint import Joint, JointCost, Limits
+
+__all__ = ["SOLVERS", "Optimum", "joint_cost", "solve_market"]
 
 SOLVERS = ("auto", "native", *BACKENDS)
 PROGRAMS = ("primal", "dual")
@@ -23,6 +27,7 @@ _PATIENCE = 300.0
 def solve_market(
     market: Market,
     *,
+    joint: "JointCost | None" = None,
     integral: bool = False,
     solver: str = "auto",
     program: str | None = None,
@@ -31,15 +36,14 @@ def solve_market(
 ) -> Optimum:
     """The optimum to within a relative `gap`, or both bounds if that is not reached."""
     _check(solver, program, gap, time_limit)
-    names = _solvers(solver, program)
+    _require_supported(market, joint is not None, integral, solver)
+    names = _solvers(solver, program, joint is not None)
     _load(names[0], market, integral)
     start = clock()
-    seconds = time_limit or (_PATIENCE if integral or solver == "scs" else math.inf)
+    seconds = time_limit or (_PATIENCE if integral or "scs" in names else math.inf)
     # The relaxation leaves half of the gap and of the time to the search for whole bids.
     share = 0.5 if integral else 1.0
-    # The native solver always finds prices, so it needs no bound to fall back on.
-    first = Certificate.empty if names[0] == "native" else Certificate.trivial
-    best = first(market.in_lots() if integral else market)
+    best = _first_bounds(market.in_lots() if integral else market, joint, names[0])
     for name in names:
         best, status = _run(name, best, program, share * gap, start + share * seconds, solver == "auto")
         if best.gap <= gap or clock() > start + share * seconds:
@@ -68,7 +72,17 @@ def solve_market(
         status=status,
         seconds=clock() - start,
         slack=slack,
+        joint=None if joint is None else str(joint),
     )
+
+
+def joint_cost(market: Market, joint: "Joint | None", limits: "Limits | None") -> "JointCost | None":
+    """A user's two functions, checked. CVXPY is loaded only if there is one."""
+    if joint is None and limits is None:
+        return None
+    from pricebench.formulations.programs.joint import JointCost
+
+    return JointCost(market, joint, limits)
 
 
 def _check(solver: str, program: str | None, gap: float, time_limit: float | None) -> None:
@@ -82,11 +96,36 @@ def _check(solver: str, program: str | None, gap: float, time_limit: float | Non
         raise InputError(f"the time limit must be above 0 seconds, not {time_limit:g}")
 
 
-def _solvers(solver: str, program: str | None) -> list[str]:
+def _require_supported(market: Market, joint: bool, integral: bool, solver: str) -> None:
+    if joint and solver == "native":
+        raise InputError(
+            f"the native solver takes no joint cost or limits: choose from {', '.join(BACKENDS)}"
+        )
+    if joint and integral:
+        raise InputError(
+            "the best whole allocation is not found under a joint cost or limits: leave out integral, or give "
+            "primal_program(market, whole=True, ...) to a mixed-integer solver"
+        )
+    if integral and market.caps is not None:
+        raise InputError("a bid with a rate is served in parts, never whole: leave out --integral")
+
+
+def _solvers(solver: str, program: str | None, joint: bool) -> list[str]:
     """Each is tried if those before it left the gap open."""
     if solver != "auto":
         return [solver]
+    if joint:
+        return installed_backends()
     return ["native", "clarabel"] if program is None else ["clarabel"]
+
+
+def _first_bounds(market: Market, joint: "JointCost | None", solver: str) -> Certificate:
+    if joint is not None:
+        from pricebench.solvers.offline.joint import JointCertificate
+
+        return JointCertificate(**vars(Certificate.empty(market)), joint=joint)
+    # The native solver always finds prices, so it needs no bound to fall back on.
+    return Certificate.empty(market) if solver == "native" else Certificate.trivial(market)
 
 
 def _load(name: str, market: Market, integral: bool) -> None:

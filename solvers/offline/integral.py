@@ -28,6 +28,8 @@ _ROUNDS = 30
 _COPIES_EACH_WAY = 6
 #: Without whole copies, tangents lie close within this share of an expected amount.
 _WIDTH = 0.05
+#: A bid that gains less than this share of its value is at its cost but for rounding.
+_AT_COST = 1e-14
 #: HiGHS sees an optimum of this size, far above its absolute tolerances.
 _SCALED_OPTIMUM = 1e5
 _log = logging.getLogger("pricebench")
@@ -45,6 +47,7 @@ def solve_integral(
     best = replace(Certificate.empty(market), prices=relaxed.prices)
     # A convex cost charges a bid at least as much beside others as alone.
     alone = gains(market, best.allocation)[0]
+    alone[alone <= _AT_COST * market.values] = 0
     proven = min(relaxed.dual, float(buyers_best(market, alone).sum()))
     best = replace(best, dual=proven)
     if best.gap <= gap:

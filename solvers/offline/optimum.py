@@ -1,8 +1,10 @@
 """The offline optimum, with the evidence for it."""
 
+import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +30,8 @@ _ENOUGH_DIGITS = 4
 _ROUGH = 1e-4
 #: An amount below this share of the item's demand is what an interior-point method leaves of none.
 _TRACE = 1e-7
+#: A joint cost may hold whole matrices, so only so many characters of it are printed.
+_LONGEST_MODEL = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,6 +55,8 @@ class Optimum(Result):
         Who solved, what it claimed, and how long it took. The claim decides nothing.
     slack : float
         By how much D(`prices`) exceeds the best fractional welfare that was found.
+    joint : str or None
+        The joint cost and limits, as text. With them, a part of `dual` `rests_on` a solver.
 
     Examples
     --------
@@ -75,6 +81,7 @@ class Optimum(Result):
     status: str
     seconds: float
     slack: float = 0.0
+    joint: str | None = None
 
     @property
     def certified(self) -> bool:
@@ -86,13 +93,20 @@ class Optimum(Result):
         return dict(zip(self.market.items, self.prices.tolist(), strict=True))
 
     @property
+    def rests_on(self) -> str | None:
+        """The part of `dual` that is a solver's word, or None if both bounds were worked out without one."""
+        if self.joint is not None:
+            return "the seller's best profit at these prices, from a conic solver on the amounts alone"
+        return "HiGHS's branch and bound" if self.integral else None
+
+    @property
     def price_ranges(self) -> Floats:
         """For each item, a low and a high price that serve as well as its own, while the other prices stay."""
         return self._other_prices[0]
 
     @cached_property
     def _other_prices(self) -> tuple[Floats, Flags]:
-        if self.integral or not self.certified or self.slack > _ROUGH * self.dual:
+        if self.rests_on or not self.certified or self.slack > _ROUGH * self.dual:
             return np.column_stack([self.prices, self.prices]), np.zeros(len(self.prices), bool)
         return price_ranges(self.market, self.allocation, self.prices)
 
@@ -109,10 +123,18 @@ class Optimum(Result):
 
     def _record(self) -> Mapping[str, object]:
         keys = "primal dual gap certified reason integral solver status seconds prices price_ranges produced"
-        return {key: getattr(self, key) for key in keys.split()} | {"items": self.market.items}
+        record = {key: getattr(self, key) for key in [*keys.split(), "rests_on", "joint"]}
+        market = self.market
+        record |= {"items": market.items, "resources": market.items[market.n_goods :]}
+        return record | {"full_prices": market.goods_prices(self.prices)}
 
     def _rows(self) -> Rows:
-        return {"item": self.market.items, "produced": self.produced, "price": self.prices}
+        market = self.market
+        rows = {"item": market.items, "produced": self.produced, "price": self.prices}
+        if market.resources is None:
+            return rows
+        full = np.r_[market.goods_prices(self.prices), self.prices[market.n_goods :]]
+        return rows | {"resource": np.arange(market.n_items) >= market.n_goods, "full_price": full}
 
     def _summary(self) -> Summary:
         title = "No certified optimum"
@@ -123,6 +145,7 @@ class Optimum(Result):
         facts = [
             ("market", self.market),
             ("cost", self.market.costs),
+            *([] if self.joint is None else [("joint", textwrap.shorten(self.joint, _LONGEST_MODEL))]),
             ("primal", f"{LowerBound(self.primal):.10g}  (a feasible allocation)"),
             ("dual", f"{UpperBound(self.dual):.10g}  ({witness}: none does better)"),
             ("gap", f"{UpperBound(self.gap):.1e}"),
@@ -141,7 +164,12 @@ class Optimum(Result):
                 "Other prices may prove the same bound where an item is unsold, sold out or at a jump of its "
                 "marginal cost."
             )
-        return Summary(title, facts, [self._table(digits)], notes)
+        if self.joint is not None:
+            notes.append(
+                "A part of the dual bound rests on a solver: the seller's best profit at these prices. "
+                "Other prices may prove the same bound where a limit binds or the cost has a kink."
+            )
+        return Summary(title, facts, self._tables(digits), notes)
 
     def _digits(self) -> Ints:
         """How many digits of each price the gap supports.
@@ -149,29 +177,39 @@ class Optimum(Result):
         Where supply or demand is about proportional to it, a price that is off by the share e raises D by
         about e² times the item's turnover. So a gap of 1e-6 vouches for three digits, and not for six.
         """
-        turnover = self.prices * self.produced
+        turnover = np.abs(self.prices) * self.produced
         # An item that is hardly sold, or free, has no turnover to go by.
         turnover = np.maximum(turnover, self.dual / max(self.market.n_items, 1) / 100)
         with np.errstate(all="ignore"):
             digits = np.nan_to_num(np.log10(turnover / self.slack) / 2, nan=_MOST_DIGITS)
         return np.clip(digits, _FEWEST_DIGITS, _MOST_DIGITS).astype(int)
 
-    def _table(self, digits: Ints) -> Table:
-        produced = self.produced
+    def _tables(self, digits: Ints) -> list[Table]:
+        """One for the items that buyers name, and one for the resources."""
+        market, produced = self.market, self.produced
         if not self.integral:
-            produced = _rounded(np.where(produced < _TRACE * self.market.demand, 0.0, produced), digits)
-            produced = np.where(produced > self.market.costs.supply, self.produced, produced)
-        free = self.prices * self.market.demand < max(self.slack, 1e-12 * self.dual) * 10
-        prices = _rounded(
-            np.where(free & (self.slack <= self.wanted_gap * self.dual), 0.0, self.prices), digits
-        )
-        columns = {"item": self.market.items, "produced": produced.tolist()}
-        columns["relaxation's price" if self.integral else "price"] = prices.tolist()
+            produced = _rounded(np.where(produced < _TRACE * market.demand, 0.0, produced), digits)
+            produced = np.where(produced > market.costs.supply, self.produced, produced)
+        free = np.abs(self.prices) * market.demand < max(self.slack, 1e-12 * self.dual) * 10
+        prices = np.where(free & (self.slack <= self.wanted_gap * self.dual), 0.0, self.prices)
         low, high = (_rounded(ends, digits) for ends in self.price_ranges.T)
-        if (low < high)[:SHOWN_ROWS].any():
-            spans = zip(low, high, strict=True)
-            columns["or any price"] = [f"{a:.7g} to {shown(b)}" if a < b else None for a, b in spans]
-        return shortened(list(columns), list(zip(*columns.values(), strict=True)))
+        others = [f"{a:.7g} to {shown(b)}" if a < b else None for a, b in zip(low, high, strict=True)]
+
+        def table(noun: str, verb: str, items: slice) -> dict[str, Any]:
+            price = "relaxation's price" if self.integral else "price"
+            columns = {
+                noun: market.items[items],
+                verb: produced[items],
+                price: _rounded(prices, digits)[items],
+            }
+            return columns | ({"or any price": others[items]} if any(others[items][:SHOWN_ROWS]) else {})
+
+        goods = slice(market.n_goods)
+        tables = [table("item", "produced", goods)]
+        if market.resources is not None:
+            tables[0]["with resources"] = _rounded(market.goods_prices(prices), digits[goods])
+            tables.append(table("resource", "used", slice(market.n_goods, None)))
+        return [shortened(list(each), list(zip(*each.values(), strict=True))) for each in tables]
 
 
 def _rounded(numbers: Floats, digits: Ints) -> Floats:

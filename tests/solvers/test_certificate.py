@@ -63,6 +63,21 @@ def test_a_gap_counts_in_any_unit_of_money(money):
     assert judged(market, [0.5], [money]).gap == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize("size", [1e20, 1e100])
+def test_a_huge_bid_of_which_little_is_served_hides_no_gap(size):
+    market = pb.make_market({"a": "y^2"}, [pb.Buyer.sized(size, 5 * size), pb.Buyer.sized(1, 9)])
+    assert judged(market, [0, 1], [5]).gap == pytest.approx(1 - 8 / 10.25)
+    assert judged(market, [0, 0], [5]).gap == 1
+
+
+def test_bids_at_their_cost_but_for_rounding_gain_nothing():
+    def gap(value):
+        return judged(pb.make_market({"a": "0.7*y"}, [pb.Buyer.sized(3, value)]), [0], [0.7]).gap
+
+    assert 2.1 > 3 * 0.7
+    assert (gap(2.1), gap(2.1 + 1e-11)) == (0, 1)
+
+
 def test_bounds_that_cross_by_more_than_rounding_prove_nothing(market):
     exact = judged(market, [1, 1, 0], [4])
     assert replace(exact, dual=11 - 1e-14).gap == 0

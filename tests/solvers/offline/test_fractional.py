@@ -7,6 +7,7 @@ from support.markets import costs, random_market
 
 import pricebench as pb
 from pricebench.benchmarks.timings.shapes import five_values, year_of_slots
+from pricebench.commands.verify import verify
 from pricebench.formulations.programs.welfare import dual_program, primal_program
 
 CONIC = [name for name in ("clarabel", "ecos", "scs") if name.upper() in cp.installed_solvers()]
@@ -198,3 +199,54 @@ def test_the_answer_does_not_depend_on_the_number_of_cores(monkeypatch):
         answers.append((found.certified, found.primal, found.dual, found.prices.tolist()))
     assert answers[0][0]
     assert answers[0] == answers[1] == answers[2]
+
+
+def test_a_proof_is_written_for_the_fractional_optimum_alone(cli, tmp_path):
+    bids, proof = tmp_path / "bids.csv", tmp_path / "proof.json"
+    bids.write_text("value\n9\n3\n1\n")
+    for model in {"integral": True}, {"joint": cp.sum}, {"limits": lambda y: [y <= 1]}:
+        with pytest.raises(pb.InputError, match="a proof does not cover"):
+            pb.solve(bids, "y^2", proof=proof, **model)
+    assert not proof.exists()
+    assert cli("solve", bids, "--cost", "y^2", "--proof", proof).exit_code == 0
+    verified = verify(proof)
+    assert verified.certified
+    assert (verified.lower, verified.upper) == pytest.approx((8.25, 8.25))
+
+
+def test_scs_solves_a_power_cost_with_values_of_any_size():
+    market = pb.generate("random-bundles", "30000*y^2.5", buyers=400, bids=1, items=100, size=2)
+    market = replace(market, values=1e6 * np.random.default_rng(0).random(400) ** 4)
+    assert_certified(pb.solve(market, solver="scs"))
+
+
+def test_resources_are_shown_apart_from_items():
+    resources = {"resource": ["power"], "cost": ["y^2/2"], "a": [2]}
+    optimum = pb.solve(pb.make_market({"a": "y"}, [20, 12, 2]), resources=resources)
+    items, shared = (table.splitlines() for table in repr(optimum).split("\n\n")[1:])
+    assert items[0].split() == ["item", "produced", "price", "with", "resources"]
+    assert (items[2].split(), shared[2].split()) == (["a", "2", "1", "9"], ["power", "4", "4"])
+    assert optimum.to_dict()["resources"] == ["power"]
+    assert optimum.to_dict()["full_prices"] == pytest.approx([9])
+    assert optimum.to_frame()["resource"].tolist() == [False, True]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_flexible_demand_has_the_optimum_of_a_plain_model(seed):
+    rng, slots, cars = np.random.default_rng(seed), 6, 9
+    start, size, rate = rng.integers(0, 4, cars), rng.uniform(2, 10, cars), rng.uniform(1, 6, cars)
+    end, value = start + rng.integers(1, 4, cars), size * rng.uniform(0.5, 3, cars)
+    present = (start[:, None] <= np.arange(slots)) & (np.arange(slots) < end[:, None])
+    charged = cp.Variable((cars, slots), nonneg=True)
+    totals, load = cp.sum(charged, axis=1), cp.sum(charged, axis=0)
+    limits = [charged <= rate[:, None] * present, totals <= size, load <= 8]
+    best = cp.Problem(cp.Maximize(value / size @ totals - cp.sum_squares(load) / 10), limits).solve(
+        "CLARABEL"
+    )
+    bids = {"value": value, "size": size, "rate": rate, "start": start, "end": end}
+    for method in {"solver": "native"}, {"program": "primal"}, {"program": "dual"}, {"joint": lambda y: 0}:
+        optimum = pb.solve(bids, "y^2/10", supply=8, slot=1, flexible=True, **method)
+        assert (optimum.certified, optimum.primal) == (True, pytest.approx(best, rel=2e-6))
+        assert (optimum.allocation.bids <= optimum.market.caps).all()
+    with pytest.raises(pb.InputError, match="never whole"):
+        pb.solve(bids, "y^2/10", slot=1, flexible=True, integral=True)
