@@ -17,7 +17,7 @@ from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock, sized_work
 from pricebench.solvers.backends.cores import one_blas_thread
 from pricebench.solvers.certificate import Certificate, sensible_prices
-from pricebench.solvers.native.estimates import Estimate, estimate, rough_guess, worth_screening
+from pricebench.solvers.native.estimates import OptimumEstimate, estimate, rough_guess, worth_screening
 from pricebench.solvers.native.factoring import cheapest_factoring
 from pricebench.solvers.native.first_order import FirstOrder
 from pricebench.solvers.native.interior import follow_path, with_stretches
@@ -103,12 +103,14 @@ def _solve(best: Certificate, gap: float, deadline: float) -> tuple[Certificate,
         if not finished:
             # Prices may yet move about as far as they just did.
             doubt = float(np.quantile(np.abs(prices - known.prices) * screening.lots, 0.9))
-            known = Estimate(prices, latest, best.dual, width, market.n_items, doubt, allocation)
+            known = OptimumEstimate(prices, latest, best.dual, width, market.n_items, doubt, allocation)
             continue
         closing = best.gap < _ROUGH_GAP and best.gap < before.gap / 4
         buyers = known.buyers if closing else 3 * max(known.buyers, len(work.problem.buyers.masses))
         centre = prices if best.dual < before.dual or work.whole else known.prices
-        known = Estimate(sensible_prices(market, centre), latest, best.dual, width, buyers, known.doubt)
+        known = OptimumEstimate(
+            sensible_prices(market, centre), latest, best.dual, width, buyers, known.doubt
+        )
     return best, "optimal" if best.gap <= gap else "stalled"
 
 
@@ -139,7 +141,7 @@ class _Rounds:
         return work.allocation(point), point.prices / self.screening.lots, factoring is not None
 
 
-def _width(known: Estimate, latest: Floats) -> float:
+def _width(known: OptimumEstimate, latest: Floats) -> float:
     """How far off the latest amounts may be: a good deal less than they have just moved."""
     moved = np.abs(latest - known.produced).sum() / max(latest.sum(), known.produced.sum(), 1e-300)
     if known.width >= 1:

@@ -16,7 +16,7 @@ from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock, compiled
 from pricebench.solvers.certificate import sensible_prices
 from pricebench.solvers.native.factoring import dense_curvature
-from pricebench.solvers.native.rows import Rows
+from pricebench.solvers.native.rows import ChoiceRows
 from pricebench.solvers.native.screening import Screening
 
 #: μ shrinks by this factor in a stage, which is about as far as Newton's method follows in three steps.
@@ -46,7 +46,7 @@ _MOST_SWEEPS, _SETTLED = 30, 3e-4
 
 
 @dataclass(frozen=True)
-class Estimate:
+class OptimumEstimate:
     """What is known of the optimum, in the market's own units. Amounts may be off by the share `width`.
 
     The `buyers` with the least leads may be misjudged, and so may all whose lead is below `doubt`.
@@ -71,16 +71,18 @@ def worth_screening(market: Market) -> bool:
     return market.n_buyers > 3 * working_size(market) and market.n_items <= _MOST_ITEMS
 
 
-def rough_guess(screening: Screening) -> Estimate:
+def rough_guess(screening: Screening) -> OptimumEstimate:
     """For a market that is solved whole: each item at the cost of a part of its demand, or a usual bid."""
     market, bids = screening.market, screening.bids
     usual = float(bids.values.sum()) / max(len(bids.items), 1) / screening.lots
     half = market.demand * (market.n_buyers / market.n_bids / 2)
     prices = np.minimum(market.costs.marginal(half), usual)
-    return Estimate(prices, np.minimum(market.costs.amount(prices), half), math.inf, 1.0, market.n_buyers)
+    return OptimumEstimate(
+        prices, np.minimum(market.costs.amount(prices), half), math.inf, 1.0, market.n_buyers
+    )
 
 
-def estimate(screening: Screening, deadline: float) -> Estimate:
+def estimate(screening: Screening, deadline: float) -> OptimumEstimate:
     """The estimate for a market of many buyers for each item."""
     market, lots, enough = screening.market, screening.lots, working_size(screening.market)
     mu = _high_value(screening)
@@ -113,7 +115,7 @@ def estimate(screening: Screening, deadline: float) -> Estimate:
         market.costs.conjugate(prices).sum() + (screening.leads * (screening.best >= 0)) @ screening.masses
     )
     buyers = max(enough, int(undecided / _SHRINK))
-    return Estimate(prices, produced, max(welfare, 1e-300), _WIDTH, buyers, mu / 2 if tied else 0.0)
+    return OptimumEstimate(prices, produced, max(welfare, 1e-300), _WIDTH, buyers, mu / 2 if tied else 0.0)
 
 
 def _high_value(screening: Screening) -> float:
@@ -169,7 +171,7 @@ class _Stage:
     Item j's price stays within `grid[j]`, at whose points `supply[j]` lots are made.
     """
 
-    sample: Rows
+    sample: ChoiceRows
     settled: Floats
     mu: float
     grid: Floats

@@ -14,7 +14,7 @@ from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 from pricebench.solvers.backends.cores import in_pieces
 from pricebench.solvers.native import kernels
-from pricebench.solvers.native.rows import Rows, Weighing
+from pricebench.solvers.native.rows import ChoiceRows, Weighing
 
 #: Up to this many items, a dense factorisation takes less time than finding a sparse pattern.
 _ALWAYS_DENSE = 160
@@ -40,7 +40,7 @@ class Factoring(Protocol):
     def solve(self, right: Floats) -> Floats: ...
 
 
-def cheapest_factoring(rows: Rows, allowance: float) -> Factoring | None:
+def cheapest_factoring(rows: ChoiceRows, allowance: float) -> Factoring | None:
     """The quicker way to factor, unless each would take more nanoseconds than the allowance."""
     size = rows.n_items
     widths = np.minimum(np.diff(rows.pointers[rows.groups]), size).astype(float)
@@ -88,7 +88,7 @@ class Dense:
 class Sparse:
     """QDLDL's factorisation, in the order of approximate minimum degree, which it finds itself."""
 
-    def __init__(self, rows: Rows, most_pairs: int) -> None:
+    def __init__(self, rows: ChoiceRows, most_pairs: int) -> None:
         size = rows.n_items
         first_slots, keys = np.empty(len(rows.groups), np.int64), np.empty(most_pairs, np.int64)
         _list_pairs(rows.groups, rows.pointers, rows.items, np.full(size, -1), first_slots, keys)

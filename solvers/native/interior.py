@@ -17,7 +17,7 @@ from pricebench.formulations.support.compiling import clock
 from pricebench.solvers.native import kernels
 from pricebench.solvers.native.curves import Stretches
 from pricebench.solvers.native.factoring import Factoring
-from pricebench.solvers.native.rows import Rows
+from pricebench.solvers.native.rows import ChoiceRows
 from pricebench.solvers.native.working import Iterate, Subproblem
 
 #: A solve takes 10 to 30 steps; one that has not ended after this many never will.
@@ -28,7 +28,7 @@ _LOST = 1e4
 _LEAST_MARGIN, _MOST_MARGIN = 1e-4, 1e-2
 
 
-def with_stretches(buyers: Rows, stretches: Stretches) -> Rows:
+def with_stretches(buyers: ChoiceRows, stretches: Stretches) -> ChoiceRows:
     """The buyers' groups, and then one for each stretch."""
     count, n_rows, n_entries = len(stretches.items), len(buyers.values), len(buyers.items)
     steps = np.arange(2 * count, dtype=np.uint32)
@@ -49,7 +49,7 @@ def with_stretches(buyers: Rows, stretches: Stretches) -> Rows:
 
 @np.errstate(all="ignore")
 def follow_path(
-    problem: Subproblem, rows: Rows, factoring: Factoring, gap: float, deadline: float
+    problem: Subproblem, rows: ChoiceRows, factoring: Factoring, gap: float, deadline: float
 ) -> Iterate:
     """The best point on the central path, which is followed as far as the relative gap.
 
@@ -85,7 +85,7 @@ def follow_path(
 
 
 class _Newton:
-    def __init__(self, problem: Subproblem, rows: Rows, factoring: Factoring) -> None:
+    def __init__(self, problem: Subproblem, rows: ChoiceRows, factoring: Factoring) -> None:
         self.problem, self.rows, self.factoring = problem, rows, factoring
         self.count, self.n_choices = len(rows.values), len(problem.buyers.values)
         self.made = slice(self.n_choices, self.count, 2)

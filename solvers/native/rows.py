@@ -10,7 +10,7 @@ from pricebench.solvers.native import kernels
 
 
 @dataclass(frozen=True)
-class Rows:
+class ChoiceRows:
     """Group g has the rows `groups[g]:groups[g+1]`, and stands for `masses[g]` buyers.
 
     A row is a bid, or buying nothing. Row r has the entries `pointers[r]:pointers[r+1]`, each an amount of an
@@ -72,7 +72,7 @@ class Rows:
 class Weighing:
     """How readily each row's share moves, with each group's heaviest row and the weight of the rest."""
 
-    rows: Rows
+    rows: ChoiceRows
     weights: Floats
     leaders: Ints
     rests: Floats

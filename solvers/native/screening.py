@@ -10,7 +10,7 @@ from pricebench.formulations.support.arrays import Flags, Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 from pricebench.formulations.support.compiling import unsigned as U
 from pricebench.solvers.backends.cores import in_pieces
-from pricebench.solvers.native.rows import Rows
+from pricebench.solvers.native.rows import ChoiceRows
 
 _NONE_WANTED = np.empty(0, bool)
 _NO_PARTS = np.empty(0, np.intp)
@@ -23,7 +23,7 @@ _BLOCK = 512
 class ListedRows:
     """`rows`, with the market's bid behind each row (−1 for buying nothing), and its entry behind each entry."""
 
-    rows: Rows
+    rows: ChoiceRows
     bids: Ints
     entries: Ints
 
@@ -123,7 +123,7 @@ class Screening:
             values[bids.clauses[kept]] = 0
             parts = np.flatnonzero(bids.clauses[kept][entry_rows[:n_entries]])
             part_values = bids.entry_values[entries[parts]]
-        rows = Rows(
+        rows = ChoiceRows(
             n_items=len(self.lots),
             groups=groups,
             owners=owners[:n_rows],
@@ -217,7 +217,7 @@ def _list_contenders(
 ) -> None:
     """List the bids that are `wanted`, or come `within` so much of their buyer's best. −1 is buying nothing.
 
-    `gains` is room for a number for each bid of one buyer, and `out` has the index arrays of `Rows`.
+    `gains` is room for a number for each bid of one buyer, and `out` has the index arrays of `ChoiceRows`.
     """
     starts, pointers, items, copies, values, clauses, worths = bids
     groups, owners, kept, ends, entry_rows, entry_items, entries = out

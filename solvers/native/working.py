@@ -11,8 +11,8 @@ import numpy as np
 from pricebench.formulations.markets import Allocation
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.solvers.native.curves import Stretches, supply_curves
-from pricebench.solvers.native.estimates import Estimate
-from pricebench.solvers.native.rows import Rows
+from pricebench.solvers.native.estimates import OptimumEstimate
+from pricebench.solvers.native.rows import ChoiceRows
 from pricebench.solvers.native.screening import Screening
 
 #: An undecided buyer keeps her bids within this many times the least lead of a settled one.
@@ -37,7 +37,7 @@ class Subproblem:
     less, and is this problem's optimum plus `offset`, which is infinite if it is not known.
     """
 
-    buyers: Rows
+    buyers: ChoiceRows
     stretches: Stretches
     fixed: Floats
     prices: Floats
@@ -58,7 +58,7 @@ class Iterate:
 class WorkingSet:
     """`problem` is what remains of the market, with alike buyers merged. It is `whole` if nobody is settled."""
 
-    def __init__(self, screening: Screening, known: Estimate) -> None:
+    def __init__(self, screening: Screening, known: OptimumEstimate) -> None:
         market = screening.market
         self._screening, self._known = screening, known
         self.whole = known.buyers >= market.n_buyers
@@ -155,7 +155,7 @@ class WorkingSet:
         return Allocation(shares[:-1], entries)
 
 
-def _alike(rows: Rows) -> tuple[Ints, Ints] | None:
+def _alike(rows: ChoiceRows) -> tuple[Ints, Ints] | None:
     """One group of each kind, and each group's kind; or None if few are alike.
 
     Groups are alike if their rows have the same amounts, and values that differ by one constant. They are
@@ -181,7 +181,7 @@ def _alike(rows: Rows) -> tuple[Ints, Ints] | None:
     return chosen, kinds
 
 
-def _counterparts(rows: Rows, merged: Rows, kinds: Ints) -> tuple[Ints, Ints]:
+def _counterparts(rows: ChoiceRows, merged: ChoiceRows, kinds: Ints) -> tuple[Ints, Ints]:
     """For each row and each entry, the one of `merged` that stands for it."""
     shifts = merged.groups[kinds].astype(np.intp) - rows.groups[:-1]
     of_rows = np.arange(len(rows.values)) + shifts.take(rows.owners)
