@@ -108,7 +108,7 @@ def sensible_prices(market: Market, prices: Floats) -> Floats:
 
 
 def feasible(market: Market, allocation: Allocation) -> tuple[Allocation, Floats]:
-    """The allocation scaled back within each bid's cap, each buyer's one bid and each item's supply, and what it produces."""
+    """The allocation scaled back within the caps, each buyer's one bid and the supplies, and what it produces."""
     shares = np.fmin(np.fmax(allocation.bids, 0), 1 if market.caps is None else market.caps)
     totals = np.bincount(market.owners, shares, market.n_buyers)
     if totals.max(initial=0) > 1:
