@@ -46,7 +46,8 @@ class RatioProgram(StaircaseProgram):
     def rule(self) -> PriceCurve:
         """The prices of the last solution, which `certify`, `score` and `seller` run."""
         problem, cost = self._range, self._range.cost
-        sold = np.maximum.accumulate(np.clip(_solved(self.sold.value), 0, problem.reach))
+        self._require_solution()
+        sold = np.maximum.accumulate(np.clip(self.sold.value, 0, problem.reach))
         amounts, prices = np.r_[0.0, sold], np.r_[self.values[0], self.values]
         path = np.column_stack([amounts, prices, np.full(len(prices), problem.base)])
         end = problem.reach if problem.values.high < problem.ceiling else math.inf
@@ -55,13 +56,14 @@ class RatioProgram(StaircaseProgram):
     @np.errstate(all="ignore")
     def adversary(self) -> Adversary:
         """The buyers that the multipliers weigh. Their `bound` holds for every seller, whatever rows were added."""
-        return weighted(self._range, self.values, _solved(self.stages.dual_value), 1.0)
+        self._require_solution()
+        return weighted(self._range, self.values, self.stages.dual_value, 1.0)
 
-
-def _solved(numbers: Floats | None) -> Floats:
-    if numbers is None:
-        raise SolveError("the program has no solution yet: solve it first, and see that its rows can be met")
-    return numbers
+    def _require_solution(self) -> None:
+        if self.sold.value is None:
+            raise SolveError(
+                "the program has no solution yet: solve it first, and see that its rows can be met"
+            )
 
 
 @np.errstate(all="ignore")

@@ -9,6 +9,7 @@ The left side is concave in y. The multipliers of the rows are in proportion to 
 worst stream stops after each stage.
 """
 
+import math
 from dataclasses import dataclass
 
 import cvxpy as cp
@@ -50,6 +51,8 @@ def staircase_program(
     added = y - cp.multiply(np.r_[0, most[:-1] / most[1:]], y[previous])
     carried = cp.multiply(np.r_[0, money[:-1] / money[1:]], revenue[previous])
     production, domain = value_form(cost, y, Frame(most, money, cuts, cones=cuts is None))
+    # The first of these keep y from 0 to the supply. y ≤ 1 does that too, and is not badly scaled.
+    del domain[: 1 + math.isfinite(cost.supply)]
     stages = cp.multiply(money / units, revenue - production) >= t * (owed / units) + fixed / units
     earning = revenue == carried + cp.multiply(prices * most / money, added)
     problem = cp.Problem(cp.Maximize(t), [stages, earning, added >= 0, y <= 1, t <= 1, *domain])

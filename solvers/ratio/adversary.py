@@ -19,7 +19,9 @@ CLOSE = 0.9 * RATIO_GAP
 FIRST_STAGES = 2000
 #: The gap falls in proportion to the stages, so this many close it for any but an open-ended range.
 _MOST_STAGES = 1_500_000
-_MOST_ROUNDS = 5
+#: A round asks for a gap at most so many times smaller.
+_MOST_GAIN = 30
+_MOST_ROUNDS = 6
 #: Twice so many nodes bring a continuous staircase within 1e-5 of the ratio, on twelve decades of values.
 _NODES = 5000
 
@@ -174,17 +176,18 @@ def against_list(problem: RatioProblem, prices: Floats, bound: float) -> Adversa
 
 def against_curve(problem: RatioProblem, curve: PriceCurve, prices: Floats, target: float) -> Adversary:
     """The staircase that comes within `CLOSE` of the target, with stages added to these where they count most."""
-    found = []
+    found, gap = [], math.inf
     for _ in range(_MOST_ROUNDS):
         used, stopping = _indifference(problem, prices, curve.sold_at(prices), target)
         found.append(weighted(problem, used, stopping, target))
-        gap = 1 - max(found[-1].bound, problem.floor) / target
-        if gap <= CLOSE or len(prices) >= 0.9 * _MOST_STAGES:
+        gap, before = 1 - max(found[-1].bound, problem.floor) / target, gap
+        # At an open end of the range, the gap can lie in what no stage reaches.
+        if gap <= CLOSE or gap > 0.9 * before or len(prices) >= 0.9 * _MOST_STAGES:
             break
         weights = np.zeros(len(prices))
         weights[np.searchsorted(prices, used)] = stopping
         rises = np.diff(problem.cost.conjugate(np.minimum(problem.worths(prices, target), problem.top)))
-        prices = _divided(prices, np.minimum(weights[:-1], weights[1:]) * rises, gap / CLOSE)
+        prices = _divided(prices, np.minimum(weights[:-1], weights[1:]) * rises, min(gap / CLOSE, _MOST_GAIN))
     return strongest(found)
 
 

@@ -98,6 +98,12 @@ class PriceCurve:
     @np.errstate(all="ignore")
     def sold_at(self, values: Floats) -> Floats:
         """How much a crowd of each value buys: the amount at which the price passes it. For divisible units."""
+        if not len(self.path):
+            return (
+                self.cost.amount(values) / self.scale
+                if self.scale
+                else np.where(values < self.top, 0, self.end)
+            )
         amounts, heights, rates = self.path.T
         k = np.searchsorted(heights, values, side="right") - 1
         further = np.log1p((values - heights[k]) / (heights[k] - rates[k])) / self._paces[k]

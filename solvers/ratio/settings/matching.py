@@ -150,7 +150,8 @@ class Matching(Divisible):
         if self.singular:
             return super().buyers_against(found)
         # The curve starts below L, and rises by steps that no grid of values would foresee.
-        along = found.curve(np.linspace(0, found.curve.path[-1, 0], FIRST_STAGES))
+        shares = np.r_[np.linspace(0, 1, FIRST_STAGES), np.geomspace(1e-12, 1, FIRST_STAGES)]
+        along = found.curve(shares * found.curve.path[-1, 0])
         prices = np.r_[self.grid(FIRST_STAGES), along, self.marks].clip(
             self.base, self.last_price(found.target)
         )

@@ -1,7 +1,6 @@
 """Every ratio is enclosed by what its rule reaches and what its adversary forces."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -44,8 +43,7 @@ def test_the_bounds_enclose_the_ratio_and_certify_agrees(seed):
     best = pb.alpha(**setting)
     assert best.certified
     assert best.alpha * (1 - 1e-7) <= best.upper <= best.alpha * (1 + 1e-6)
-    if not setting["integral"]:
-        assert best.alpha * (1 - 1e-4) <= best.lower <= best.alpha * (1 + 1e-7)
+    assert best.alpha * (1 - 1e-4) <= best.lower <= best.alpha * (1 + 1e-7)
     assert pb.certify(best.rule).alpha == pytest.approx(best.alpha, rel=1e-5)
 
 
@@ -66,12 +64,6 @@ def test_a_list_close_to_the_first_cost_keeps_its_ratio_and_never_sells_at_a_los
     copy_costs = 2 * np.arange(50.0) + 1
     assert (prices >= copy_costs).all()
     assert best.alpha == pytest.approx(alpha) == list_ratio(prices, copy_costs, 100)
-
-
-def test_bounds_that_miss_the_ratio_do_not_certify_it():
-    best = pb.alpha("y^2", values=(1, 100))
-    assert not replace(best, upper=best.alpha * 1.001).certified
-    assert not replace(best, lower=best.alpha * 1.001).certified
 
 
 @pytest.mark.parametrize(

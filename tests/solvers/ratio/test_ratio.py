@@ -116,6 +116,21 @@ def test_a_million_copies_come_close_to_divisible_units():
     assert 0 < pb.alpha(supply=1e6, values=(1, 10), integral=True).alpha - (1 + math.log(10)) < 1e-5
 
 
+@pytest.mark.parametrize("cost", [{"marginal": "min(2*y,10)"}, {"marginal": "10*tanh(y)"}])
+def test_values_above_a_marginal_cost_that_levels_off_change_nothing(cost):
+    above = pb.alpha(**cost, values=(1, 20))
+    assert above.tight
+    assert above.alpha == pytest.approx(pb.alpha(**cost, values=(1, 10 - 1e-7)).alpha, rel=1e-6)
+
+
+def test_a_slow_approach_to_the_highest_marginal_cost_converges():
+    """The limit is above the ratio of any shorter range, and does not depend on where it is cut short."""
+    best = pb.alpha(marginal="y/(1+y)", beta=1)
+    assert best.certified
+    assert best.error < 1e-6
+    assert pb.alpha(marginal="y/(1+y)", beta=1, values=(0, 1 - 1e-6)).alpha < best.alpha
+
+
 def test_a_range_past_floating_point_is_refused():
     with pytest.raises(pb.InputError, match="floating point"):
         pb.alpha(marginal="ln(1+y)", values=(1, 3000))

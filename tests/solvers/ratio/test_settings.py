@@ -1,14 +1,19 @@
 """The settings of `alpha`, against closed forms and against the convex program."""
 
 import itertools
+import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import pricebench as pb
+from pricebench.solvers.ratio import rule_from_spec
+from pricebench.solvers.ratio.settings import SETTINGS, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 COSTS = {
@@ -18,18 +23,16 @@ COSTS = {
     "tiers": {"cost": pb.tiers([2, 1, 3], [0.5, 3, 7])},
     "function": {"cost": lambda y: y**3 / 9, "supply": 6},
 }
-SETTINGS = {
-    "random": {"values": (2, 20), "integral": True, "randomised": True},
-    "fares": {"values": {2, 5, 20}},
+LISTED = {kind.__name__: kind.example for kind in SETTINGS}
+COMBINED = {
+    "random copies": {"values": (2, 20), "integral": True, "randomised": True},
     "salvage": {"values": (3, 20), "salvage": 1},
-    "predicted value": {"values": (2, 20), "predict": 9, "robustness": 6},
     "predicted range": {"values": (2, 20), "predict": (2, 9), "robustness": 6},
-    "few prices": {"values": (2, 20), "prices": 3},
-    "one random price": {"values": (2, 20), "prices": 1, "randomised": True},
-    "matching": {"values": (2, 20), "matching": True},
     "salvage and prediction": {"values": (3, 20), "salvage": 1, "predict": 9, "robustness": 5},
     "fares and matching": {"values": {2, 5, 20}, "matching": True},
+    "fares and copies": {"values": {2, 5, 20}, "integral": True},
 }
+BOUNDED = {name: example for name, example in (LISTED | COMBINED).items() if "values" in example}
 
 
 def k_max_search(copies, spread):
@@ -58,6 +61,11 @@ def two_fares_matching(ratio):
         ({"supply": 1, "values": (1, 1), "matching": True}, math.e / (math.e - 1)),
         ({"supply": 1, "values": {1, 2}, "matching": True}, two_fares_matching(2)),
         ({"supply": 4, "values": {3, 30}, "matching": True}, two_fares_matching(10)),
+        ({"cost": "y", "supply": 100, "values": {2, 3}, "matching": True}, two_fares_matching(2)),
+        ({"cost": "max(0,y-1)", "values": {0.5, 1}, "matching": True}, two_fares_matching(2)),
+        ({"cost": "max(0,y-1)", "values": (1, 1), "matching": True}, math.e / (math.e - 1)),
+        ({"cost": "max(0,y-1)", "values": (2, 2), "matching": True}, 2 * math.e / (2 * math.e - 1)),
+        ({"cost": "y-2*sqrt(1+y)+2", "values": (1, 1), "matching": True}, math.sqrt(2)),
     ],
 )
 def test_closed_forms(setting, alpha):
@@ -82,18 +90,81 @@ def test_the_consistency_of_a_supply_has_a_closed_form():
     assert best.frontier.robustness[0] == pytest.approx(1 + math.log(high))
 
 
+def test_concave_returns_agree_with_a_general_integrator():
+    """M(y) = 1 − exp(−y). Below α the price stalls, because a sale stops counting for more than its cost."""
+
+    def reaches_the_top(alpha):
+        def room(price, sold):
+            return alpha * math.exp(-sold[0]) - (1 - price) - 1e-7
+
+        room.terminal = True
+        found = solve_ivp(
+            lambda p, y: -math.log1p(-p) / (room(p, y) + 1e-7),
+            (0, 0.9999),
+            [0.0],
+            events=room,
+            rtol=1e-9,
+            atol=1e-12,
+        )
+        return found.t[-1] == 0.9999
+
+    alpha = pb.alpha("y-1+exp(-y)", values=(1, 1), matching=True).alpha
+    assert reaches_the_top(alpha * 1.0001)
+    assert not reaches_the_top(alpha * 0.9999)
+
+
+@pytest.mark.parametrize("flags", [{}, {"prices": 1}])
+def test_random_prices_for_one_value_are_that_value(flags):
+    best = pb.alpha(supply=3, values=(5, 5), integral=True, randomised=True, **flags)
+    assert pb.score([5] * 4, supply=3, rules=best.rule).rules[0].welfare == 15
+
+
 def test_booking_limits_are_those_of_ball_and_queyranne():
     assert pb.alpha(supply=100, values={1, 2, 4}).booking_limits == pytest.approx({1: 50, 2: 75, 4: 100})
 
 
-@pytest.mark.parametrize(("cost", "setting"), list(itertools.product(COSTS, SETTINGS)))
+@pytest.mark.parametrize("kind", SETTINGS)
+def test_a_listed_setting_answers_its_example_with_a_rule_that_can_be_saved(kind):
+    best = pb.alpha("y^2", supply=6 if kind.example else None, **kind.example)
+    assert type(problem_of(best.setting)) is kind
+    assert best.certified
+    again = rule_from_spec(json.loads(json.dumps(best.rule.spec(), allow_nan=False)))
+    assert again.setting == best.setting
+    assert again.samples()[1] == pytest.approx(best.price_table()["price"])
+
+
+@pytest.mark.parametrize("setting", BOUNDED)
+@pytest.mark.parametrize("claim", [0.98, 1.02])
+def test_neither_bound_is_the_solvers_word(setting, claim, monkeypatch):
+    honest = pb.alpha(**COSTS["tiers"], **BOUNDED[setting])
+    kind = type(problem_of(honest.setting))
+    solve = kind.solve
+
+    def lying(problem):
+        found = solve(problem)
+        return replace(found, target=claim * found.target) if problem.setting == honest.setting else found
+
+    monkeypatch.setattr(kind, "solve", lying)
+    lied = pb.alpha(**COSTS["tiers"], **BOUNDED[setting])
+    answer = honest.consistency or honest.alpha
+    assert (lied.consistency_upper or lied.upper) == pytest.approx(answer)
+    assert (lied.consistency_lower or lied.lower) <= answer * (1 + 1e-9)
+    assert not lied.certified
+
+
+@pytest.mark.parametrize(("cost", "setting"), list(itertools.product(COSTS, BOUNDED)))
 def test_every_setting_takes_every_cost_and_the_convex_program_agrees(cost, setting):
-    best = pb.alpha(**COSTS[cost], **SETTINGS[setting], method="both", points=200)
+    flags = BOUNDED[setting]
+    listed = flags.get("integral") and not flags.get("randomised")
+    best = pb.alpha(**COSTS[cost], **flags, method="ode" if listed else "both", points=200)
     answer = best.consistency or best.alpha
     assert best.certified
-    assert best.upper <= best.alpha * (1 + 1e-6 + (best.error or 0))
+    assert best.tight or setting in ("FewPrices", "PredictedCopies")
+    assert answer == 1 or best.adversary.bound <= answer * (1 + 1e-7)
+    if listed:
+        return
     # The program's lower bound is for any number of prices.
-    least = pb.alpha(**COSTS[cost], values=(2, 20)).alpha if setting == "few prices" else answer
+    least = pb.alpha(**COSTS[cost], values=(2, 20)).alpha if setting == "FewPrices" else answer
     assert best.convex_lower <= least * (1 + 1e-6)
     # Where a price jumps past a fare, the program's multipliers make a poor adversary. `lower` is the tight one.
     assert 0.93 * least <= (best.lower if setting == "fares and matching" else best.convex_lower)
