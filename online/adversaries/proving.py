@@ -2,16 +2,15 @@
 
 import math
 import os
-from functools import partial
 
 import numpy as np
 
-from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import notify
 from pricebench.online.adversaries.rule_ratio import RuleRatio
 from pricebench.online.rules.table import PriceTable
-from pricebench.solvers.proofs.ratio import every_copy, without_flat_middles, write_prices_proof
-from pricebench.solvers.proofs.writing import not_covered
+from pricebench.solvers.proofs.nodes import Nodes, curve_through, every_copy
+from pricebench.solvers.proofs.ratio import write_prices_proof
 
 #: Past its last row a table follows the marginal cost, which is listed at so many points.
 _TAIL_POINTS = 1000
@@ -20,29 +19,31 @@ _BESIDE = 1e-10
 
 
 def write_table_proof(table: PriceTable, ratio: RuleRatio, path: str | os.PathLike[str], gap: float) -> None:
-    write_prices_proof(ratio.setting, partial(_points, table, ratio), ratio.alpha, path, gap)
+    """The table is stated as far as buyers can drive its price."""
+    nodes, states = Nodes(ratio.setting, ratio.alpha, gap), ratio.states
+    posted, goes_on = table.posted(ratio.setting), states.open_end
+    end = states.amounts[np.argmax(states.prices == states.prices[-1]) if goes_on else -1]
+    if ratio.setting.lot is not None:
+        amounts = every_copy(end)
+        points = curve_through(amounts, posted(np.minimum(amounts, max(end - (not goes_on), 0))))
+    else:
+        points, listed = _rows(table, end), table.sold[-1] + (table.lot or 0)
+        if end > listed * (1 + 10 * _BESIDE):
+            points = np.r_[points, _tail(table, ratio, listed, end)]
+        if goes_on:
+            points = np.r_[points, [[points[-1, 0], posted(np.array([2 * end + 1]))[0]]]]
+        points = curve_through(points[:, 0], np.minimum(points[:, 1], max(nodes.values.high, points[0, 1])))
+        if nodes.values.fares and np.diff(points, axis=0).all(axis=1).any():
+            points = _booking_limits(points, floats(nodes.values.fares))
+    write_prices_proof(nodes, points, goes_on, path)
 
 
-def _points(table: PriceTable, ratio: RuleRatio) -> tuple[Floats, bool]:
-    """As far as buyers can drive the price, and whether the last one goes on for ever."""
-    setting, states = ratio.setting, ratio.states
-    posted, values, end = table.posted(setting), setting.required_values("a proof"), states.amounts[-1]
-    if states.open_end:
-        end = states.amounts[np.argmax(states.prices == states.prices[-1])]
-    if setting.lot is not None:
-        last = max(end - (not states.open_end), 0)
-        return without_flat_middles(
-            every_copy(lambda sold: posted(np.minimum(sold, last)), end)
-        ), states.open_end
-    if values.fares and table.lot == 0 and (np.diff(table.sold) * np.diff(table.prices)).any():
-        raise not_covered("fares with a price that rises between rows", "list the booking limits as steps")
-    points, listed = _rows(table, end), table.sold[-1] + (table.lot or 0)
-    if end > listed * (1 + 10 * _BESIDE):
-        points = np.r_[points, _tail(table, ratio, listed, end)]
-    if states.open_end:
-        points = np.r_[points, [[points[-1, 0], posted(np.array([2 * end + 1]))[0]]]]
-    points[:, 1] = np.maximum.accumulate(points[:, 1])
-    return without_flat_middles(points), states.open_end
+def _booking_limits(points: Floats, fares: Floats) -> Floats:
+    """Where only fares occur, a price that rises between them sells what these steps do."""
+    amounts, prices = points.T
+    fares = fares[: np.searchsorted(fares, prices[-1]) + 1]
+    limits = np.interp(fares, prices, amounts)
+    return np.column_stack([np.r_[0, limits[:-1]], fares, limits, fares]).reshape(-1, 2)
 
 
 def _rows(table: PriceTable, end: float) -> Floats:
@@ -52,9 +53,7 @@ def _rows(table: PriceTable, end: float) -> Floats:
         kept = int(np.searchsorted(table.sold, end))
         last = np.interp(end, table.sold[: kept + 1], table.prices[: kept + 1])
         return np.r_[np.column_stack([table.sold, table.prices])[:kept], [[end, last]]]
-    starts = (
-        table.sold if table.lot is None else table.lot * every_copy(np.sign, math.ceil(end / table.lot))[:, 0]
-    )
+    starts = table.sold if table.lot is None else table.lot * every_copy(math.ceil(end / table.lot))
     starts = starts[: max(np.searchsorted(starts, end), 1)]
     prices = table.prices[: len(starts)] if table.lot is None else np.interp(starts, table.sold, table.prices)
     return np.column_stack([starts, prices, np.r_[starts[1:], end], prices]).reshape(-1, 2)

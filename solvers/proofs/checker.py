@@ -21,11 +21,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal, InvalidOperation
-from functools import reduce
+from functools import cache, reduce
 from itertools import accumulate, pairwise, product
+from pathlib import Path
 from typing import Any, NamedTuple
 
 FORMAT = "pricebench-proof/1"
+KEYS = "claim lower upper problem evidence format"
 #: Limits on the work that a proof can ask for. None of them can turn a false claim into a true one.
 MOST_COPIES, MOST_BOXES, MOST_TERMS, MOST_AREAS = 100_000, 1000, 300, 200_000
 
@@ -41,10 +43,8 @@ def require(condition: object, otherwise: str) -> None:
 
 # Intervals. Their ends are decimals, so that 0.1 in a file is exact, and a tie is seen to be one.
 
-DIGITS = 50
-DOWN, UP = (
-    Context(DIGITS, way, -9999, 9999, traps=[InvalidOperation]) for way in (ROUND_FLOOR, ROUND_CEILING)
-)
+DOWN = Context(50, ROUND_FLOOR, -9999, 9999, traps=[InvalidOperation])
+UP = Context(50, ROUND_CEILING, -9999, 9999, traps=[InvalidOperation])
 NOUGHT, INFINITY = Decimal(0), Decimal("Infinity")
 
 
@@ -72,12 +72,9 @@ class Interval:
 
     def __mul__(self, other: Interval) -> Interval:
         """An infinite end stands for large real numbers, so 0 times it is 0."""
-        pairs = [
-            (x, y) if x and y else (NOUGHT, NOUGHT) for x in (self.lo, self.hi) for y in (other.lo, other.hi)
-        ]
-        return Interval(
-            min([DOWN.multiply(x, y) for x, y in pairs]), max([UP.multiply(x, y) for x, y in pairs])
-        )
+        pairs = [(x, y) for x in (self.lo, self.hi) for y in (other.lo, other.hi)]
+        low = min([DOWN.multiply(x, y) if x and y else NOUGHT for x, y in pairs])
+        return Interval(low, max([UP.multiply(x, y) if x and y else NOUGHT for x, y in pairs]))
 
     def __truediv__(self, other: Interval) -> Interval:
         if other.lo < 0 and other.hi <= 0:
@@ -112,14 +109,11 @@ class Interval:
         return Interval(low if exact[0] else DOWN.next_minus(low), high if exact[1] else UP.next_plus(high))
 
     def atan(self) -> Interval:
-        from mpmath import MPContext
+        """`decimal` has none. mpmath's is taken to 200 bits, and widened by far more than that."""
+        from mpmath.libmp import from_str, mpf_atan, to_str
 
-        context = MPContext()
-        context.dps = 2 * DIGITS
-        low, high = (
-            exactly(str(context.atan(context.mpf(float(x) if x.is_infinite() else str(x)))))
-            for x in (self.lo, self.hi)
-        )
+        ends = (from_str(str(end).replace("Infinity", "inf"), 200) for end in (self.lo, self.hi))
+        low, high = (exactly(to_str(mpf_atan(end, 200), 50)) for end in ends)
         return hull(low, high) * (ONE + hull(-TINY, TINY))
 
     def floor(self) -> Interval:
@@ -159,15 +153,13 @@ ANY = hull(-POSITIVE, POSITIVE)
 
 
 def number(data: Any) -> Interval:
-    require(isinstance(data, Decimal), f"{data!a:.40} is not a number")
-    require(data >= 0, f"{data} is negative")
+    require(isinstance(data, Decimal) and data >= 0, "a number of at least 0 is missing")
     require(abs(data.adjusted()) <= 400 and len(data.as_tuple().digits) <= 30, "a number has too many digits")
     return exactly(data)
 
 
 def listed(data: Any, length: int | None = None) -> list[Any]:
-    require(isinstance(data, list), f"{data!a:.40} is not a list")
-    require(length in (None, len(data)), f"a list has {len(data)} entries in place of {length}")
+    require(isinstance(data, list) and length in (None, len(data)), "a list is missing, or too long or short")
     return list(data)
 
 
@@ -182,25 +174,21 @@ def rising(data: Any, what: str) -> list[Interval]:
 
 
 def fields(data: Any, keys: str) -> list[Any]:
-    require(
-        isinstance(data, dict) and set(data) == set(keys.split()),
-        f"an object must have just the keys: {keys}",
-    )
+    require(isinstance(data, dict) and set(data) == set(keys.split()), f"an object needs the keys: {keys}")
     return [data[key] for key in keys.split()]
 
 
 def one_of(data: Any, keys: str) -> tuple[str, Any]:
-    sound = isinstance(data, dict) and len(data) == 1 and set(data) <= set(keys.split())
-    require(sound, f"an object must have one of the keys: {keys}")
+    require(isinstance(data, dict) and " ".join(data) in keys.split(), f"an object needs one key of: {keys}")
     return next(iter(data.items()))
 
 
 def flag(data: Any) -> bool:
-    require(isinstance(data, bool), f"{data!a:.40} is neither true nor false")
+    require(isinstance(data, bool), "true or false is missing")
     return bool(data)
 
 
-def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def unrepeated(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     require(len(dict(pairs)) == len(pairs), "an object has a key twice")
     return dict(pairs)
 
@@ -246,9 +234,8 @@ def minus(a: Tree, b: Tree) -> Tree:
 
 
 def parse(text: Any) -> Tree:
-    require(
-        isinstance(text, str) and re.fullmatch(r"[a-z0-9 .,()^*/+-]{1,2000}", text), "a formula is malformed"
-    )
+    """Python's parser gives the syntax, which is read and never run."""
+    require(isinstance(text, str) and re.fullmatch(r"[a-z\d .,()^*/+-]+", text, re.A), "it is no formula")
     source = text.strip().replace("^", "**")
 
     def build(syntax: ast.expr) -> Tree:
@@ -290,9 +277,8 @@ def derivative(tree: Tree) -> Tree:
         case ("*", a, b):
             return node("+", node("*", derivative(a), b), node("*", a, derivative(b)))
         case ("/", a, b):
-            return minus(
-                node("/", derivative(a), b), node("/", node("*", a, derivative(b)), node("^", b, TWO))
-            )
+            top = node("*", a, derivative(b))
+            return minus(node("/", derivative(a), b), node("/", top, node("^", b, TWO)))
         case ("max", a, b):
             return node("if", minus(a, b), derivative(a), derivative(b))
         case ("if", u, a, b):
@@ -300,17 +286,29 @@ def derivative(tree: Tree) -> Tree:
             return node("+", node("if", u, derivative(a), derivative(b)), jump)
         case ("^", u, power):
             outer = node("*", power, node("^", u, power - ONE))
+        case ("exp", u):
+            outer = tree
+        case ("ln", u):
+            outer = node("/", ONE, u)
+        case ("atan", u):
+            outer = node("/", ONE, node("+", ONE, node("^", u, TWO)))
         case (name, u):
-            atan = node("/", ONE, node("+", ONE, node("^", u, TWO)))
-            outer = {"exp": tree, "ln": node("/", ONE, u), "atan": atan, "floor": POSITIVE}.get(
-                name, ("*", tree, ANY)
-            )
+            outer = POSITIVE if name == "floor" else node("*", tree, ANY)
     return node("*", outer, derivative(u))
 
 
+def is_defined(tree: Tree, box: Interval) -> bool:
+    """Whether every part of a formula is finite on the box."""
+    parts = tree[1:] if isinstance(tree, tuple) else ()
+    return evaluate(tree, box).finite() and all(is_defined(part, box) for part in parts)
+
+
+#: The coefficient of each product of factors, which are given by their numbers.
+Polynomial = dict[tuple[int, ...], Interval]
+
+
 def as_fraction(tree: Tree) -> tuple[Tree, Tree]:
-    """A numerator and a denominator, multiplied out, so that terms cancel: 1/(1+y) − y/(1+y)² has no minus left."""
-    Polynomial = dict[tuple[int, ...], Interval]
+    """A numerator and a denominator, multiplied out. In 1/(1+y) − y/(1+y)², that cancels the minus."""
     factors: list[Tree] = []
     one: Polynomial = {(): ONE}
 
@@ -383,9 +381,7 @@ class MarginalTable(Polyline):
 
     def __init__(self, data: Any) -> None:
         super().__init__(data)
-        require(
-            len(self.points) > 1 and self.points[-2][0] < self.end, "a cost's last line must have a width"
-        )
+        require(len(self.points) > 1 and self.points[-2][0] < self.end, "a table's last line is upright")
         areas = ((y - x) * (p + q) * HALF for (x, p), (y, q) in pairwise(self.points))
         self.totals = list(accumulate(areas, initial=ZERO))
 
@@ -435,16 +431,15 @@ class CostFormula:
         self.areas += 1
         require(self.areas <= MOST_AREAS, "the marginal cost takes too long to integrate")
         width, box = b - a, hull(a, b)
-        for enclosure in (
-            lambda: (
-                evaluate(self.rate, (a + b) * HALF) + evaluate(self.third, box) * width**TWO / exactly(24)
-            ),
-            lambda: evaluate(self.rate, box),
-        ):
-            with suppress(ArithmeticError):
-                area = width * enclosure()
-                if (area - area).hi <= allowed:
-                    return area
+        with suppress(ArithmeticError):
+            remainder = evaluate(self.third, box) * width * width / exactly(24)
+            area = width * (evaluate(self.rate, (a + b) * HALF) + remainder)
+            if (area - area).hi <= allowed:
+                return area
+        with suppress(ArithmeticError):
+            area = width * evaluate(self.rate, box)
+            if (area - area).hi <= allowed:
+                return area
         return self.area(a, middle(a, b), allowed) + self.area(middle(a, b), b, allowed)
 
     def slope(self, y: Interval) -> Interval:
@@ -456,16 +451,16 @@ class CostFormula:
         return evaluate(self.rate, hull(self.reached, ENDLESS))
 
     def assumptions(self, supply: Interval) -> list[str]:
-        """Show that f″ ≥ 0 on ever smaller boxes. Those that are left must be assumed."""
+        """Show that f″ ≥ 0 on ever smaller boxes. What is left must be assumed."""
         reached, forms = self.reached, [(self.bend, ONE)]
         with suppress(ArithmeticError):
             forms.append(as_fraction(self.bend))
         boxes = deque(hull(a, b) for a, b in pairwise([self.start, reached, supply]) if a < b)
         for _ in range(MOST_BOXES):
             if not boxes:
-                return []
+                break
             box = boxes.popleft()
-            if any(self.is_convex(box, *form, must_be_finite=box <= reached) for form in forms):
+            if any(self.is_convex(box, *form, was_used=box <= reached) for form in forms):
                 continue
             a, b = exactly(box.lo), exactly(box.hi)
             cut = middle(a, b if b.finite() else exactly(8) * (a + ONE))
@@ -473,18 +468,17 @@ class CostFormula:
                 falls = self.slope(cut) < self.slope(a) or (b < supply and self.slope(b) < self.slope(cut))
                 require(not falls, f"{self.text} is not convex near {cut.lo:.6g}")
             boxes += [hull(a, cut), hull(cut, b)]
-        left = reduce(hull, boxes, boxes[0] if boxes else ZERO)
-        ends = f"from {shortened(left.lo, DOWN, 7)} to {shortened(left.hi, UP, 7)}"
-        return [f"the cost is convex {ends} ({self.kind} {self.text})"] if boxes else []
+        if not boxes:
+            return []
+        low, high = shortened(reduce(hull, boxes), 7)
+        return [f"the cost is convex from {low} to {high} ({self.kind} {self.text})"]
 
-    def is_convex(self, box: Interval, top: Tree, bottom: Tree, must_be_finite: bool) -> bool:
-        """A cost is infinite from its first pole on, so a pole matters only among the amounts that were used."""
+    def is_convex(self, box: Interval, top: Tree, bottom: Tree, was_used: bool) -> bool:
+        """A cost ends where its formula is first undefined, which must not be among the amounts that were used."""
         with suppress(ArithmeticError):
             divisor = evaluate(bottom, box)
-            sound = (divisor > ZERO or divisor < ZERO) and (
-                evaluate(self.given, box).finite() or not must_be_finite
-            )
-            return sound and evaluate(top, box) / divisor >= ZERO
+            if (divisor > ZERO or divisor < ZERO) and (not was_used or is_defined(self.given, box)):
+                return evaluate(top, box) / divisor >= ZERO
         return False
 
 
@@ -492,7 +486,8 @@ class WholeCopies:
     """A term made linear between whole amounts."""
 
     def __init__(self, term: Any) -> None:
-        self.total, self.steepest, self.assumptions = term.value, term.steepest, term.assumptions
+        self.total, self.steepest = cache(term.value), term.steepest
+        self.assumptions = lambda supply: term.assumptions(-(-supply).floor())
 
     def value(self, y: Interval) -> Interval:
         whole = y.floor()
@@ -517,6 +512,7 @@ class Cost:
         require(self.amounts[:1] == [ZERO], "the amounts must start at 0")
         self.values = [self.value(y) for y in self.amounts]
         self.slopes = [self.slope(y) for y in self.amounts]
+        self.ends = [*self.amounts[1:], self.supply]
 
     def value(self, y: Interval) -> Interval:
         require(y <= self.supply, f"the amount {y.lo} is above the supply")
@@ -535,12 +531,13 @@ class Cost:
     def conjugate(self, price: Interval) -> Interval:
         """Theorem 1: f*(p), the most profit at a fixed price."""
         i, j = self.around(price)
-        profits = [price * self.amounts[k] - self.values[k] for k in (i, j) if k < len(self.amounts)]
-        width = (
-            (self.amounts[j] if j < len(self.amounts) else self.supply) - self.amounts[i] if j > i else ZERO
-        )
-        most = profits[0] + larger(price - self.slopes[i], ZERO) * width
-        return Interval(max(profit.lo for profit in profits), most.hi)
+        least, most = ZERO, ZERO
+        for k in range(i, min(max(i, j) + 1, len(self.amounts))):
+            profit = price * self.amounts[k] - self.values[k]
+            width = self.ends[k] - self.amounts[k] if k < j else ZERO
+            least = larger(least, profit)
+            most = larger(most, profit + larger(price - self.slopes[k], ZERO) * width)
+        return Interval(least.lo, most.hi)
 
     def assumptions(self) -> list[str]:
         return [line for term in self.terms for line in term.assumptions(self.supply)]
@@ -550,8 +547,14 @@ class Cost:
 
 
 class State(NamedTuple):
-    """A seller has this `profit`, and turns away the value `refused`. She sold the amount `late` at `value`."""
+    """A seller has `sold` so much for this `profit`, and posts this `price`.
 
+    It turns away buyers up to the value `refused`, and those who pay it have at least `value`. With fares, the
+    amount `late` has been sold at that value.
+    """
+
+    sold: Interval
+    price: Interval
     profit: Interval
     refused: Interval
     value: Interval
@@ -578,9 +581,7 @@ class Item:
         if not self.fares:
             return larger(price, self.low), larger(price, self.low)
         at = bisect_left(self.fares, price.hi, key=lambda fare: fare.lo)
-        require(
-            at < len(self.fares) and (at == 0 or self.fares[at - 1] < price), "a price is in no fare class"
-        )
+        require(at < len(self.fares) and (not at or self.fares[at - 1] < price), "a price has no fare")
         return self.fares[max(at - 1, 0)], self.fares[at]
 
     def allows(self, value: Interval) -> bool:
@@ -615,58 +616,66 @@ def stretches(item: Item, curve: Polyline, cuts: list[Interval]) -> Iterator[tup
         yield start, end, curve.height(start), curve.height(end, curve.line(start))
 
 
+def sales(item: Item, parts: list[tuple[Interval, ...]]) -> Iterator[tuple[State, State]]:
+    """The states at both ends of each stretch that buyers can reach, if each has the least value that pays."""
+    revenue = profit = late = fare = ZERO
+    for start, end, first, last in parts:
+        if item.high < first:
+            return
+        (refused, value), (last_refused, last_value) = item.buyers(first), item.buyers(last)
+        before = State(start, first, profit, refused, value, late if value == fare else ZERO)
+        if item.fares:
+            require(value == last_value, "a price passes a fare within a stretch")
+            paid, fare, late = value, value, before.late + (end - start)
+        else:
+            paid = hull(larger((first + last) * HALF, item.low), (value + last_value) * HALF)
+        revenue += paid * (end - start)
+        profit = revenue - item.cost.value(end)
+        yield before, State(end, last, profit, last_refused, last_value, late)
+
+
+def ratio_at_most(item: Item, state: State, dual: Interval, sag: Interval = ZERO) -> Interval:
+    """Theorem 2, for a `dual` price from `refused` to `value`."""
+    return item.ratio(item.cost.conjugate(dual) + (state.value - dual) * state.late, state.profit - sag)
+
+
+def ratio_along(item: Item, before: State, after: State) -> Interval:
+    """Along a stretch the dual's bound is convex, and the revenue is at most `sag` below its chord."""
+    if item.fares:
+        slope = exactly(item.cost.slope(middle(before.late, after.late)).lo)
+        dual = smaller(larger(slope, before.refused), before.value)
+        return larger(ratio_at_most(item, before, dual), ratio_at_most(item, after, dual))
+    sag = (after.price - before.price) * (after.sold - before.sold) / exactly(8)
+    return larger(*(ratio_at_most(item, state, state.value, sag) for state in (before, after)))
+
+
 def ratio_of_prices(item: Item, rule: Any, cuts: Any) -> Interval:
     """Theorems 2 and 3: the ratio of a seller who posts these prices."""
     points, goes_on = fields(rule, "points goes_on")
-    cost, curve, closed = item.cost, Polyline(points), not flag(goes_on)
+    cost, curve = item.cost, Polyline(points)
+    endless = flag(goes_on) and curve.top <= item.high
     parts = list(stretches(item, curve, rising(cuts, "cuts")))
-    parts += [] if closed else [(curve.end, curve.end, curve.top, curve.top)]
-    least = most = ONE
-    sold = profit = revenue = opened = fare = ZERO
-    reachable = True
-    for start, end, first, last in parts:
-        if item.high < first:
-            closed = True
-            break
-        (refused, value), (last_refused, last_value) = item.buyers(first), item.buyers(last)
-        require(not item.fares or value == last_value, "a price passes a fare within a stretch")
-        opened, fare = opened if item.fares and value == fare else start, value
-        paid = (
-            value
-            if item.fares
-            else hull(larger((first + last) * HALF, item.low), (value + last_value) * HALF)
-        )
-        before = State(profit, refused, value, start - opened if item.fares else ZERO)
-        sold, revenue = end, revenue + paid * (end - start)
-        profit = revenue - cost.value(sold)
-        after = State(profit, last_refused, last_value, end - opened if item.fares else ZERO)
-        if not last <= item.low:
-            sag = ZERO if item.fares or item.whole else (last - first) * (end - start) / exactly(8)
-            most = larger(most, worst_between(item, before, after, sag))
-        if item.low < first and reachable:
-            least = larger(least, item.ratio(item.optimum_at_least(*before[1:]), before.profit))
-        reachable = reachable and last <= item.high
-    if closed:
-        final = item.ratio(cost.conjugate(item.high), profit)
-        least, most = larger(least, final if reachable else ONE), larger(most, final)
+    if endless:
+        parts.append((curve.end, curve.end, curve.top, curve.top))
+    # Buyers whom the first price turns away do not count if they are not worth serving.
+    refused, value = item.buyers(smaller(curve.points[0][1], item.high))
+    low = value if refused <= cost.slopes[0] else item.low
+    least, most, after = ONE, ONE, State(*[ZERO] * 6)
+    for before, after in sales(item, parts):
+        if not after.price <= low:
+            most = larger(most, ratio_along(item, before, after))
+        if low < before.price <= item.high:
+            optimum = item.optimum_at_least(before.refused, before.value, before.late)
+            least = larger(least, item.ratio(optimum, before.profit))
+    if endless:
+        steepest = exactly(sum((term.steepest() for term in cost.terms), ZERO).hi)
+        require(cost.supply == ENDLESS and steepest <= after.value, "the cost passes the last price")
+        if not after.price <= low:
+            most = larger(most, ratio_at_most(item, after, larger(steepest, after.refused)))
     else:
-        steepest = sum((term.steepest() for term in cost.terms), ZERO)
-        require(
-            cost.supply == ENDLESS and steepest <= fare, "the last price cannot go on: the cost passes it"
-        )
+        sold_out = item.ratio(cost.conjugate(item.high), after.profit)
+        least, most = larger(least, sold_out if after.price <= item.high else ONE), larger(most, sold_out)
     return Interval(least.lo, most.hi)
-
-
-def worst_between(item: Item, before: State, after: State, sag: Interval) -> Interval:
-    """The dual's bound on the optimum is convex along a stretch, and the profit less `sag` is concave."""
-    duals = [before.value, after.value]
-    if item.fares:
-        slope = item.cost.slope(middle(before.late, after.late))
-        duals = [smaller(larger(exactly(slope.lo), before.refused), before.value)] * 2
-    optima = [
-        item.cost.conjugate(d) + (s.value - d) * s.late for d, s in zip(duals, (before, after), strict=True)
-    ]
-    return larger(item.ratio(optima[0], before.profit - sag), item.ratio(optima[1], after.profit - sag))
 
 
 def forced_by_staircase(item: Item, data: Any) -> Interval:
@@ -734,15 +743,14 @@ def check_optimum(problem: Any, evidence: Any) -> tuple[Interval, list[Cost]]:
     prices: dict[str, Interval] = {}
     primal = dual = ZERO
     with step("the items"):
-        for group, amounts, rows in zip(
-            groups, listed(grids, len(groups)), listed(items, len(groups)), strict=True
-        ):
+        for group, amounts, rows in zip(groups, listed(grids), listed(items), strict=True):
             names, cost = fields(group, "names cost")
             costs.append(Cost(cost, amounts))
             for name, row in zip(listed(names), listed(rows, len(names)), strict=True):
                 require(isinstance(name, str) and name not in made, "each item needs a name of its own")
                 made[name], prices[name] = numbers(row, 2)
-                primal, dual = primal - costs[-1].value(made[name]), dual + costs[-1].conjugate(prices[name])
+                primal -= costs[-1].value(made[name])
+                dual += costs[-1].conjugate(prices[name])
     with step("the allocation"):
         used = dict.fromkeys(made, ZERO)
         for bids, granted in zip(buyers, listed(allocation, len(buyers)), strict=True):
@@ -763,9 +771,7 @@ def check_buyer(
         cap, parts = fields(bid, "cap parts")
         shares, gain = numbers(listed_shares, len(listed(parts))), ZERO
         for (value, bundle), share in zip((listed(part, 2) for part in parts), shares, strict=True):
-            require(
-                isinstance(bundle, dict) and bundle.keys() <= prices.keys(), "a bid is for an unknown item"
-            )
+            require(isinstance(bundle, dict) and bundle.keys() <= prices.keys(), "an item is unknown")
             require(share <= number(cap), "a share is above its cap")
             surplus, worth = number(value), worth + share * number(value)
             for name, amount in bundle.items():
@@ -817,8 +823,9 @@ def step(name: str) -> Iterator[None]:
         raise StepError(f"{name}: it is too large, or nested too deeply") from None
 
 
-def shortened(bound: Decimal, way: Context, digits: int = 12) -> Decimal:
-    return Context(digits, way.rounding, traps=[]).plus(bound) if bound else NOUGHT
+def shortened(bounds: Interval, digits: int) -> tuple[Decimal, Decimal]:
+    down, up = (Context(digits, way, -9999, 9999, traps=[]) for way in (ROUND_FLOOR, ROUND_CEILING))
+    return down.plus(bounds.lo).copy_abs(), up.plus(bounds.hi).copy_abs()
 
 
 def described(data: Any) -> str:
@@ -833,21 +840,17 @@ def described(data: Any) -> str:
 def check(text: str | bytes) -> Verdict:
     try:
         with step("reading"):
-            proof = json.loads(
-                text, parse_float=Decimal, parse_int=Decimal, object_pairs_hook=without_repeats
-            )
+            proof = json.loads(text, parse_float=Decimal, parse_int=Decimal, object_pairs_hook=unrepeated)
             require(isinstance(proof, dict) and proof.get("format") == FORMAT, f"the format is not {FORMAT}")
-            _, claim, lower, upper, problem, evidence = fields(
-                proof, "format claim lower upper problem evidence"
-            )
+            claim, low, high, problem, evidence, _ = fields(proof, KEYS)
             require(claim in list(CLAIMS), f"the claim must be one of: {', '.join(CLAIMS)}")
-            lower, upper = number(lower).lo, number(upper).hi
+            lower, upper = number(low).lo, number(high).hi
             found, costs = CLAIMS[claim](problem, evidence)
         with step("convexity"):
             assumes = tuple(line for cost in costs for line in cost.assumptions())
     except StepError as error:
         return Verdict(str(error))
-    least, most = shortened(found.lo, DOWN), shortened(found.hi, UP)
+    least, most = shortened(found, 12)
     failure = None
     if found.lo < lower:
         failure = f"the lower bound: the evidence gives only {least}, and {lower} is claimed"
@@ -859,13 +862,12 @@ def check(text: str | bytes) -> Verdict:
 
 
 def main(arguments: list[str]) -> int:
-    if len(arguments) != 1:
+    if len(arguments) != 1 or not Path(arguments[0]).is_file():
         print("usage: python check.py FILE", file=sys.stderr)
         return 2
-    with open(arguments[0], "rb") as file:
-        verdict = check(file.read())
+    verdict = check(Path(arguments[0]).read_bytes())
     if verdict.failure is not None:
-        print(f"NOT verified. The step that failed is {verdict.failure!a}")
+        print(f"NOT verified. It failed at {verdict.failure}")
         return 1
     print(f"Verified: {verdict.lower} <= {verdict.claim} <= {verdict.upper}")
     print(f"The problem: {verdict.problem}")
