@@ -61,18 +61,22 @@ def ratios_before(grid: StateGrid, states: States, beta: float, first: int) -> F
     top = min(edge * 2**_OVERLAP, states.amounts[-1])
     amounts = top / _ladder(1, top * LARGEST)[::-1]
     try:
-        prices = np.clip(grid.schedule(amounts), *grid.values)
+        posted, margins, credits, _, prices = grid.sample(amounts)
     except InputError:
         return _LOST
-    margins, rises = prices - cost.marginal(amounts), prices - cost.marginal(0.0)
+    rises = prices - cost.marginal(0.0)
     wanted = cost.amount(prices, least=True)
     readable = (rises > _READABLE * prices) & (np.minimum(rises, wanted) > 1 / LARGEST) | (amounts >= edge)
     # Each area starts as the same share of its bounding rectangle that it is at the top.
     rectangles = np.log([margins, rises]) + np.log([amounts, wanted])
     money = np.log([np.interp(top, states.amounts, money) for money in (states.profits, states.optima)])
     start = rectangles[:, np.argmax(readable)] + np.clip(np.nan_to_num(money - rectangles[:, -1]), -5, 0)
-    amounts = amounts[readable]
-    rough = _rough_ratios(grid, amounts, prices[readable], margins[readable], start, beta)
+    amounts, margins = amounts[readable], margins[readable]
+    rough = _rough_ratios(grid, amounts, prices[readable], margins, start, beta)
+    if grid.charging.bonus is not None:
+        rough[posted[readable] <= grid.values.low] = 0
+    if grid.charging.credits_utility:
+        rough += credits[readable] / (margins + beta / amounts)
     return _matched(rough, amounts, states, beta, edge, top)[amounts <= edge * 2]
 
 

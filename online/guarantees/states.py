@@ -142,9 +142,9 @@ class StateGrid:
         """Sampled until the profit is exact to about 1e-7, and most closely near the supremum at this β."""
         before, end, open_end = self._reach()
         positions = self._grid(before, end)
-        samples = self._sample(positions)
+        samples = self.sample(positions)
         middles = self._middles(positions[:-1], positions[1:])
-        between = self._sample(middles)
+        between = self.sample(middles)
         for _ in range(_MOST_ROUNDS):
             profits, rough_profit = self._sums(positions, samples[_MARGIN], middles, between[_MARGIN])
             credits, rough_credit = self._sums(positions, samples[_CREDIT], middles, between[_CREDIT])
@@ -161,9 +161,9 @@ class StateGrid:
             positions = np.insert(positions, at + 1, middles[at])
             samples = np.insert(samples, at + 1, between[:, at], axis=1)
             middles[at] = left
-            between[:, at] = self._sample(left)
+            between[:, at] = self.sample(left)
             middles = np.insert(middles, at + 1, right)
-            between = np.insert(between, at + 1, self._sample(right), axis=1)
+            between = np.insert(between, at + 1, self.sample(right), axis=1)
         return states
 
     @property
@@ -199,7 +199,7 @@ class StateGrid:
 
     def _past_floats(self, positions: Floats) -> Flags:
         """Where money overflows, or the price and the marginal cost have both all but reached sup f′."""
-        amounts, samples = positions * self._step, self._sample(positions)
+        amounts, samples = positions * self._step, self.sample(positions)
         prices, optima = np.nan_to_num(samples[[_PRICE, _OPTIMUM]], posinf=0)
         overflows = np.maximum(optima, prices * amounts) > _MOST_MONEY
         ceiling = highest_marginal(self.cost)
@@ -226,7 +226,7 @@ class StateGrid:
     def _middles(self, low: Floats, high: Floats) -> Floats:
         return (low + high) / 2 if self.lot is None else np.floor((low + high) / 2)
 
-    def _sample(self, positions: Floats) -> Floats:
+    def sample(self, positions: Floats) -> Floats:
         """Rows: the posted price, the margin and the dual's credit on a sale, f*, and the price in it."""
         amounts, charging = positions * self._step, self.charging
         low, high = self.values
@@ -317,9 +317,11 @@ def _promising(states: States, divisible: Flags, beta: float) -> Flags:
     room = np.minimum(states.profits[:-1], states.profits[1:]) + beta
     bounds = np.where(room > 0, states.optima[1:] / room, math.inf)
     bounds[~divisible | states.served[1:] | states.blurred[1:] | (states.optima[1:] == 0)] = 0
-    # An interval that holds a jump keeps its bound as it is halved; the best state's own always stay in.
+    # An interval that holds a jump keeps its bound as it is halved. Those beside the best state, and the one
+    # in which the first buyer is turned away, always stay in.
     chosen = np.zeros(len(bounds), dtype=bool)
     chosen[np.argsort(-bounds, kind="stable")[:_SPLIT_AT_ONCE]] = True
+    chosen |= states.served[:-1]
     at = int(np.argmax(ratios))
     chosen[max(at - 1, 0) : at + 1] = True
     return chosen & (bounds > ratios.max() * (1 + _RATIO_TOLERANCE))
