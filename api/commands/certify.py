@@ -16,14 +16,13 @@ from pricebench.commands.inputs import (
     promise,
 )
 from pricebench.formulations.files.markets import write_market
-from pricebench.formulations.markets.ranges import whole_seed
+from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import write_table
 from pricebench.online.adversaries.proving import write_table_proof
 from pricebench.online.adversaries.rule_ratio import RuleRatio, certify_rule
 from pricebench.online.adversaries.searched_ratio import AttackedRatio, attack_rule
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.base import ItemSetting
 from pricebench.online.rules.table import PriceTable
 from pricebench.solvers.proofs.writing import not_covered
 
@@ -122,7 +121,7 @@ def certify(
             f"{made.name} has no fixed price for each amount sold, so no α–β curve: leave out --curve"
         )
     else:
-        ratio = attack_rule(made, setting, buyers, whole_seed(seed))
+        ratio = attack_rule(made, setting, buyers, seed)
     if worst_case is not None:
         write_market(ratio.worst_case, worst_case)
         if made.uses_values and ratio.setting.values is None:

@@ -10,6 +10,7 @@ import numpy as np
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import PricebenchError
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
@@ -17,7 +18,7 @@ from pricebench.online.adversaries.worst_case import worst_market
 from pricebench.online.guarantees.limits import MOST_ERROR, Limit, far_limit, supremum
 from pricebench.online.guarantees.states import SAME_RATIO, StateGrid, States
 from pricebench.online.guarantees.structural import matching_ratio
-from pricebench.online.rules.base import Claim, ItemSetting, PriceRule
+from pricebench.online.rules.base import Claim, PriceRule
 from pricebench.online.rules.optimal import answer
 from pricebench.solvers.ratio.growth import sampling_error
 

@@ -14,10 +14,12 @@ import numpy as np
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.item import ItemSetting
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.support.results import LowerBound, UpperBound
 from pricebench.online.adversaries.streams import JUST_BELOW, stream, stream_optimum
-from pricebench.online.rules.base import ItemSetting, MarketSetting, Rule
+from pricebench.online.rules.base import Rule
 from pricebench.online.scoring.experiment import interval, welfare_ratio
 from pricebench.online.simulation.offers import offer_of
 from pricebench.online.simulation.runs import simulate

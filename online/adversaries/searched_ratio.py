@@ -3,17 +3,22 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from numbers import Integral
+
+import numpy as np
 
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.item import ItemSetting
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats
-from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
+from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
 from pricebench.online.adversaries.search import TRIAL_DRAWS, AdversarialSearch, MeanRatio, Play
-from pricebench.online.guarantees.guarantee import live_guarantee
-from pricebench.online.rules.base import ItemSetting, MarketSetting, Rule
+from pricebench.online.guarantees.bidders import Bidders
+from pricebench.online.guarantees.guarantee import checked
+from pricebench.online.guarantees.structural import Lemma
+from pricebench.online.rules.base import Rule
 
 #: A divisible item is cut into so many lots, which moves a ratio by about 1%.
 _LOTS = 200
@@ -134,7 +139,9 @@ def attack_rule(rule: Rule, setting: ItemSetting, buyers: int | None = None, see
     if rule.sees_future:
         raise NotApplicableError(f"{rule.name} sees the future, so no adversary can play against it")
     market_setting = _market_setting(setting, buyers, seed)
-    guarantee = live_guarantee(rule, market_setting, market_setting.lot or 1.0)
+    item = market_setting.settings[0]
+    bidders = Bidders(item.required_values("an attack"), "separate", np.zeros(1), np.full(1, math.inf))
+    guarantee = checked(rule.promise(Lemma(market_setting, bidders)))
     proven = guarantee.reason is None and guarantee.caveat is None and setting.beta in (None, guarantee.beta)
     beta = float((guarantee.beta if proven else setting.beta) or 0)
     search = AdversarialSearch(rule, market_setting, beta)
@@ -148,7 +155,7 @@ def attack_rule(rule: Rule, setting: ItemSetting, buyers: int | None = None, see
         beta=beta,
         worst_case=search.market(worst),
         ratios={play.name: ratio for ratio, play in found},
-        setting=market_setting.settings[0],
+        setting=item,
         integral=setting.lot is not None,
         estimate=estimate,
         play=worst,
@@ -166,7 +173,11 @@ def _market_setting(setting: ItemSetting, buyers: int | None, seed: int) -> Mark
     lot = setting.lot or (wanted / _LOTS if 0 < wanted < math.inf else 1.0)
     if buyers is None:
         buyers = round(min(max(_BUYERS_A_COPY * wanted / lot, _FEWEST_BUYERS), _MOST_BUYERS))
-    elif isinstance(buyers, bool) or not isinstance(buyers, Integral) or buyers < 1:
-        raise InputError(f"the number of buyers must be a whole number of at least 1, not {buyers!r}")
-    costs = ItemCosts((setting.own_cost,))
-    return MarketSetting(("item",), costs, lot, values, setting.beta, buyers, seed).salvaged(setting.salvage)
+    told = {
+        "values": values,
+        "beta": setting.beta,
+        "buyers": buyers,
+        "seed": seed,
+        "salvage": setting.salvage,
+    }
+    return MarketSetting.stated(("item",), ItemCosts((setting.own_cost,)), lot, told)

@@ -6,9 +6,9 @@ from dataclasses import asdict, astuple, dataclass
 
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.costs.matching import matching_linear, matching_logarithmic, matching_polynomial
+from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.results import Result, Rows, Summary, Table
 from pricebench.online.adversaries.rule_ratio import certify_rule
-from pricebench.online.rules.base import ItemSetting
 from pricebench.online.rules.scaled_index import ScaledIndex
 from pricebench.online.rules.theorems import best_general_bound
 from pricebench.online.rules.twice_the_index import TwiceTheIndex

@@ -8,10 +8,11 @@ import numpy as np
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.errors import SolveError, notify
 from pricebench.online.adversaries.streams import JUST_BELOW, MOST_BUYERS, stream, stream_optimum
 from pricebench.online.guarantees.states import SAME_RATIO, States
-from pricebench.online.rules.base import ItemSetting, PriceRule
+from pricebench.online.rules.base import PriceRule
 from pricebench.online.scoring.experiment import welfare_ratio
 from pricebench.online.simulation.kernel import TIE
 from pricebench.online.simulation.pricing import FixedPricing

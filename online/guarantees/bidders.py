@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange, hull
@@ -23,8 +24,8 @@ class Bidders:
     """`values` holds every bid. Each array has an entry for each item.
 
     A bid can face the price that lies the amount `ahead` further on, and all bids together ask for
-    `demand`. Buyers who are `eager` buy at zero utility. Those who may fill their only bid in part
-    `stop_short`, where a rising price passes their value.
+    `demand`. Buyers who are `eager` buy at zero utility. Those who may fill their bids in part, and
+    whose bids share no item, `stop_short` where a rising price passes their value.
     """
 
     values: ValueRange
@@ -41,7 +42,7 @@ def bidders_of(market: Market, values: ValueRange, ties: str) -> Bidders:
     eager = ties == "buy"
     if kind == "separate" and not eager:
         kind = "unit demand"
-    stop_short = market.divisible and bool((np.diff(market.starts) <= 1).all())
+    stop_short = market.divisible and not _bids_compete(market)
     return Bidders(values, kind, _ahead(market), market.demand, eager, stop_short)
 
 
@@ -127,9 +128,26 @@ def _kind(market: Market, values: ValueRange) -> Kind:
     return "separate" if one_bid else "unit demand"
 
 
+def _bids_compete(market: Market) -> bool:
+    """Whether a buyer has two bids that share an item, or a clause beside another bid."""
+    alone = np.diff(market.starts)[market.owners] == 1
+    if market.clauses is not None and (market.clauses & ~alone).any():
+        return True
+    return not alone.all() and _by_buyer(market, np.ones(market.n_bids)).nnz < market.bundles.nnz
+
+
+def _by_buyer(market: Market, shares: Floats) -> csr_array:
+    """The copies of each item in these shares of all of a buyer's bids."""
+    owned = csr_array((shares, np.arange(market.n_bids), market.starts), (market.n_buyers, market.n_bids))
+    return owned @ market.bundles
+
+
 def _ahead(market: Market) -> Floats:
     largest = np.zeros(market.n_items)
-    if market.single_copies:
+    if market.caps is not None:
+        wanted = _by_buyer(market, market.caps)
+        np.maximum.at(largest, wanted.indices, wanted.data)
+    elif market.single_copies:
         largest[market.demand > 0] = 1
     else:
         np.maximum.at(largest, market.bundles.indices, market.bundles.data)

@@ -4,16 +4,12 @@ import math
 from collections import defaultdict
 from dataclasses import dataclass
 
-import numpy as np
-
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.formulations.support.results import UpperBound
 from pricebench.formulations.support.tolerances import is_vacuous
-from pricebench.online.guarantees.bidders import Bidders, Kind
-from pricebench.online.guarantees.structural import Lemma
-from pricebench.online.rules.base import Claim, MarketSetting, Rule
+from pricebench.online.rules.base import Claim, Rule
 
 #: A run may miss its bound by this share, which is the rounding of sums and of the states' profits.
 _ROUNDING = 1e-8
@@ -65,19 +61,6 @@ def checked(claim: Claim, welfare: float | None = None, optimum: float = math.in
     vacuous = is_vacuous(1 / claim.alpha, 1.0) if math.isinf(optimum) else is_vacuous(bound, optimum)
     alpha, beta = UpperBound(claim.alpha), UpperBound(claim.beta)
     return Guarantee(source, alpha, beta, holds, None, vacuous, claim.caveat, claim.note)
-
-
-def live_guarantee(
-    rule: Rule, market_setting: MarketSetting, largest: float = 0.0, ties: str = "buy"
-) -> Guarantee:
-    """What a rule promises to any buyers in the range who ask for at most the `largest` amount of an item."""
-    count = len(market_setting.items)
-    ahead = max(largest - (market_setting.lot or 0), 0.0)
-    separate = count == 1 and not ahead and ties == "buy"
-    kind: Kind = "separate" if separate else "bundles"
-    values = market_setting.values or ValueRange(0.0, math.inf)
-    bidders = Bidders(values, kind, np.full(count, ahead), np.full(count, math.inf))
-    return checked(rule.promise(Lemma(market_setting, bidders)))
 
 
 def published(rule: Rule, market: Market, market_setting: MarketSetting, in_range: bool) -> list[Claim]:

@@ -12,9 +12,10 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.errors import InputError
-from pricebench.online.rules.base import ItemSetting, PriceRule
+from pricebench.online.rules.base import PriceRule
 from pricebench.online.simulation.pricing import Schedule
 from pricebench.solvers.ratio.problem import highest_marginal
 

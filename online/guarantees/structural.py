@@ -11,6 +11,8 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange
+from pricebench.formulations.settings.item import ItemSetting
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.results import UpperBound
 from pricebench.formulations.support.tolerances import is_vacuous
@@ -25,7 +27,7 @@ from pricebench.online.guarantees.states import (
     StateGrid,
     greedy,
 )
-from pricebench.online.rules.base import Claim, ItemSetting, MarketSetting, PriceRule
+from pricebench.online.rules.base import Claim, PriceRule
 
 LIMITED = "for no more demand than this market has"
 #: Where z(L) is this many times the market's demand, the β that covers f*(L) would leave nothing to check.
