@@ -42,3 +42,7 @@ class AtCost(Markup):
     name = "at-cost"
 
     factor: float = 1.0
+
+
+#: The one that other rules build on, so that they share its schedules.
+AT_COST = AtCost()

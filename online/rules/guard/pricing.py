@@ -12,7 +12,7 @@ from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.online.rules.guard.limits import Plans, hold, serve_guarded
 from pricebench.online.rules.guard.reserves import Reserves
-from pricebench.online.rules.markup import AtCost
+from pricebench.online.rules.markup import AT_COST
 from pricebench.online.simulation.kernel import Ledger, Queue
 from pricebench.online.simulation.price_arrays import Floors, PriceArrays
 from pricebench.online.simulation.price_cache import BidSize, PriceCache
@@ -49,7 +49,7 @@ class GuardedPricing(Pricing):
         self.plans = plans
         self.revenue = np.zeros(len(setting.items))
         self.interventions = 0
-        self._costs = PriceCache(AtCost().schedules(setting))
+        self._costs = PriceCache(AT_COST.schedules(setting))
 
     def compiled_for(self, divisible: bool) -> PostedPricing | None:
         """A divisible bid's share is searched for outside the loop, since a held charge has no slope of its own."""

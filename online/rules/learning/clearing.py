@@ -15,7 +15,7 @@ from pricebench.online.simulation.pricing import SalesState
 
 #: A buyer's demand fades over the last so much of her value. Prices thus stay just below many equal
 #: bids, and not on or above them, where all of them might leave.
-FADE = 0.02
+FADE = 0.01
 #: Rounds of descent from the last prices, and from none. Twice as many gain under 0.1% of the welfare.
 _ROUNDS, _ROUNDS_FROM_COLD = 30, 80
 #: A step grows while the price keeps its direction, and shrinks when it turns. These are Rprop's usual factors.
@@ -26,10 +26,17 @@ _FIRST_STEP = 0.1 * 2**0.5
 _SETTLED = 1e-9
 #: Whole bids often add up to just a kink or the supply. This share puts them past it, whatever the rounding.
 _PAST = 1e-9
+#: The tail of the values is estimated from so many of the highest.
+_TAIL = 6
 
 
-def clearing_prices(sample: Sample, scale: float, sales: SalesState, last: Floats | None = None) -> Floats:
-    """Prices for one of `sales.copies`, if each buyer of the sample comes `scale` times. 0 means at cost."""
+def clearing_prices(
+    sample: Sample, scale: float, sales: SalesState, last: Floats | None = None, unseen: float = 0.0
+) -> Floats:
+    """Prices for one of `sales.copies`, if each buyer of the sample comes `scale` times. 0 means at cost.
+
+    Where the price turns bids away, the share `unseen` of a usual bid is added to the sample's demand.
+    """
     costs, unit, sold = sales.costs, sales.unit, sales.sold
     supply = sales.paid.supply
     typical = sample.typical_prices
@@ -40,7 +47,9 @@ def clearing_prices(sample: Sample, scale: float, sales: SalesState, last: Float
     directions = np.zeros(len(prices))
     demand = _SampleDemand(sample)
     for _ in range(_ROUNDS_FROM_COLD if last is None else _ROUNDS):
-        needed = (sold + scale * unit * demand.at(prices)) * (1 + _PAST)
+        wanted = demand.at(prices)
+        wanted += unseen * (sample.sizes - wanted / np.maximum(sample.counts, 1)).clip(min=0)
+        needed = (sold + scale * unit * wanted) * (1 + _PAST)
         # Where the price is below the marginal cost of what it would sell, the dual falls as the price rises.
         marginal = np.where(needed >= supply, np.inf, unit * costs.marginal(needed))
         gaps = np.minimum(marginal, dearest) - prices
@@ -52,6 +61,25 @@ def clearing_prices(sample: Sample, scale: float, sales: SalesState, last: Float
         prices = np.clip(prices + turns * steps, cheapest, dearest)
         directions = np.where(agreed < 0, 0.0, turns)
     return np.where(typical > 0, prices, 0.0)
+
+
+def beyond_the_sample(prices: Floats, sample: Sample, scale: float, sales: SalesState) -> Floats:
+    """The clearing `prices`, raised for each item of which less is left than one past bid stands for.
+
+    The right price is then above all bids so far. It is read off a Pareto tail, with Hill's estimate of its index.
+    """
+    left = sales.costs.amount(prices / sales.unit * (1 + _PAST)) / sales.unit - sales.copies
+    # Where most items have had no bid yet, those that have had one were lucky.
+    one_bid = scale * sample.sizes * np.mean(sample.counts > 0)
+    shortage = np.divide(one_bid, np.maximum(left, sample.sizes), out=np.ones(len(left)), where=one_bid > 0)
+    if (shortage <= 1).all():
+        return prices
+    values, charges = sample.bids.values, sample.bundles @ np.where(prices > 0, prices, sample.typical_prices)
+    multiples = sample.best(np.divide(values, charges, out=np.zeros(len(values)), where=charges > 0))
+    highest = np.sort(multiples[multiples > 0])[-_TAIL:]
+    # No tail is taken to be so heavy that it has no mean.
+    index = min(np.log(highest[1:] / highest[0]).mean(), 1.0) if len(highest) > 1 else 1.0
+    return prices * np.maximum(shortage, 1) ** index
 
 
 class _SampleDemand:

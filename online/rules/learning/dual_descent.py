@@ -10,7 +10,7 @@ and in the number of arrivals, so the compiled loop need not visit every item af
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -18,9 +18,9 @@ from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import notify
 from pricebench.online.rules.base import MarketSetting, Rule
-from pricebench.online.rules.learning.floors import expected_buyers, still_to_come, stretch_end
+from pricebench.online.rules.learning.floors import carried, expected_buyers, still_to_come, stretch_end
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.rules.markup import AtCost
+from pricebench.online.rules.markup import AT_COST
 from pricebench.online.simulation.price_arrays import Floors
 from pricebench.online.simulation.pricing import PostedPricing, Pricing, SalesState, Stretch
 
@@ -54,7 +54,7 @@ class _Descending(PostedPricing):
     """
 
     def __init__(self, setting: MarketSetting, buyers: int) -> None:
-        super().__init__(AtCost().schedules(setting))
+        super().__init__(AT_COST.schedules(setting))
         self.buyers = buyers
         #: Each item's first price, or all 0 until there is one.
         self.opening = np.zeros(len(setting.items))
@@ -80,6 +80,16 @@ class _Descending(PostedPricing):
             self._renew(sales, self.opening)
         else:
             self.until = sales.arrivals + 1
+
+    def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
+        self.opening = carried(
+            old.opening, origins, np.where(self.opening > 0, self.opening, old.opening.max())
+        )
+        levels, rises, drifts = (carried(column, origins, 0.0) for column in old.floors)
+        self.floors, self.until = (
+            Floors(np.where(origins < 0, self.opening, levels), rises, drifts),
+            old.until,
+        )
 
     def state(self) -> dict[str, Any]:
         floors = {name: column.tolist() for name, column in self.floors._asdict().items()}

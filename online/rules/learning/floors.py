@@ -2,16 +2,16 @@
 
 import math
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pricebench.formulations.markets.market import Bids
-from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.online.rules.base import MarketSetting
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.rules.markup import AtCost
+from pricebench.online.rules.markup import AT_COST
 from pricebench.online.simulation.price_arrays import Floors
 from pricebench.online.simulation.pricing import PostedPricing, SalesState, Stretch
 
@@ -36,17 +36,42 @@ def keenest_kept(n_items: int) -> int:
     return max(_KEENEST, _KEENEST_FOR_AN_ITEM * n_items)
 
 
+def lowest_values(setting: MarketSetting) -> Floats:
+    """L for one of `SalesState.copies` of each item, if the seller was told it, and otherwise 0."""
+    if setting.values is None or setting.guessed:
+        return np.zeros(len(setting.items))
+    return (setting.lot or 1.0) * floats([setting.values.of_items([name]).low for name in setting.items])
+
+
+def at_least(lows: Floats, prices: Floats, sample: Sample | None) -> Floats:
+    """No price below L, but for items that are wanted with others: there it could turn away a whole bundle."""
+    floors = lows.copy()
+    if sample is not None:
+        in_bundle = (np.diff(sample.bids.pointers) > 1) & ~sample.bids.clauses
+        floors[sample.bids.items[in_bundle[sample.entry_bids]]] = 0
+    return np.maximum(prices, floors)
+
+
+def carried(old: Floats, origins: Ints, new: Floats | float) -> Floats:
+    """A number for each item after a change of items: the `old` one where there is one."""
+    return np.where(origins < 0, new, old[origins])
+
+
 class FlatPricing(PostedPricing):
     """One price for each item, for one of `SalesState.copies`, which holds until `until` buyers have come."""
 
     def __init__(self, setting: MarketSetting, levels: Floats, until: float = math.inf) -> None:
-        super().__init__(AtCost().schedules(setting))
+        super().__init__(AT_COST.schedules(setting))
         self.levels = levels
         self.until = until
+        self.lows = lowest_values(setting)
         self._still = np.zeros(len(levels))
 
     def stretch(self, sales: SalesState) -> Stretch:
         return Stretch(Floors(self.levels, self._still, self._still), self.until)
+
+    def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
+        self.levels, self.until = carried(old.levels, origins, self.lows), old.until
 
     def state(self) -> dict[str, Any]:
         return {
@@ -87,8 +112,14 @@ class SamplingPricing(FlatPricing):
         if self.seen or new:
             sample = Sample.joined(self.seen + new)
             sample = sample.thinned(self._ranking_prices(sample), keenest_kept(len(self.levels)))
-        self.levels, self.until = self.learn(sales, sample)
+        levels, self.until = self.learn(sales, sample)
+        self.levels = at_least(self.lows, levels, sample)
         self.seen = [] if sample is None or math.isinf(self.until) else [sample]
+
+    def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
+        super().carry_on(old, sales, origins)
+        positions = np.argsort(origins)[np.count_nonzero(origins < 0) :]
+        self.seen = [sample.moved(positions, len(origins)) for sample in old.seen]
 
     def state(self) -> dict[str, Any]:
         return super().state() | {"sample": Sample.joined(self.seen).record() if self.seen else None}

@@ -18,7 +18,7 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
 from pricebench.online.rules.base import MarketSetting, Rule
 from pricebench.online.rules.learning.clearing import clearing_prices
-from pricebench.online.rules.learning.floors import FlatPricing, keenest_kept
+from pricebench.online.rules.learning.floors import FlatPricing, at_least, keenest_kept, lowest_values
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
@@ -70,7 +70,8 @@ class Forecast(Rule):
         sample = self._sample(self.past, setting.items, sales)
         sample = sample.thinned(sample.typical_prices, keenest_kept(len(setting.items)))
         buyers = self._buyers(self.past, setting)
-        return FlatPricing(setting, clearing_prices(sample, buyers / sample.weights.sum(), sales))
+        prices = clearing_prices(sample, buyers / sample.weights.sum(), sales)
+        return FlatPricing(setting, at_least(lowest_values(setting), prices, sample))
 
     def _buyers(self, past: Market, setting: MarketSetting) -> float:
         """How many like the past's will come. A row with an amount may be the total of many buyers."""

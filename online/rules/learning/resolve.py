@@ -12,8 +12,13 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.online.rules.base import MarketSetting, Rule
-from pricebench.online.rules.learning.clearing import clearing_prices
-from pricebench.online.rules.learning.floors import SamplingPricing, expected_buyers, still_to_come
+from pricebench.online.rules.learning.clearing import beyond_the_sample, clearing_prices
+from pricebench.online.rules.learning.floors import (
+    SamplingPricing,
+    expected_buyers,
+    lowest_values,
+    still_to_come,
+)
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
@@ -23,6 +28,11 @@ _GROWTH = 0.3
 _OF_THE_REST = 1 / 3
 #: A stretch with a smaller share of all buyers matters little, so there the sample may double.
 _SMALL = 0.004
+#: With so many buyers to an item, one copy is worth more than one buyer, so the first is only watched.
+_MANY = 30
+#: A new buyer passes the k-th highest of t past values with the chance k/(t + 1), though the sample may serve only
+#: part of the k-th. So this much of a bid is added to its demand. From 0.3 to 0.5 it matters little.
+_UNSEEN = 0.3
 
 
 @dataclass(frozen=True)
@@ -35,17 +45,28 @@ class Resolve(Rule):
 
 
 class _Resolving(SamplingPricing):
-    """The first buyer, before whom nothing is known, is served at cost."""
-
     def __init__(self, setting: MarketSetting, rule: str) -> None:
-        super().__init__(setting, np.zeros(len(setting.items)), 1, rule)
         self.buyers = expected_buyers(setting, rule)
+        super().__init__(setting, _opening_prices(setting, self.buyers), 1, rule)
 
     def learn(self, sales: SalesState, sample: Sample | None) -> tuple[Floats, float]:
         left = still_to_come(self.buyers, sales.arrivals)
         usual = min(_GROWTH * sales.arrivals, _OF_THE_REST * left)
         until = sales.arrivals + math.ceil(max(usual, min(_SMALL * self.buyers, sales.arrivals)))
-        if sample is None or sales.arrivals == self.buyers:
+        if sample is None:
+            return self.lows, until
+        if sales.arrivals == self.buyers:
             return self.levels, until
-        last = self.levels if self.levels.any() else None
-        return clearing_prices(sample, left / sample.weights.sum(), sales, last), until
+        scale, last = left / sample.weights.sum(), self.levels if sales.arrivals > 1 else None
+        prices = clearing_prices(sample, scale, sales, last, _UNSEEN)
+        return beyond_the_sample(prices, sample, scale, sales), until
+
+
+def _opening_prices(setting: MarketSetting, buyers: int) -> Floats:
+    """L; or U, which may be infinite, where many buyers will compete for the cheapest copies."""
+    lows, unit = lowest_values(setting), setting.lot or 1.0
+    if buyers < _MANY * len(lows):
+        return lows
+    cheapest = setting.costs.amount(np.maximum(setting.costs.marginal(0.0), lows / unit))
+    tops = np.inf if setting.guessed else unit * setting.tops
+    return np.where(cheapest < (buyers * unit if setting.lot else np.inf), tops, lows)

@@ -91,6 +91,16 @@ class Sample:
         return np.repeat(np.arange(len(self.bids.values)), np.diff(self.bids.pointers))
 
     @cached_property
+    def counts(self) -> Ints:
+        """The number of bids for each item."""
+        return np.bincount(self.bids.items, minlength=self.n_items)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The mean amount of each item in a bid for it. 0 if there is none."""
+        return np.bincount(self.bids.items, self.bids.copies, self.n_items) / np.maximum(self.counts, 1)
+
+    @cached_property
     def typical_prices(self) -> Floats:
         """What is offered for each item on average, with a bundle's value split evenly. 0 if nothing is."""
         bids, rows = self.bids, self.entry_bids
@@ -107,6 +117,12 @@ class Sample:
         bids, found = self.bids, np.zeros(self.n_items)
         np.maximum.at(found, bids.items, bids.values[self.entry_bids] / bids.copies)
         return found
+
+    def moved(self, positions: Ints, n_items: int) -> "Sample":
+        """With item j at `positions[j]`."""
+        return Sample(
+            self.bids._replace(items=positions[self.bids.items].astype(np.int32)), self.weights, n_items
+        )
 
     def best(self, by_bid: Floats) -> Floats:
         """Each buyer's highest number, or 0."""

@@ -200,3 +200,39 @@ def test_a_forecast_of_totals_is_scaled_only_on_request_and_never_silently(tmp_p
         assert pb.score(today, **told).rules[0].welfare == 76
     with pytest.warns(pb.Notice, match="its demand is multiplied by 10"):
         assert pb.score(today, buyers=20, **told).rules[0].welfare == 60
+
+
+@pytest.mark.parametrize(
+    ("values", "cost", "least"),
+    [
+        (lambda rng: rng.lognormal(0, 1, 5000), {"supply": 10}, 0.85),
+        (lambda rng: rng.uniform(1, 100, 200), {"cost": "y^2"}, 0.97),
+        (lambda rng: rng.uniform(1, 100, 20_000), {"cost": "y^2"}, 0.98),
+    ],
+)
+def test_resolve_learns_with_few_copies(values, cost, least):
+    scores = [pb.score(values(np.random.default_rng(seed)), rules="resolve", **cost) for seed in range(8)]
+    assert np.mean([each.rules[0].share for each in scores]) >= least
+
+
+@pytest.mark.parametrize("rule", LEARNERS)
+@pytest.mark.parametrize("buyers", [1, 5, 1000])
+def test_no_learner_opens_below_the_lowest_value(rule, buyers):
+    seller = pb.seller(rule, pb.make_cost(supply=40), values=(1, 9), buyers=buyers)
+    assert seller.quote({"item": 40}) >= 40
+
+
+def test_resolve_serves_the_first_buyer_where_copies_are_plenty():
+    assert pb.score([3.0] * 100, "2*y", supply=100, rules="resolve").rules[0].welfare == 100
+
+
+@pytest.mark.parametrize("rule", [*LEARNERS, "guard:2:resolve"])
+def test_a_new_item_leaves_what_was_learned_of_the_others(rule):
+    plain, restocked = (pb.seller(rule, {"b": "y^2"}, values=(1, 50), buyers=90) for _ in range(2))
+    for arrival, value in enumerate(np.random.default_rng(0).uniform(1, 50, 60).tolist()):
+        if arrival == 30:
+            restocked.restock("a", "y")
+            assert restocked.prices["b"] == plain.prices["b"]
+        for seller in plain, restocked:
+            seller.serve(pb.Buyer.unit_demand({"b": value}))
+    assert restocked.prices["b"] == pytest.approx(plain.prices["b"], rel=0.05)
