@@ -1,10 +1,9 @@
 """The arguments about rules that the public functions share."""
 
-from numbers import Integral
+from collections.abc import Mapping
 from typing import Any
 
-from pricebench.formulations.support.errors import InputError
-from pricebench.online.rules import make_rule
+from pricebench.online.rules import ALL_RULES, USUAL_RULES, make_rule
 from pricebench.online.rules.base import Rule, number
 from pricebench.online.rules.guard import Guard
 
@@ -34,12 +33,17 @@ def guard(rule: Any, slack: float = 2.0) -> Rule:
     return Guard(number(str(slack), "the slack of a guard"), make_rule(rule))
 
 
-rule_from = make_rule
+def entrants(rules: Any, **reading: Any) -> list[tuple[str | None, Rule]]:
+    """Each rule after its label, for one rule, a list, a dict by label, `all`, or None for the usual ones."""
+    if isinstance(rules, Mapping) and rules:
+        return [(str(label), make_rule(rule, **reading)) for label, rule in rules.items()]
+    listed = (rules if isinstance(rules, list | tuple) else [rules]) if rules else USUAL_RULES
+    made = [make_rule(rule, **reading) for rule in listed if not _is_all(rule)]
+    if any(map(_is_all, listed)):
+        names = {rule.name for rule in made}
+        made += [rule for rule in map(make_rule, ALL_RULES) if rule.name not in names]
+    return [(None, rule) for rule in made]
 
 
-def buyer_count(buyers: object) -> int | None:
-    if buyers is None:
-        return None
-    if isinstance(buyers, bool) or not isinstance(buyers, Integral) or buyers < 1:
-        raise InputError(f"the number of buyers must be a whole number of at least 1, not {buyers!r}")
-    return int(buyers)
+def _is_all(rule: object) -> bool:
+    return isinstance(rule, str) and rule.strip() == "all"

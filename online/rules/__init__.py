@@ -1,5 +1,6 @@
 """The price rules by name. A new one is a `Rule` in a file of its own, and a row of `RULES`."""
 
+import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from pricebench.online.rules.lottery import ProfitLottery
 from pricebench.online.rules.markup import AtCost, Markup
 from pricebench.online.rules.optimal import Matching, Optimal
 from pricebench.online.rules.own import PriceFormula, own_rule
+from pricebench.online.rules.plan import PlannedPrices, ReplannedPrices
 from pricebench.online.rules.randomised import RandomCurve, Randomised
 from pricebench.online.rules.scaled_index import ScaledIndex
 from pricebench.online.rules.smoothing import Smoothing
@@ -66,6 +68,8 @@ RULES = {
     "learn-once": Entry(LearnOnce, "[:ε]", "Watches a share ε of the buyers, then sets prices"),
     "dual-descent": Entry(DualDescent, "", "Moves each price with what buyers take"),
     "forecast": Entry(Forecast, ":FILE", "The prices that would clear a past market"),
+    "plan": Entry(PlannedPrices, ":FILE", "The best prices for a forecast of demand"),
+    "replan": Entry(ReplannedPrices, ":FILE", "The same, solved again during the run"),
     "hindsight": Entry(Hindsight, "", "A yardstick: this market's own clearing prices"),
     "guard": Entry(Guard, ":S:RULE", "Any rule, held to S times the best ratio"),
     "table": Entry(PriceTable, ":FILE", "A price list, such as alpha --curve writes"),
@@ -86,8 +90,8 @@ def make_rule(given: Any, **reading: Any) -> Rule:
 
     def load(entry: Entry | None, source: str) -> Rule:
         if entry is None:
-            return as_rule(load_plugin(source), source)
-        return entry.rule.parse(source, ReadingOptions.of(reading.get("files") or reading))
+            return as_rule(load_plugin(source), source, os.path.abspath(source))
+        return entry.rule.parse(source, ReadingOptions.of(reading))
 
     return parse_rule(given, load) if isinstance(given, str) else as_rule(given)
 
@@ -130,9 +134,9 @@ def parse_rule(text: str, load: Callable[[Entry | None, str], Rule]) -> Rule:
     return load(entry, last) if entry.names_file else entry.rule.parse(last)
 
 
-def as_rule(given: Any, label: str | None = None) -> Rule:
+def as_rule(given: Any, label: str | None = None, place: str | None = None) -> Rule:
     if isinstance(given, Rule):
         return given
     if isinstance(given, PriceCurve):
         return Curve(given)
-    return RandomCurve(given) if isinstance(given, RandomPrices) else own_rule(given, label)
+    return RandomCurve(given) if isinstance(given, RandomPrices) else own_rule(given, label, place)

@@ -117,6 +117,10 @@ class Rule(ABC):
         """Whether it must be told how many buyers will come."""
         return False
 
+    def needs_buyers(self, setting: MarketSetting) -> bool:
+        """The same, in this setting."""
+        return self.uses_buyers
+
     @property
     def sees_future(self) -> bool:
         """Whether it is a yardstick, which is shown the whole market beforehand."""
@@ -183,7 +187,7 @@ class PriceRule(Rule):
 
     def schedules(self, market_setting: MarketSetting) -> list[Schedule]:
         """One for each group of items with the same cost."""
-        return _schedules(self, market_setting)
+        return [_posted(self, id(self), setting) for setting in market_setting.settings]
 
     @abstractmethod
     def schedule(self, setting: ItemSetting) -> Schedule:
@@ -221,10 +225,13 @@ class PriceRule(Rule):
         return prices
 
 
-@lru_cache(maxsize=4)
-def _schedules(rule: PriceRule, market_setting: MarketSetting) -> list[Schedule]:
-    """Kept because a lottery runs the same schedules many times, and the simulator knows them by identity."""
-    return [rule.posted(setting) for setting in market_setting.settings]
+@lru_cache(maxsize=1024)
+def _posted(rule: PriceRule, identity: int, setting: ItemSetting) -> Schedule:
+    """Kept because a rule is started many times, and the simulator knows a schedule by its identity.
+
+    An equal rule does not share it, so that each call of a command gives its own notices.
+    """
+    return rule.posted(setting)
 
 
 def holds_values(told: ValueRange, values: ValueRange) -> bool:

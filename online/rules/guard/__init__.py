@@ -69,6 +69,9 @@ class Guard(Rule):
     def uses_buyers(self) -> bool:
         return self.inner.uses_buyers
 
+    def needs_buyers(self, setting: MarketSetting) -> bool:
+        return self.inner.needs_buyers(setting)
+
     @property
     def sees_future(self) -> bool:
         return self.inner.sees_future

@@ -5,12 +5,12 @@ import json
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from pricebench.formulations.support.arrays import Floats, Ints, floats
-from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.errors import InputError, notify
 from pricebench.online.rules.own.attributes import Attributes, NotDataError
 from pricebench.online.rules.own.snapshot import restored_on_error
 from pricebench.online.simulation.price_arrays import OVERSHOOT
@@ -55,6 +55,15 @@ class OwnPricing(Pricing):
         if hasattr(self.own, "arrived"):
             self._asked.clear()
             users_call(self.name, lambda: self.own.arrived(arrival))
+
+    def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
+        if hasattr(self.own, "carry_on"):
+            users_call(self.name, lambda: self.own.carry_on(old.own, origins))
+        elif sales.arrivals and (hasattr(self.own, "observe") or hasattr(self.own, "arrived")):
+            notify(
+                f"the rule {self.name} is made anew whenever the seller's items, slots or costs change, and forgets "
+                "what it has heard: give its class a method carry_on(old, origins)"
+            )
 
     @contextmanager
     def atomic(self) -> Iterator[None]:

@@ -1,6 +1,7 @@
 """Users' own rules: those that take a seed, and those that raise."""
 
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -76,3 +77,41 @@ def test_a_call_that_raises_leaves_the_users_object_as_it_was(rule):
         failing.serve(pb.Buyer.bundles(({"item": 2}, 99)))
     assert failing.to_dict() == plain.to_dict()
     assert [failing.serve(50) for _ in range(3)] == [plain.serve(50) for _ in range(3)]
+
+
+@pytest.mark.parametrize("name", ["price", "Price"])
+def test_a_rule_from_a_file_unpickles_elsewhere(name, tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text(
+        "price = lambda sold: 3\nclass Price:\n    prices = lambda self, sold: 3\n"
+    )
+    monkeypatch.chdir(tmp_path)
+    pickled = pickle.dumps(pb.seller(f"mine.py:{name}", "y"))
+    monkeypatch.chdir(tmp_path.parent)
+    seller = pickle.loads(pickled)
+    assert b"pricebench_plugin" not in pickled
+    assert (seller.rule, seller.prices) == (f"mine.py:{name}", {"item": 3})
+
+
+class Counting:
+    count = 0
+
+    def prices(self, sold):
+        return self.count
+
+    def observe(self, sale):
+        self.count += 1
+
+
+class CarriesOn(Counting):
+    def carry_on(self, old, origins):
+        self.count = old.count
+
+
+def test_a_class_keeps_its_state_over_a_change_of_items_or_is_said_to_forget():
+    forgets, keeps = (pb.seller(rule, {"a": "0"}) for rule in (Counting, CarriesOn))
+    for seller in forgets, keeps:
+        seller.serve(5)
+    with pytest.warns(pb.Notice, match="forgets what it has heard"):
+        forgets.restock("b", "y")
+    keeps.restock("b", "y")
+    assert (forgets.prices, keeps.prices) == ({"a": 0, "b": 0}, {"a": 1, "b": 1})
