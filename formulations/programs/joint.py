@@ -9,6 +9,7 @@ splits each price between the two parts, and g's is a support function, which CV
 
 import copy
 import math
+import textwrap
 from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from typing import Any
@@ -45,6 +46,8 @@ _LEAST_SIZE, _LEAST_GUESS = 0.05, 0.5
 _QUADRATURE = 4, 3
 #: Halvings that find a share to the precision of a float.
 _HALVINGS = 50
+#: A joint cost may hold whole matrices, so only so many characters of it are printed.
+_LONGEST_MODEL = 200
 
 
 class JointCost:
@@ -75,6 +78,10 @@ class JointCost:
         if isinstance(joint, JointCost):
             return joint
         return None if joint is None and limits is None else cls(market, joint, limits)
+
+    def guessed_for(self, market: Market) -> "JointCost":
+        """The same cost, with a guess for other bids on the same items."""
+        return self.around(market, *self._guess(market))
 
     def around(self, market: Market, amounts: Floats, welfare: float) -> "JointCost":
         """The same cost, with a better guess."""
@@ -279,7 +286,8 @@ class JointCost:
                 )
 
     def __str__(self) -> str:
-        return f"{self.expression}" + " with " * bool(self.limits) + ", ".join(map(str, self.limits))
+        limits = f" with {', '.join(map(str, self.limits))}" if self.limits else ""
+        return textwrap.shorten(f"{self.expression}{limits}", _LONGEST_MODEL)
 
 
 def _size(node: cp.Expression) -> Floats:

@@ -1,6 +1,5 @@
 """The offline optimum, with the evidence for it."""
 
-import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -30,8 +29,6 @@ _ENOUGH_DIGITS = 4
 _ROUGH = 1e-4
 #: An amount below this share of the item's demand is what an interior-point method leaves of none.
 _TRACE = 1e-7
-#: A joint cost may hold whole matrices, so only so many characters of it are printed.
-_LONGEST_MODEL = 200
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -145,7 +142,7 @@ class Optimum(Result):
         facts = [
             ("market", self.market),
             ("cost", self.market.costs),
-            *([] if self.joint is None else [("joint", textwrap.shorten(self.joint, _LONGEST_MODEL))]),
+            *([("joint", self.joint)] if self.joint else []),
             ("primal", f"{LowerBound(self.primal):.10g}  (a feasible allocation)"),
             ("dual", f"{UpperBound(self.dual):.10g}  ({witness}: none does better)"),
             ("gap", f"{UpperBound(self.gap):.1e}"),
