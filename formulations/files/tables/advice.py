@@ -218,9 +218,12 @@ def _note_sides(header: Header, kinds: Kinds, read_as: str) -> None:
 
 def _note_labels(header: Header, kinds: Kinds, absent: Sequence[str], has_items: bool) -> None:
     """Columns of names that may be the buyers or the items. One in which no name repeats would group no bids."""
-    others = [
-        h for h in kinds["name"] + kinds["text"] if len(set(header.sampled(h))) < len(header.sampled(h))
-    ]
+    labels = {
+        heading: header.sampled(heading)
+        for heading in kinds["name"] + kinds["text"]
+        if header.sampled(heading)
+    }
+    others = [heading for heading, cells in labels.items() if len(set(cells)) < len(cells)]
     buyers = [
         h for h in kinds["buyer"] + others if "buyer" in absent and may_name_buyers(h, header.sampled(h))
     ]
@@ -233,7 +236,8 @@ def _note_labels(header: Header, kinds: Kinds, absent: Sequence[str], has_items:
         )
     readings = {"buyer": "each row is a buyer of its own", "items": "all bids are for one item"}
     if unnamed := [readings[role] for role in absent if not (buyers if role == "buyer" else items)]:
-        unplaced = [heading for heading in kinds["buyer"] + others if heading not in buyers]
+        candidates = kinds["buyer"] + (list(labels) if "items" in absent else others)
+        unplaced = [heading for heading in candidates if heading not in buyers]
         _note(header, unplaced, f"So {', and '.join(unnamed)}.")
 
 

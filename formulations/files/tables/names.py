@@ -37,7 +37,8 @@ def read_buyers(cells: Cells | None, bids: int) -> tuple[Ints, tuple[str, ...] |
     cells = cells.as_names()
     owners, different = cells.distinct()
     names = different.strings()
-    repeated = np.flatnonzero(np.bincount(owners) > 1).tolist()
+    is_numbered = different.data[different.ends - 1] - np.uint8(ord("0")) < 10
+    repeated = np.flatnonzero((np.bincount(owners) > 1) & ~is_numbered).tolist()
     if unknown := [buyer for buyer in repeated if _NO_NAME.fullmatch(names[buyer])]:
         notify(f"{cells.text.name}: {names[unknown[0]]!r} was taken to name no buyer: rename it if it is one")
         owners, different = replace(
@@ -95,7 +96,7 @@ def check_lists(cells: Cells, items: Sequence[str], as_one_name: str) -> None:
             f"{name}: {counted[:60]!r} was read as names, each wanted once. "
             "For amounts, give each item a column and list those in --item-columns"
         )
-    elif counted := _counted_among(lists):
+    elif is_mixed and (counted := _counted_among(lists)):
         raise cells.fault(
             strings.index(counted),
             f"{counted[:60]!r} may be an amount and an item. For amounts, repeat the name or give each item "
