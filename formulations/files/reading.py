@@ -133,14 +133,14 @@ def market_and_cells(
         costs = _auction_costs(found.auction, for_profit)
     if items or shared or (costs and (costs.ways or costs.supply is not None)):
         clock = market.calendar.clock if isinstance(market, Market) and market.calendar else None
-        resources = _in_use(shared.resources(clock), market, priced) if shared else resources_of(market)
+        resources = shared.resources(clock) if shared else resources_of(market)
         market = without_resources(market) if isinstance(market, Market) else market
         if items:
             market = with_item_table(market, items.costs(clock))
         if costs:
             market = _with_costs(market, costs, by_item, clock)
         if resources:
-            market = with_resources(market, resources)
+            market = with_resources(market, _in_use(resources, market, priced))
     if reading.divisible and isinstance(market, Market):
         market = replace(market, divisible=True)
     return market, found.extra

@@ -1,8 +1,5 @@
-"""Buyers and markets."""
+"""Buyers and markets. They load on first use, since a ratio needs only `ranges` and should not wait for scipy."""
 
-from pricebench.formulations.markets.buyers import Buyer
-from pricebench.formulations.markets.large import BuyerType, LargeMarket
-from pricebench.formulations.markets.making import make_market
-from pricebench.formulations.markets.market import Allocation, Market
+import lazy_loader
 
-__all__ = ["Allocation", "Buyer", "BuyerType", "LargeMarket", "Market", "make_market"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

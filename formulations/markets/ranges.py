@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from pricebench.formulations.markets.calendar import without_slot
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.support.errors import InputError
 
@@ -48,41 +49,45 @@ class ValueRange(NamedTuple):
         return f"{self.low:.7g}:{self.high:.7g}"
 
 
-class Fares(ValueRange):
-    """A range in which only the listed values occur. Like any range, it unpacks as (low, high)."""
+class _DetailedRange(ValueRange):
+    """A range that is made from a `_detail`, and is equal only to one of its kind with the same."""
 
-    _fares: tuple[float, ...]
+    _detail: Any
 
-    def __new__(cls, fares: Iterable[float]) -> Self:
-        listed = tuple(sorted(set(fares)))
-        made = super().__new__(cls, listed[0], listed[-1])
-        made._fares = listed
-        return made
-
-    @property
-    def fares(self) -> tuple[float, ...]:
-        return self._fares
-
-    def __reduce__(self) -> tuple[type, tuple[tuple[float, ...]]]:
-        return Fares, (self._fares,)
+    def __reduce__(self) -> tuple[type, tuple[Any]]:
+        return type(self), (self._detail,)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Fares) and self._fares == other._fares
+        return isinstance(other, type(self)) and self._detail == other._detail
 
     def __ne__(self, other: object) -> bool:
         return not self == other
 
     def __hash__(self) -> int:
-        return hash(self._fares)
+        return hash((self.low, self.high))
 
     def __repr__(self) -> str:
-        return f"Fares({self._fares})"
+        return f"{type(self).__name__}({self._detail})"
+
+
+class Fares(_DetailedRange):
+    """A range in which only the listed values occur. Like any range, it unpacks as (low, high)."""
+
+    def __new__(cls, fares: Iterable[float]) -> Self:
+        listed = tuple(sorted(set(fares)))
+        made = super().__new__(cls, listed[0], listed[-1])
+        made._detail = listed
+        return made
+
+    @property
+    def fares(self) -> tuple[float, ...]:
+        return self._detail
 
     def __str__(self) -> str:
-        return ",".join(f"{fare:.7g}" for fare in self._fares)
+        return ",".join(f"{fare:.7g}" for fare in self._detail)
 
 
-class ItemRanges(ValueRange):
+class ItemRanges(_DetailedRange):
     """A range for each item, as CPUs and bytes need. It unpacks as the least range that holds them all.
 
     The range of `gpu` also serves its time slots, such as `gpu@8`.
@@ -92,32 +97,17 @@ class ItemRanges(ValueRange):
 
     def __new__(cls, by_item: Mapping[str, ValueRange]) -> Self:
         made = super().__new__(cls, *hull(by_item.values()))
-        made.by_item = dict(by_item)
+        made.by_item = made._detail = dict(by_item)
         return made
 
     def of_item(self, name: str) -> ValueRange:
-        found = self.by_item.get(name) or self.by_item.get(name.rpartition("@")[0])
+        found = self.by_item.get(name) or self.by_item.get(without_slot(name))
         if found is None:
             raise InputError(f"the values give no range for the item {name!r}")
         return found
 
     def of_items(self, names: Iterable[str]) -> ValueRange:
         return hull(map(self.of_item, names))
-
-    def __reduce__(self) -> tuple[type, tuple[Mapping[str, ValueRange]]]:
-        return ItemRanges, (self.by_item,)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, ItemRanges) and self.by_item == other.by_item
-
-    def __ne__(self, other: object) -> bool:
-        return not self == other
-
-    def __hash__(self) -> int:
-        return hash((self.low, self.high))
-
-    def __repr__(self) -> str:
-        return f"ItemRanges({self.by_item})"
 
     def __str__(self) -> str:
         if len(self.by_item) > _MOST_NAMED:
