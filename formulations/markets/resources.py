@@ -153,10 +153,10 @@ def _resource_items(
             )
         for good in goods:
             for position, suffix in places[good]:
-                resource = resources.get(name + suffix) or resources.get(name)
-                if resource is None:
+                row = resources.get(name + suffix) or resources.get(name)
+                if row is None:
                     raise InputError(f"the resource {name!r} has no row for the slot {suffix[1:]}")
-                made.setdefault(name + suffix, (resource.cost, {}))[1][position] = resource.uses.get(good, 0)
+                made.setdefault(name + suffix, (row.cost, {}))[1][position] = row.uses.get(good, 0)
     return made
 
 

@@ -35,12 +35,9 @@ def text_of(source: Source | Text, what: str, headings: Sequence[str]) -> Text:
         return source
     text = _file_text(source, what, headings)
     if text is None:
-        is_market = isinstance(source, Mapping) and "buyers" in source and "items" in source
-        return (
-            _document(source, what)
-            if is_market
-            else as_text(table_in(source, what, headings) or source, what, headings)
-        )
+        if isinstance(source, Mapping) and "buyers" in source and "items" in source:
+            return _document(source, what)
+        return as_text(table_in(source, what, headings) or source, what, headings)
     # A market is not parsed twice.
     if not is_json(text) or (b'"buyers"' in text.content and b'"items"' in text.content):
         return text

@@ -56,6 +56,7 @@ def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Ce
     if role != "value":
         values = _times(table[role], values, units)
     bids = _BidRows(items, bundles, values, owners, names)
+    rows: Ints
     if options.slot is None:
         market, rows = grouped_market(*bids), np.argsort(owners, kind="stable")
         only_sizes = table.keys() - {role, "buyer", *options.extra_roles} == {"size"}
@@ -63,7 +64,7 @@ def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Ce
         if not options.extra_roles:
             note_placeholder(header, market)
     else:
-        market, rows = _in_time(header, table, options, bids, units)
+        market, rows = _in_time(header, table, bids, units, Clock.of(options.slot), options.flexible)
     if role == "unit_value" and np.diff(market.bundles.indptr).max() > 1 and table.keys() & {"size", "start"}:
         notify(
             f"{text.name}: a bid's value is its unit value times its size, however many items or slots it has"
@@ -82,14 +83,14 @@ class _BidRows(NamedTuple):
 
 
 def _in_time(
-    header: Header, table: Mapping[str, Cells], options: ReadingOptions, bids: _BidRows, units: Floats
+    header: Header, table: Mapping[str, Cells], bids: _BidRows, units: Floats, clock: Clock, flexible: bool
 ) -> tuple[Market, Ints]:
     """The market in slots, and the row of each of its bids."""
     name = header.text.name
     if not bids.bundles.data.any():
         raise InputError(f"{name}: every amount is 0, so no bid needs a slot")
-    windows, times = read_windows(header, table, Clock.of(options.slot))
-    if "slot_value" in table and not options.flexible:
+    windows, times = read_windows(header, table, clock)
+    if "slot_value" in table and not flexible:
         bids = bids._replace(values=_times(table["slot_value"], bids.values, windows.counts))
     arrivals = np.full(bids.owners.max() + 1, np.inf)
     np.minimum.at(arrivals, bids.owners, times)
@@ -104,7 +105,7 @@ def _in_time(
         Windows(windows.clock, windows.firsts[rows], windows.counts[rows]),
     )
     try:
-        if options.flexible:
+        if flexible:
             return anywhere_in_slots(market, windows, arrivals, caps), rows.repeat(windows.counts)
         return in_slots(market, windows, arrivals), rows
     except InputError as error:

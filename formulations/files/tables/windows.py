@@ -28,7 +28,7 @@ from pricebench.formulations.markets.calendar import (
 )
 from pricebench.formulations.markets.ranges import non_negative
 from pricebench.formulations.markets.slots import Windows
-from pricebench.formulations.support.arrays import Flags, Floats, Ints, floats
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError, notify
 
 #: The roles that tell a bid's time, with the headings that each is found by.
@@ -85,11 +85,11 @@ def read_windows(header: Header, table: Mapping[str, Cells], clock: Clock) -> tu
     )
     if clock.is_numbered:
         begin, finish, made = _numbered_times(table, booked, clock.step)
-        windows = Windows(clock, *covering(begin, finish))
     else:
         clock, begin, finish, made = _dated_times(header, table, booked, clock)
-        windows = Windows(clock, *_dated_covering(clock, begin, finish))
-        made = (made - clock.origin) / clock.step
+    advice = "past midnight, give dates or count the hours on (30:00)"
+    table.get("end", starts).refuse(finish < begin, f"the end {{}} is before its start: {advice}")
+    windows = Windows(clock, *covering(begin, finish))
     if "booked" in table:
         booked.refuse(
             made > windows.firsts + windows.counts, "the bid is booked at {}, after its last slot has ended"
@@ -105,9 +105,8 @@ def slot_suffixes(starts: Cells, clock: Clock) -> list[str]:
         cells = starts.some(filled)
         _require_kind(clock, cells)
         times = _in_widths(read_numbers(cells), clock.step) if clock.is_numbered else _on_clock(cells, clock)
-        slots = np.floor(times) if clock.is_numbered else (times - clock.origin) // clock.step
-        cells.refuse(slots > _LAST_SLOT, f"slots of {clock} are too narrow to count up to {{}}")
-        different, firsts, codes = np.unique(slots, return_index=True, return_inverse=True)
+        cells.refuse(times > _LAST_SLOT, f"slots of {clock} are too narrow to count up to {{}}")
+        different, firsts, codes = np.unique(np.floor(times), return_index=True, return_inverse=True)
         cause = f"{{}} is a second start within one slot of {clock}: give one start for each slot, or a narrower --slot"
         cells.refuse(times != times[firsts][codes], cause)
         suffixes[filled] = np.array([AT + clock.name(int(slot)) for slot in different], object)[codes]
@@ -119,16 +118,13 @@ def window_of(clock: Clock, start: Any, end: Any = None) -> range:
     times = _given_times(clock, [start, start if end is None else end])
     if times[1] < times[0]:
         raise InputError(f"the end {end} is before the start {start}")
-    firsts, counts = (
-        covering(*np.split(times, 2)) if clock.is_numbered else _dated_covering(clock, *np.split(times, 2))
-    )
+    firsts, counts = covering(times[:1], times[1:])
     return range(int(firsts[0]), int(firsts[0] + counts[0]))
 
 
 def moment_of(clock: Clock, time: Any) -> float:
     """One such time, in slots."""
-    (moment,) = _given_times(clock, [time])
-    return float(moment if clock.is_numbered else (moment - clock.origin) / clock.step)
+    return float(_given_times(clock, [time])[0])
 
 
 def both(*columns: Cells) -> Cells:
@@ -143,14 +139,8 @@ def both(*columns: Cells) -> Cells:
 
 def covering(begin: Floats, finish: Floats) -> tuple[Ints, Ints]:
     """The first slot and the number of slots that each span touches, for spans measured in slots."""
-    firsts = np.floor(begin * (1 + _ROUNDING)).astype(np.int64)
-    pasts = np.ceil(finish * (1 - _ROUNDING)).astype(np.int64)
-    return firsts, np.maximum(pasts - firsts, 1)
-
-
-def _dated_covering(clock: Clock, begin: Ints, finish: Ints) -> tuple[Ints, Ints]:
-    firsts = (begin - clock.origin) // clock.step
-    pasts = -((clock.origin - finish) // clock.step)
+    firsts = np.floor(begin + _ROUNDING * abs(begin)).astype(np.int64)
+    pasts = np.ceil(finish - _ROUNDING * abs(finish)).astype(np.int64)
     return firsts, np.maximum(pasts - firsts, 1)
 
 
@@ -168,8 +158,8 @@ def _require_kind(clock: Clock, starts: Cells) -> None:
         )
 
 
-def _given_times(clock: Clock, times: list[Any]) -> Any:
-    """Times from Python: in slots on a numbered clock, and in microseconds on any other."""
+def _given_times(clock: Clock, times: list[Any]) -> Floats:
+    """Times from Python, in slots."""
     if not clock.is_numbered:
         if any(isinstance(time, Real) for time in times):
             raise InputError(f"with slots of {clock}, a time is a date or a datetime, and not a number")
@@ -194,7 +184,6 @@ def _numbered_times(table: Mapping[str, Cells], booked: Cells, width: float) -> 
         begin, finish = np.split(read_numbers(both(starts, ends)), 2)
     made = read_numbers(booked, signed=True) if "booked" in table else begin
     begin, finish, made = (_in_widths(times, width) for times in (begin, finish, made))
-    _require_forward(ends, finish < begin)
     ends.refuse(finish > _LAST_SLOT, f"slots of {width:g} are too narrow to count up to {{}}")
     if COMPACT.fullmatch(starts[0]) and all(map(COMPACT.fullmatch, starts.strings())):
         notify(
@@ -217,8 +206,8 @@ def _in_widths(times: Floats, width: float) -> Floats:
 
 def _dated_times(
     header: Header, table: Mapping[str, Cells], booked: Cells, clock: Clock
-) -> tuple[Clock, Ints, Ints, Ints]:
-    """The clock that the table's times are on, and each bid's start, end and booking in microseconds."""
+) -> tuple[Clock, Floats, Floats, Floats]:
+    """The clock that the table's times are on, and each bid's start, end and booking in slots."""
     name, starts = header.text.name, table["start"]
     ends = table.get("end", starts)
     # Beside a column of dates the start is a time of day, so the booking has a spelling of its own.
@@ -232,15 +221,14 @@ def _dated_times(
         finish = begin + _durations(table["duration"], header.heading("duration"))
     if "date" in table:
         begin, finish = _on_their_dates(table, begin, finish)
-        made = begin.copy()
-        if is_apart and (filled := np.flatnonzero(table["booked"].ends > table["booked"].starts)).size:
-            made[filled] = _on_clock(booked.some(filled), clock)
-    begin, finish, made = np.split(_without_drift(np.r_[begin, finish, made], clock), 3)
-    _require_forward(ends, finish < begin)
-    return clock, begin, finish, made
+        made = begin
+    first, last, booking = np.split(_dated_slots(np.r_[begin, finish, made], clock), 3)
+    if is_apart and (filled := np.flatnonzero(table["booked"].ends > table["booked"].starts)).size:
+        booking[filled] = _on_clock(booked.some(filled), clock)
+    return clock, first, last, booking
 
 
-def _on_clock(cells: Cells, clock: Clock) -> Ints:
+def _on_clock(cells: Cells, clock: Clock) -> Floats:
     times = read_times(cells)
     if times.dated != clock.dated:
         which = (
@@ -249,19 +237,21 @@ def _on_clock(cells: Cells, clock: Clock) -> Ints:
             else "a date, and the bids' times have none"
         )
         raise cells.fault(0, f"{cells[0][:40]!r} has {which}")
-    return _without_drift(times.in_zone(clock.zone), clock)
+    return _dated_slots(times.in_zone(clock.zone), clock)
 
 
-def _without_drift(moments: Ints, clock: Clock) -> Ints:
-    """A spreadsheet's fill leaves times like 9:59:59.995, whereas a log's fractions of a second lie anywhere.
+def _dated_slots(moments: Ints, clock: Clock) -> Floats:
+    """Microseconds counted in slots.
 
-    So if every time with a fraction is within a second of a whole minute, it is that minute.
+    A spreadsheet's fill leaves times like 9:59:59.995, whereas a log's fractions of a second lie anywhere. So if
+    every time with a fraction is within a second of a whole minute, it is that minute.
     """
     minutes = (moments + MINUTE // 2) // MINUTE * MINUTE
     has_fraction = moments % SECOND != 0
-    if clock.step % MINUTE or (abs(moments - minutes)[has_fraction] >= SECOND).any():
-        return moments
-    return np.where(has_fraction, minutes, moments)
+    if clock.step % MINUTE == 0 and (abs(moments - minutes)[has_fraction] < SECOND).all():
+        moments = np.where(has_fraction, minutes, moments)
+    whole, rest = np.divmod(moments - clock.origin, clock.step)
+    return whole + rest / clock.step
 
 
 def _on_their_dates(table: Mapping[str, Cells], begin: Ints, finish: Ints) -> tuple[Ints, Ints]:
@@ -298,8 +288,3 @@ def _microseconds(text: str) -> float:
         return duration(text) / MICROSECOND
     except ValueError:
         return math.nan
-
-
-def _require_forward(ends: Cells, backward: Flags) -> None:
-    advice = "past midnight, give dates or count the hours on (30:00)"
-    ends.refuse(backward, f"the end {{}} is before its start: {advice}")
