@@ -1,14 +1,15 @@
 """The flags that commands share."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated, Any, TypeVar, get_args
+from typing import Annotated, TypeVar
 
 import typer
 
 _Command = TypeVar("_Command", bound=Callable[..., None])
 
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 _COST = "Cost (give one)"
 _READING = "Reading the bids"
 _OUTPUT = "Output"
@@ -17,90 +18,8 @@ MarketFile = Annotated[
     Path,
     typer.Argument(metavar="FILE", help="Bids: a table (CSV, xlsx), an auction or knapsack file, or JSON."),
 ]
-TotalCost = Annotated[
-    str | None,
-    typer.Option("--cost", metavar="F", help="Total cost f(y), like 'y^2'.", rich_help_panel=_COST),
-]
-Marginal = Annotated[
-    str | None,
-    typer.Option(
-        "--marginal", metavar="F", help="Marginal cost f′(y), like 'ln(1+y)'.", rich_help_panel=_COST
-    ),
-]
-UnitCost = Annotated[
-    str | None,
-    typer.Option("--unit-cost", metavar="F", help="The k-th copy's cost, like 'k^2'.", rich_help_panel=_COST),
-]
-CostTable = Annotated[
-    Path | None,
-    typer.Option(
-        "--cost-table",
-        metavar="FILE",
-        help="Tiers or plants (quantity,marginal_cost[,slope]), or points (amount,total_cost).",
-        rich_help_panel=_COST,
-    ),
-]
-Supply = Annotated[
-    float | None, typer.Option("--supply", metavar="K", help="A capacity for every item; alone, zero cost.")
-]
-Columns = Annotated[
-    str | None, typer.Option("--columns", metavar="MAP", help="A table's own column names: value=bid,...")
-]
-ItemColumns = Annotated[
-    str | None,
-    typer.Option(
-        "--item-columns",
-        metavar="A,B",
-        help="A column for each item, with the amount wanted. 'Item*' matches many.",
-        rich_help_panel=_READING,
-    ),
-]
-ItemsTable = Annotated[
-    Path | None,
-    typer.Option(
-        "--items",
-        metavar="FILE",
-        help="A table of items: item, and cost, marginal, unit_cost or supply.",
-        rich_help_panel=_READING,
-    ),
-]
-ResourcesTable = Annotated[
-    Path | None,
-    typer.Option(
-        "--resources",
-        metavar="FILE",
-        help="What items share: resource, its cost or supply, and a column for each item's use of it.",
-        rich_help_panel=_READING,
-    ),
-]
-Slot = Annotated[
-    str | None,
-    typer.Option(
-        "--slot",
-        metavar="W",
-        help="Cut time from start to end into slots this wide: a number, or 1h for dates.",
-        rich_help_panel=_READING,
-    ),
-]
-Problem = Annotated[
-    int | None,
-    typer.Option(
-        "--problem",
-        metavar="N",
-        help="One problem, from 1, of a file with several.",
-        rich_help_panel=_READING,
-    ),
-]
 Divisible = Annotated[
     bool, typer.Option("--divisible", help="Bids may be filled in part.", rich_help_panel=_READING)
-]
-Flexible = Annotated[
-    bool,
-    typer.Option(
-        "--flexible",
-        help="A size is a total, wanted anywhere in the window and at most at its rate in a slot.",
-        rich_help_panel=_READING,
-    ),
 ]
 Values = Annotated[
     str | None,
@@ -120,41 +39,66 @@ Plot = Annotated[
     ),
 ]
 
-#: The flags of `CostOptions` and of `ReadingOptions`, by their keywords.
-COST = {
-    "cost": TotalCost,
-    "marginal": Marginal,
-    "unit_cost": UnitCost,
-    "cost_table": CostTable,
-    "supply": Supply,
-    "columns": Columns,
-}
-READING = {
-    "columns": Columns,
-    "item_columns": ItemColumns,
-    "items": ItemsTable,
-    "resources": ResourcesTable,
-    "slot": Slot,
-    "problem": Problem,
-    "divisible": Divisible,
-    "flexible": Flexible,
-}
+
+def _flag(
+    name: str, kind: type, metavar: str | None, purpose: str, panel: str | None = None
+) -> inspect.Parameter:
+    """The flag for a keyword. It is off or absent by default."""
+    option = typer.Option("--" + name.replace("_", "-"), metavar=metavar, help=purpose, rich_help_panel=panel)
+    annotation, default = (bool, False) if kind is bool else (kind | None, None)
+    return inspect.Parameter(name, _KEYWORD, default=default, annotation=Annotated[annotation, option])
 
 
-def shared(*groups: Mapping[str, Any]) -> Callable[[_Command], _Command]:
+_COLUMNS = _flag("columns", str, "MAP", "A table's own column names: value=bid,...")
+#: The flags of `CostOptions`.
+COST = (
+    _flag("cost", str, "F", "Total cost f(y), like 'y^2'.", _COST),
+    _flag("marginal", str, "F", "Marginal cost f′(y), like 'ln(1+y)'.", _COST),
+    _flag("unit_cost", str, "F", "The k-th copy's cost, like 'k^2'.", _COST),
+    _flag(
+        "cost_table",
+        Path,
+        "FILE",
+        "Tiers or plants (quantity,marginal_cost[,slope]), or points (amount,total_cost).",
+        _COST,
+    ),
+    _flag("supply", float, "K", "A capacity for every item; alone, zero cost."),
+    _COLUMNS,
+)
+#: The flags of `ReadingOptions`.
+READING = (
+    _COLUMNS,
+    _flag(
+        "item_columns",
+        str,
+        "A,B",
+        "A column for each item, with the amount wanted. 'Item*' matches many.",
+        _READING,
+    ),
+    _flag(
+        "items", Path, "FILE", "A table of items: item, and cost, marginal, unit_cost or supply.", _READING
+    ),
+    _flag(
+        "resources",
+        Path,
+        "FILE",
+        "What items share: resource, cost or supply, and each item's use.",
+        _READING,
+    ),
+    _flag("slot", str, "W", "Cut time into slots this wide: a number, or 1h for dates.", _READING),
+    _flag("problem", int, "N", "One problem, from 1, of a file with several.", _READING),
+    _flag("divisible", bool, None, "Bids may be filled in part.", _READING),
+    _flag("flexible", bool, None, "A size is a total for the window, at most `rate` in a slot.", _READING),
+)
+
+
+def shared(*groups: Sequence[inspect.Parameter]) -> Callable[[_Command], _Command]:
     """Give a command these groups of flags, ahead of its own. It takes them as `**shared`."""
-    flags = {name: flag for group in groups for name, flag in group.items()}
+    flags = {flag.name: flag for group in groups for flag in group}
 
     def add(command: _Command) -> _Command:
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        added = [
-            inspect.Parameter(
-                name, keyword, default=False if bool in get_args(flag) else None, annotation=flag
-            )
-            for name, flag in flags.items()
-        ]
         *own, _ = inspect.signature(command).parameters.values()
-        parameters = [*added, *(parameter.replace(kind=keyword) for parameter in own)]
+        parameters = [*flags.values(), *(parameter.replace(kind=_KEYWORD) for parameter in own)]
         command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
         command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
         return command

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Collection, Mapping
-from dataclasses import fields
 from typing import TYPE_CHECKING, Any, Union
 
 from pricebench.formulations.costs import Cost, make_cost
@@ -22,8 +21,6 @@ from pricebench.formulations.files.options import (
 )
 from pricebench.formulations.markets.ranges import (
     ValueRange,
-    ValuesLike,
-    market_values,
     non_negative,
     value_range,
 )
@@ -43,16 +40,8 @@ def promise(
     values: str | Collection[float] | None, beta: float | None
 ) -> tuple[ValueRange | None, float | None]:
     """The range of values and β, each checked if it is given."""
-    return None if values is None else value_range(values), additive_loss(beta)
-
-
-def market_promise(values: ValuesLike | None, beta: float | None) -> tuple[ValueRange | None, float | None]:
-    """As `promise`, where each item may have its own range."""
-    return None if values is None else market_values(values), additive_loss(beta)
-
-
-def additive_loss(beta: float | None) -> float | None:
-    return None if beta is None else non_negative(beta, "β")
+    told = None if values is None else value_range(values)
+    return told, None if beta is None else non_negative(beta, "β")
 
 
 def given_cost(arguments: Mapping[str, Any]) -> Cost:
@@ -80,21 +69,3 @@ def given_bids(market: MarketLike, arguments: Mapping[str, Any]) -> Market:
     if not isinstance(found, Market):
         raise InputError("this market has buyer types, not bids: price it with `pricebench revenue`")
     return found
-
-
-class MarketOptions:
-    __annotations__ = {field.name: None for kind in (CostOptions, ReadingOptions) for field in fields(kind)}
-
-
-def required_cost(cost: CostLike | None, **options: Any) -> Cost:
-    return given_cost(options | {"cost": cost})
-
-
-def any_market(
-    market: Any, cost: CostsLike | None, for_profit: bool = False, **options: Any
-) -> Market | LargeMarket:
-    return given_market(market, options | {"cost": cost}, for_profit)
-
-
-def bid_market(market: MarketLike, cost: CostsLike | None, **options: Any) -> Market:
-    return given_bids(market, options | {"cost": cost})
