@@ -1,0 +1,84 @@
+"""`plan` on Topaloglu's networks, on networks made in his manner, and as periods × copies grow."""
+
+import csv
+import io
+import itertools
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+
+import pricebench as pb
+
+#: The prices must earn this share of the ceiling.
+_TARGET = 0.96
+_FOLDER = Path(os.environ.get("PRICEBENCH_DATA", ""), "topaloglu")
+
+
+def hub_network(periods: int, spokes: int, load: float, ratio: float, seed: int = 0) -> io.StringIO:
+    """A file in his format. Cheap fares come first, and each leg's expected demand is `load` times its capacity."""
+    rng = np.random.default_rng(seed)
+    trips = list(itertools.permutations(range(spokes + 1), 2))
+    places = np.r_[0, rng.uniform(-50, 50, spokes) + 1j * rng.uniform(-50, 50, spokes)]
+    weights = rng.exponential(size=len(trips))
+    weights *= min(300 / periods, 1) / weights.sum()
+    legs = [trip for trip in trips if 0 in trip]
+    lines = [f"{periods}", f"{len(legs)}"]
+    for leg in legs:
+        end = int(leg[0] == 0)
+        demand = periods * sum(
+            weight for trip, weight in zip(trips, weights, strict=True) if trip[end] == leg[end]
+        )
+        lines.append(f"{leg[0]} {leg[1]} {max(round(demand / load), 1)}")
+    lines.append(f"{2 * len(trips)}")
+    for (start, end), dear in itertools.product(trips, (0, 1)):
+        lines.append(f"{start} {end} {dear} {np.ceil(abs(places[start] - places[end])) * ratio**dear}")
+    openings = rng.uniform(0.3, 0.7, len(trips))
+    for period in range(periods):
+        dear = ((period / periods - openings) / (1 - openings)).clip(0, 1)
+        cells = zip(trips, weights * (1 - dear), weights * dear, strict=True)
+        lines.append(
+            f"{period} "
+            + " ".join(f"[ {a} {b} 0 ] {low} [ {a} {b} 1 ] {high}" for (a, b), low, high in cells)
+        )
+    return io.StringIO("\n".join(lines))
+
+
+@pytest.mark.parametrize("path", sorted(_FOLDER.glob("rm_*.txt")), ids=lambda path: path.stem)
+def time_his_networks(timed: Callable[..., Any], path: Path, capsys: Any) -> None:
+    with (_FOLDER / "published.csv").open() as file:
+        his = next(row for row in csv.DictReader(file) if row["instance"] == path.stem)
+    ours = timed(path.stem, "plan", lambda: pb.plan(path, draws=20_000), 2)
+    with capsys.disabled():
+        print(
+            f"\n{path.stem}: ceiling {ours.upper:.1f} (his {his['lagrangian_bound']}), welfare {ours.welfare:.0f} "
+            f"± {ours.welfare_error:.0f} (his {his['lagrangian_revenue']}), {ours.share:.1%} of our ceiling"
+        )
+    assert ours.upper < float(his["lagrangian_bound"])
+    assert ours.share >= _TARGET
+
+
+@pytest.mark.parametrize(
+    "shape", [(200, 5, 1.0, 8), (200, 8, 1.6, 4), (600, 4, 1.2, 8), (600, 8, 1.6, 4)], ids=str
+)
+def time_networks_in_his_manner(
+    timed: Callable[..., Any], shape: tuple[int, int, float, float], capsys: Any
+) -> None:
+    ours = timed(f"network {shape}", "plan", lambda: pb.plan(hub_network(*shape)), 1)
+    with capsys.disabled():
+        print(f"\n{shape}: {ours.share:.1%} of our ceiling")
+    assert ours.share >= _TARGET
+
+
+@pytest.mark.parametrize("periods", [8_000, 4_000])
+def time_four_times_the_periods_and_copies(timed: Callable[..., Any], periods: int) -> None:
+    past = np.random.default_rng(0).lognormal(size=2_000)
+    timed(
+        "plan from 2,000 past bids",
+        f"{periods:,} periods, {periods // 4:,} copies",
+        lambda: pb.plan(past, supply=periods // 4, periods=periods, draws=2),
+        2,
+    )
