@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pricebench.formulations.settings.market import MarketSetting
-from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import NotApplicableError, SolveError, collecting_notices, notify
 from pricebench.online.planning.result import Plan, RuleRegret
 from pricebench.online.planning.streams import Estimate, Prophet, Streams
@@ -19,8 +19,12 @@ from pricebench.solvers.offline import solve_market
 
 #: By default the plan's own prices meet so many streams, or as many as have so many periods in all.
 _DRAWS, _MOST_PERIODS = 10_000, 20_000_000
-#: The prophet and other rules take far longer over a stream, so by default they get so many.
+#: Other rules take far longer over a stream, so by default they get so many.
 _COMPARED = 100
+#: A sampled welfare so many half-widths above the ceiling refutes it. One that is less far is lowered to it.
+_REFUTING = 3
+#: So does the prophet. Alone, she solves different streams with so many periods in all, but 20 to 100 of them.
+_SOLVED_PERIODS, _SOLVES = 8_000, (20, 100)
 
 
 def evaluate(
@@ -36,17 +40,19 @@ def evaluate(
     streams = Streams(plan.forecast, valued.market.utilities(fluid.prices), setting.seed)
 
     own_draws = draws or max(min(_DRAWS, _MOST_PERIODS // plan.forecast.n_periods), _COMPARED)
-    figures = _exact_figures(plan) if plan.exact else _sampled_figures(plan, streams, own_draws)
-    compared = draws if draws and others else min(own_draws, _COMPARED)
+    figures = _exact_figures(plan) if plan.exact else _sampled_figures(plan, streams, own_draws, fluid.dual)
+    compared = (draws or _COMPARED) if others else 0
     prophet, optima = Prophet(valued), None
     if (exactly := prophet.expectation()) is not None:
         foreseen = Estimate(exactly)
     else:
-        optima = floats([prophet.optimum(stream) for stream in streams.each("solving the streams", compared)])
-        optima = streams.steadied(optima)
+        solves = np.inf if others else np.clip(_SOLVED_PERIODS // plan.forecast.n_periods, *_SOLVES)
+        optima = streams.steadied(
+            prophet.optima(streams.each("solving streams", compared or own_draws), solves)
+        )
         mean, error = Estimate.of(optima)
         # Sampling may stray past what is proven of the prophet.
-        foreseen = Estimate(min(max(mean, figures["upper"] if plan.exact else 0.0), fluid.primal), error)
+        foreseen = Estimate(min(max(mean, figures[setting.objective]), fluid.primal), error)
 
     rules, skipped = [], {}
     with collecting_notices() as notices:
@@ -65,7 +71,7 @@ def evaluate(
         prophet=foreseen.mean,
         prophet_error=foreseen.error,
         prophet_whole=prophet.whole,
-        compared_draws=compared if others or optima is not None else 0,
+        compared_draws=compared if optima is None else len(optima),
         rules=tuple(rules),
         skipped=skipped,
         rule=rule,
@@ -80,7 +86,8 @@ def _exact_figures(plan: PricePlan) -> dict[str, Any]:
     return {"upper": upper, "welfare": welfare, "profit": profit}
 
 
-def _sampled_figures(plan: PricePlan, streams: Streams, draws: int) -> dict[str, Any]:
+def _sampled_figures(plan: PricePlan, streams: Streams, draws: int, fluid: float) -> dict[str, Any]:
+    """`fluid` is a ceiling too."""
     tables, split = plan.tables, plan.split
     assert tables is not None and split is not None
     net = plan.future - tables.program.claims.totals
@@ -88,9 +95,11 @@ def _sampled_figures(plan: PricePlan, streams: Streams, draws: int) -> dict[str,
         [tables.serve(net, batch) for batch in streams.batches("selling to drawn streams", draws)]
     )
     welfare, profit = map(Estimate.of, streams.steadied(earned))
+    upper = min(split_ceiling(plan.forecast, split, plan.grid.limits), fluid)
+    strayed = upper < welfare.mean <= upper + _REFUTING * welfare.error
     return {
-        "upper": split_ceiling(plan.forecast, split, plan.grid.limits),
-        "welfare": welfare.mean,
+        "upper": upper,
+        "welfare": upper if strayed else welfare.mean,
         "welfare_error": welfare.error,
         "profit": profit.mean,
         "profit_error": profit.error,

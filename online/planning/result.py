@@ -10,9 +10,6 @@ from pricebench.formulations.support.tolerances import EXACT
 from pricebench.online.rules.plan import PlannedPrices
 from pricebench.solvers.dynamic.plan import PricePlan
 
-#: A sampled welfare this many half-widths above the ceiling refutes it. Chance alone does so once in a billion runs.
-_REFUTING = 3
-
 
 @dataclass(frozen=True)
 class RuleRegret:
@@ -89,9 +86,8 @@ class Plan(Result):
     @property
     def certified(self) -> bool:
         """The prices must not earn more than the ceiling, and exact ones must earn all of it."""
-        earned, error = self.earned
-        excess = abs(earned - self.upper) if self.exact else earned - _REFUTING * error - self.upper
-        return bool(excess <= EXACT * self.fluid)
+        excess = self.earned[0] - self.upper
+        return bool((abs(excess) if self.exact else excess) <= EXACT * self.fluid)
 
     def price_rows(self) -> tuple[list[str], Iterator[tuple[object, ...]]]:
         """The headings, and a row for the next copy of each item in each period and state."""
@@ -162,6 +158,10 @@ class Plan(Result):
             )
         if self.objective == "profit":
             notes.append("For profit, the prophet has all buyers at once, but cannot see their values.")
+        if self.prophet + self.prophet_error < self.upper * (1 - EXACT) and not self.exact:
+            notes.append(
+                "No online seller expects more than the prophet, so here the proven ceiling is loose."
+            )
         if not self.prophet_whole:
             notes.append("The best whole bids took too long to find, so the prophet may grant parts of bids.")
         if not self.certified:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -102,6 +102,11 @@ class Prophet:
             self.whole &= found.certified
             self._known[key] = found.primal if found.certified else found.dual
         return self._known[key]
+
+    def optima(self, streams: Iterable[Ints], most_solves: float) -> Floats:
+        """Of the first streams, until so many different ones are solved."""
+        affordable = itertools.takewhile(lambda _: len(self._known) < most_solves, streams)
+        return floats([self.optimum(stream) for stream in affordable])
 
     def expectation(self) -> float | None:
         """The sum over all streams, if they are few."""

@@ -8,7 +8,6 @@ import numpy as np
 from pricebench.formulations.markets.forecast import DemandForecast
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import NotApplicableError
-from pricebench.solvers.dynamic import with_progress
 from pricebench.solvers.dynamic.exact import ExactProgram
 from pricebench.solvers.dynamic.grid import SalesGrid
 from pricebench.solvers.dynamic.monopoly import MonopolyPrices
@@ -27,11 +26,9 @@ _FEW_TRANSITIONS = 2_000_000
 #: Where periods are alike, the split may still change so often, unless that gives it more than so many shares.
 _STAGES, _MOST_SHARES = 20, 200_000
 #: How far the corners are rounded off, as a share of the mean value, and the steps of L-BFGS with each.
-_SCHEDULE = ((0.1, 30), (0.03, 30), (0.01, 30), (0.003, 30))
-#: Rounds of best replies. A fourth gained nothing on Topaloglu's networks.
-_REPLIES = 3
-#: The rounds are compared on streams with so many periods in all.
-_TRIAL_PERIODS = 500_000
+_SCHEDULE = ((0.1, 30), (0.02, 30), (0.005, 30))
+#: Rounds of best replies before the run, and when the tables are solved again during it.
+_ROUNDS, _LATER_ROUNDS = 6, 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +80,7 @@ class PricePlan:
         if self.tables is None:
             return self
         totals = self.tables.program.claims.totals
-        net = self.tables.reply(self.future - totals, np.random.default_rng([period, 3]), period, sold)
+        net = self.tables.improved(self.future - totals, _LATER_ROUNDS, period, sold)
         return replace(self, future=net + totals)
 
     def expectations(self, tie: float) -> tuple[float, float]:
@@ -121,7 +118,7 @@ def plan_prices(forecast: DemandForecast, objective: str, tie: float) -> PricePl
 
 
 def split_plan(forecast: DemandForecast, tie: float) -> PricePlan:
-    """Lower the ceiling, and then keep whichever earns most of the split's prices and the replies to them."""
+    """Lower the ceiling, and then improve the prices that come with it."""
     grid = SalesGrid.by_item(forecast)
     _require_within(split_steps(forecast, grid), MOST_STEPS, "periods × copies × types")
     forecast = forecast.in_stages(min(_STAGES, 1 + _MOST_SHARES // forecast.market.bundles.nnz))
@@ -130,14 +127,8 @@ def split_plan(forecast: DemandForecast, tie: float) -> PricePlan:
     for smoothing, iterations in _SCHEDULE:
         split = program.improved(split, smoothing, iterations)
 
-    tables, rng = ItemTables(program, tie), np.random.default_rng([0, 2])
-    trials = forecast.draw(rng, 1 + _TRIAL_PERIODS // forecast.n_periods)
-    best = net = program.net_future(split)
-    most = tables.serve(net, trials)[0].mean()
-    for _ in with_progress("improving the prices", range(_REPLIES)):
-        net = tables.reply(net, rng)
-        if (welfare := tables.serve(net, trials)[0].mean()) > most:
-            best, most = net, welfare
+    tables = ItemTables(program, tie)
+    best = tables.improved(program.net_future(split), _ROUNDS)
     return PricePlan(forecast, grid, best + program.claims.totals, tables=tables, split=split)
 
 

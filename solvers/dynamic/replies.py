@@ -13,12 +13,15 @@ import numpy as np
 from pricebench.formulations.markets.forecast import NOBODY
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
+from pricebench.solvers.dynamic import with_progress
 from pricebench.solvers.dynamic.split import Claims, SplitProgram, best_gains
 
 #: A reply draws so many streams, or fewer where their states would pass `_MOST_STATES` numbers.
 _STREAMS, _MOST_STATES = 256, 20_000_000
 #: Each claim of each period meets the states of so many of those streams, in turn.
-_SEEN = 16
+_SEEN = 8
+#: Tables are compared on streams with so many periods in all.
+_TRIAL_PERIODS = 500_000
 #: In plain Python, serving a buyer takes about so many steps of a simple loop.
 _STEPS = 5
 
@@ -82,10 +85,21 @@ class ItemTables:
         earned = _serve.sized(_STEPS * streams.size)(self.buyers, later, streams, states, self.tie, kept)
         return earned - (totals[states] - totals[origin]).sum(axis=1)
 
-    def reply(
-        self, net: Floats, rng: np.random.Generator, start: int = 0, sold: Ints | None = None
-    ) -> Floats:
-        """The tables that are best against these from the period `start` on, when so much is `sold` by then."""
+    def improved(self, net: Floats, rounds: int, start: int = 0, sold: Ints | None = None) -> Floats:
+        """The tables that earn most from the period `start` on, when so much is `sold` by then.
+
+        Each round goes half of the way to the best reply, since items that all go the whole way overshoot.
+        """
+        forecast, rng = self.program.forecast, np.random.default_rng([start, 2])
+        trials = forecast.draw(rng, 1 + _TRIAL_PERIODS // forecast.n_periods, start)
+        best, most = net, self.serve(net, trials, sold)[0].mean()
+        for _ in with_progress("improving the prices", range(rounds)):
+            net = (net + self._reply(net, rng, start, sold)) / 2
+            if (welfare := self.serve(net, trials, sold)[0].mean()) > most:
+                best, most = net, welfare
+        return best
+
+    def _reply(self, net: Floats, rng: np.random.Generator, start: int, sold: Ints | None) -> Floats:
         forecast = self.program.forecast
         shape = forecast.n_periods - start, forecast.market.n_items
         paths = np.empty((min(_STREAMS, 1 + _MOST_STATES // math.prod(shape)), *shape), np.int64)

@@ -3,13 +3,14 @@
 import io
 import json
 import pickle
-from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import pricebench as pb
 from pricebench.benchmarks.timings.time_plan import hub_network
+from pricebench.formulations.settings.market import MarketSetting
+from pricebench.online.planning import ladder
 from pricebench.online.rules.plan import ReplannedPrices
 from pricebench.solvers.dynamic import exact
 
@@ -77,9 +78,13 @@ def test_a_wrong_dynamic_program_is_not_certified(factor, monkeypatch, cli, tmp_
     assert "NOT CERTIFIED" in result.stdout
 
 
-def test_prices_that_earn_more_than_the_ceiling_refute_it(network):
-    assert not replace(network, upper=network.welfare - 4 * network.welfare_error).certified
-    assert not replace(network, upper=np.nan).certified
+@pytest.mark.parametrize("factor", [0.9, np.nan])
+def test_prices_that_earn_more_than_the_ceiling_refute_it(network, factor, monkeypatch):
+    market = network.prices.forecast.market
+    setting = MarketSetting(market.items, market.costs)
+    monkeypatch.setattr(ladder, "split_ceiling", lambda *_: factor * network.upper)
+    monkeypatch.setattr(ladder, "_SOLVES", (2, 2))
+    assert not ladder.evaluate(network.rule, setting, [], 500).certified
 
 
 @pytest.mark.parametrize(
@@ -171,7 +176,7 @@ def test_a_seller_who_solves_again_is_saved_and_goes_on_alike(network, tmp_path)
     assert seller.quote({"0-2": 1}) < steady.quote({"0-2": 1})
     seller.save(tmp_path / "seller.json")
     for copy in pb.load_seller(tmp_path / "seller.json"), pickle.loads(pickle.dumps(seller)):
-        assert copy.prices() == seller.prices()
+        assert copy.prices == seller.prices
 
 
 @pytest.mark.parametrize(
@@ -190,10 +195,17 @@ def test_a_damaged_forecast_in_a_saved_seller_is_refused(key, damage, tmp_path):
 def test_the_curve_has_the_price_of_each_state(cli_json, tmp_path):
     (tmp_path / "legs.txt").write_text(TWO_LEGS)
     cli_json(
-        "plan", tmp_path / "legs.txt", "--curve", tmp_path / "prices.csv", "--plot", tmp_path / "plan.png"
+        "plan",
+        tmp_path / "legs.txt",
+        "--cost",
+        "y^2",
+        "--curve",
+        tmp_path / "prices.csv",
+        "--plot",
+        tmp_path / "plan.png",
     )
     lines = (tmp_path / "prices.csv").read_text().splitlines()
-    assert lines[:3] == ["period,item,sold,others_sold,price", "1,1-0,0.0,0-2=0,50.0", "1,1-0,0.0,0-2=1,0.0"]
+    assert lines[:3] == ["period,item,sold,others_sold,price", "1,1-0,0.0,0-2=0,50.0", "1,1-0,0.0,0-2=1,1.0"]
     assert (tmp_path / "plan.png").stat().st_size
 
 
