@@ -23,6 +23,8 @@ from pricebench.solvers.offline import SOLVERS
 
 #: The other orders sort the buyers by value, as only an adversary would.
 ORDINARY_ORDERS = ("file", "random")
+#: In a rule, this stands for the file of each instance.
+OWN_FILE = "{file}"
 #: The keys of a generated instance that are not the generator's own options.
 _NOT_GENERATORS = ("generate", "seed", "divisible", "resources")
 
@@ -193,7 +195,8 @@ def _method(entry: Method, kind: str, sources: SuiteFiles) -> AxisEntry:
             find_mechanism(entry.use)
     elif named := named_file(entry.use):
         _, file, function = named
-        (code if function else data).append(file)
+        if file != OWN_FILE:
+            (code if function else data).append(file)
     data += [
         text
         for text in entry.options.values()

@@ -7,7 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 from pricebench.benchmarks.generators import is_seeded
-from pricebench.benchmarks.suites.choices import ORDINARY_ORDERS, AxisEntry, choices, distinct_labels
+from pricebench.benchmarks.suites.choices import (
+    ORDINARY_ORDERS,
+    OWN_FILE,
+    AxisEntry,
+    choices,
+    distinct_labels,
+)
 from pricebench.benchmarks.suites.jobs import TESTED, Cell, Job
 from pricebench.benchmarks.suites.sources import SuiteFiles
 from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Family, Grid, Method, Suite
@@ -131,8 +137,9 @@ def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -
     if chosen["costs"].formula == labels["cost"]:
         labels["formula"] = True
     if "instance" in spec:
-        if "generate" in spec["instance"] and is_seeded(spec["instance"]["generate"]):
-            spec["instance"] = {"seed": spec["seed"]} | spec["instance"]
+        instance = spec["instance"]
+        if instance.get("forecast") or ("generate" in instance and is_seeded(instance["generate"])):
+            spec["instance"] = {"seed": spec["seed"]} | instance
         spec["gap"] = grid.gap
     if kind == "alpha" and spec["notion"] == "asymptotic":
         unused = {"values": None, "beta": None}
@@ -144,14 +151,19 @@ def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -
     if kind == "score":
         labels["ordinary"] = chosen["instances"].ordinary and spec["order"] in ORDINARY_ORDERS
         spec["ties"] = grid.ties
+        if spec["rule"].endswith(OWN_FILE):
+            if "file" not in instance:
+                raise InputError(
+                    f"the rule {spec['rule']} needs an instance with a file, not {labels['instance']}"
+                )
+            spec["rule"] = spec["rule"].removesuffix(OWN_FILE) + instance["file"]
         # A key at its default is left out, so that the stores of earlier versions still know the job.
         spec = grid.model_dump(include=_TOLD, exclude_defaults=True) | spec
         if grid.objective != "welfare":
             labels["objective"] = grid.objective
     if kind in ("score", "revenue"):
-        market = {
-            key: spec[key] for key in ("instance", "cost", "gap", "salvage", "amounts") if key in spec
-        } | {"online": kind == "score"}
+        shared = spec.keys() & {"instance", "cost", "gap", "salvage", "amounts"}
+        market = {key: spec[key] for key in shared} | {"online": kind == "score"}
         market_files = {**chosen["instances"].files, **chosen["costs"].files}
         optimum = Job(
             "optimum", market, market_files, grid.time_limit, folder=folder, spare=chosen["instances"].spare

@@ -89,7 +89,7 @@ class Data(Family):
 
 
 class Reading(Table):
-    """How to read a file of bids, as in `read_market`."""
+    """How to read a file of bids, as in `read_market`. From a `forecast`, each seed draws one stream of buyers."""
 
     item_columns: str | list[str] | None = None
     items: str | None = None
@@ -97,6 +97,8 @@ class Reading(Table):
     slot: str | float | None = None
     problem: int | None = None
     flexible: bool | None = None
+    forecast: bool | None = None
+    periods: int | None = Field(None, ge=1)
 
 
 class Instance(Data):
@@ -132,6 +134,8 @@ class Instance(Data):
             raise ValueError(unknown("key", min(strange), type(self).model_fields | Reading.model_fields))
         if self.file is None:
             raise ValueError("give `file` or `generate`")
+        if "periods" in further and not further.get("forecast"):
+            raise ValueError("only a forecast has `periods`: add forecast = true")
         try:
             Reading.model_validate(further)
         except ValidationError as failure:

@@ -13,6 +13,7 @@ from pricebench.benchmarks.generators import generate_market
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.benchmarks.suites.sources import UserFile, code_file
 from pricebench.formulations.costs import make_cost
+from pricebench.formulations.files.forecasts import read_forecast
 from pricebench.formulations.files.options import CostOptions, ReadingOptions
 from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import LargeMarket, Market
@@ -113,6 +114,9 @@ def _load(job: Job, for_profit: bool) -> Market | LargeMarket:
     options = dict(job.spec["instance"])
     options |= {key: job.files[name].path for key, name in files_of(options).items()}
     costs = costs_of(job.spec["cost"], job.files)
+    if options.get("forecast"):
+        forecast = read_forecast(options["file"], ReadingOptions.of(options), costs)
+        return forecast.lasting(options.get("periods")).drawn(np.random.default_rng(options["seed"]))
     if "generate" not in options:
         return market_from(options["file"], ReadingOptions.of(options), costs, for_profit=for_profit)
     name = options.pop("generate")

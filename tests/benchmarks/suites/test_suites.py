@@ -165,6 +165,22 @@ def test_a_cell_gives_what_score_gives_with_each_option(bench, tmp_path, monkeyp
     assert ranking == sorted(rules, key=lambda rule: -getattr(scores[rule], told.get("objective", "welfare")))
 
 
+def test_each_seed_draws_a_stream_from_a_forecast_and_the_plan_is_that_files(bench):
+    files = {
+        "a.csv": "period,chance,value\n1,1,4\n2,0.5,10\n",
+        "b.csv": "period,chance,value\n1,1,6\n2,0.5,10\n",
+    }
+    text = """
+        instances = [{file = "a.csv", forecast = true}, {file = "b.csv", forecast = true}]
+        costs = [{supply = 1}]
+        rules = ["plan:{file}"]
+        seeds = {first = 1, last = 8}
+    """
+    found = {(row["instance"], round(row["optimum"]), row["welfare"]) for row in bench(text, files).rows}
+    # Waiting for the second buyer is worth 5.
+    assert found == {("a.csv", 4, 0), ("a.csv", 10, 10), ("b.csv", 6, 6), ("b.csv", 10, 6)}
+
+
 def test_entries_that_differ_never_share_a_label(bench, tmp_path):
     files = {"bids.csv": "a,b\n10,20\n", "plants.csv": "size,low,high\n1,1,3\n"}
     text = """
@@ -268,6 +284,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_results(suite, bench, tmp_
         ('instances = ["lost.csv"]', "cannot read lost.csv"),
         ('instances = [{generate = "xos", byers = 3}]', "no option 'byers'"),
         ('instances = ["bids.csv"]\nseeds = {first = 1, last = 900000}', "limit"),
+        ('instances = [{generate = "xos"}]\nrules = ["forecast:{file}"]', "needs an instance with a file"),
+        ('instances = [{file = "bids.csv", periods = 3}]', "only a forecast"),
         ('rules = ["optimal"]', "no instances"),
         ('format = "pricebench-suite/2"', "pricebench-suite/2"),
         ("instances = [", "not valid TOML"),
