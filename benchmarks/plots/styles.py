@@ -5,7 +5,7 @@ from typing import Any
 
 #: Okabe and Ito's colours come first, since they stay apart for colour-blind readers. No two rules share
 #: a colour, and the markers tell them apart in black and white too.
-_RULES = {
+_RULES: dict[str, tuple[str, Any]] = {
     "optimal": ("#0072B2", "o"),
     "resolve": ("#D55E00", "s"),
     "guard:2:resolve": ("#009E73", "D"),
@@ -22,7 +22,7 @@ _RULES = {
     "matching": ("#1A1A80", (4, 1, 0)),
     "randomised": ("#66CC33", (6, 1, 0)),
 }
-_OTHERS = (
+_OTHERS: tuple[tuple[str, Any], ...] = (
     ("#FF3333", (7, 1, 0)),
     ("#00BFBF", "H"),
     ("#B266FF", (4, 1, 45)),

@@ -23,7 +23,7 @@ from pricebench.formulations.support.errors import ignoring_warnings
 MOST_PANELS = 9
 GREY = "#999999"
 #: For each method or cost, the keywords of `Axes.plot` that draw and label it.
-Looks = Mapping[Any, dict[str, Any]]
+Looks = Mapping[Any, Any]
 
 #: In inches: the text of a printed page, and a phone's screen at the same size of letters.
 _WIDE, _NARROW = 6.8, 3.4
@@ -93,7 +93,7 @@ def draw_points(
     for index, (point, mark) in enumerate(zip(points, marks, strict=True)):
         is_near = np.linalg.norm(places[:index] - places[index], axis=1) < _MARKER_SIZE
         sizes.append(max(np.compress(is_near, sizes) + _MARKER_GROWTH, default=_MARKER_SIZE))
-        own = {"linestyle": "", "markersize": sizes[-1], "zorder": 4 - index / len(points)}
+        own: Any = {"linestyle": "", "markersize": sizes[-1], "zorder": 4 - index / len(points)}
         axes.plot(*point, scalex=False, scaley=False, clip_on=False, **mark | own)
     return sizes
 
