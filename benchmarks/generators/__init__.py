@@ -136,6 +136,8 @@ def _users_market(
 
 
 def checked_options(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
+    if name.endswith(".py"):
+        raise InputError(f"{name!r} names no function: write it as {name}:name")
     if name not in GENERATORS:
         raise unknown("generator", name, GENERATORS)
     given = {key: _checked(name, key, value) for key, value in options.items() if value is not None}

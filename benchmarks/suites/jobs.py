@@ -51,7 +51,7 @@ class Job:
         Stores find their answers by it, so changing how it is made is a change of their format.
         """
         digests = {name: source.digest for name, source in self.files.items()}
-        text = json.dumps([self.kind, self.spec, digests], sort_keys=True)
+        text = json.dumps([self.kind, self.spec, digests], sort_keys=True, default=str)
         return hashlib.sha256(text.encode()).hexdigest()[:32]
 
 

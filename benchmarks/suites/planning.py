@@ -16,7 +16,7 @@ from pricebench.benchmarks.suites.choices import (
 )
 from pricebench.benchmarks.suites.jobs import TESTED, Cell, Job
 from pricebench.benchmarks.suites.sources import SuiteFiles
-from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Family, Grid, Method, Suite
+from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Family, Grid, Method, Notion, Suite
 from pricebench.formulations.files.documents import fault_at
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.online.rules import ALL_RULES, USUAL_RULES
@@ -32,7 +32,7 @@ _AXES = {
 _LABELLED = ("instances", "costs", "rules", "mechanisms", "notions")
 
 #: The further options of `score`, of which a grid has one value.
-_TOLD = {"buyers", "salvage", "amounts", "cycle", "objective"}
+_TOLD = {"buyers", "amounts", "cycle", "objective"}
 
 Axes = dict[str, list[AxisEntry]]
 
@@ -85,13 +85,22 @@ def _count(entries: Sequence[Any]) -> int:
 
 
 def _completed(grid: Grid) -> Grid:
-    """With the usual rules if it tests nothing, and with `all` spelt out."""
+    """With the usual rules if it tests nothing, with `all` spelt out, and with its numbers in its notions."""
     rules = []
     for rule in grid.rules:
         rules += [Method(use=name) for name in ALL_RULES] if rule.use == "all" else [rule]
     if grid.instances and not (rules or grid.mechanisms or grid.solvers or grid.notions):
         rules = [Method(use=name) for name in USUAL_RULES]
-    return grid.model_copy(update={"rules": rules})
+    if rules and grid.salvage and len(grid.salvage) > 1:
+        raise InputError("rules take one `salvage`: give each value a [[grid]] of its own")
+    return grid.model_copy(
+        update={"rules": rules, "notions": [_in_grid(notion, grid) for notion in grid.notions]}
+    )
+
+
+def _in_grid(notion: Notion, grid: Grid) -> Notion:
+    numbers = () if notion.use == "asymptotic" else ("salvage", "predict", "robustness", "prices")
+    return notion.model_copy(update={key: getattr(notion, key) or getattr(grid, key) for key in numbers})
 
 
 def _axes(suite: Suite, grid: Grid, kind: str, sources: SuiteFiles) -> Axes:
@@ -159,6 +168,8 @@ def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -
             spec["rule"] = spec["rule"].removesuffix(OWN_FILE) + instance["file"]
         # A key at its default is left out, so that the stores of earlier versions still know the job.
         spec = grid.model_dump(include=_TOLD, exclude_defaults=True) | spec
+        if grid.salvage:
+            (spec["salvage"],) = grid.salvage
         if grid.objective != "welfare":
             labels["objective"] = grid.objective
     if kind in ("score", "revenue"):

@@ -177,7 +177,7 @@ class CostEntry(Data):
         for name in keys.keys() - cls.model_fields if isinstance(keys, dict) else ():
             if _with_number(keys, name, 0) == keys:
                 raise ValueError(
-                    f"{unknown('key', name, cls.model_fields)} A parameter must be in the formula"
+                    f"{name} is not a parameter in the formula, and {unknown('key', name, cls.model_fields)}"
                 )
             if name.lower() in (*FUNCTIONS, *CONSTANTS, "k" if "unit_cost" in keys else "y"):
                 raise ValueError(
@@ -253,7 +253,11 @@ class Grid(Table):
     values: Annotated[list[str], BeforeValidator(_ranges)] = []
     beta: Annotated[list[Annotated[float, Field(ge=0)]], _one_or_more] = []
     buyers: int | None = Field(None, ge=1)
-    salvage: float | None = Field(None, ge=0)
+    # These four are the defaults of the notions that have a range of values. Rules are told of `salvage` too.
+    salvage: _Swept[float] | None = None
+    predict: _Swept[str | float] | None = None
+    robustness: _Swept[float] | None = None
+    prices: _Swept[int] | None = None
     amounts: Literal["whole", "any"] | None = None
     cycle: str | float | None = None
     objective: Literal["welfare", "profit"] = "welfare"

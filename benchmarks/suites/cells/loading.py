@@ -51,7 +51,7 @@ def market_of(job: Job) -> Market | LargeMarket:
     instance, cost = job.spec["instance"], job.spec["cost"]
     names = [*files_of(instance).values(), cost.get("cost_table")]
     for_profit = job.kind == "revenue" or (job.kind == "optimum" and not job.spec["online"])
-    key = json.dumps([instance, cost, list(map(job.files.get, names)), for_profit])
+    key = json.dumps([instance, cost, list(map(job.files.get, names)), for_profit], default=str)
     if key not in _kept:
         if len(_kept) == _MOST_KEPT:
             del _kept[next(iter(_kept))]

@@ -94,6 +94,13 @@ def test_a_faulty_sweep_is_refused(tmp_path, cost, message):
         planned(tmp_path, f'costs = [{cost}]\nnotions = ["asymptotic"]')
 
 
+def test_a_settings_numbers_may_stand_beside_the_notions(tmp_path):
+    notions = 'notions = ["asymptotic", "bounded", {use = "bounded", robustness = 9}]'
+    cells = planned(tmp_path, f'costs = "y^2"\nvalues = [1, 9]\n{notions}\npredict = 3\nrobustness = [4, 5]')
+    expected = [None, *({"predict": 3, "robustness": robustness} for robustness in (4, 5, 9))]
+    assert [cell.job.spec.get("options") for cell in cells] == expected
+
+
 def test_a_generators_number_is_swept_and_its_range_is_not(tmp_path):
     cells = planned(
         tmp_path,
