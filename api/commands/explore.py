@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pricebench.benchmarks.explorer import PagePath, lecture_page
-from pricebench.commands.inputs import Columns, CostLike, Curve, FilePath, Source, UnitCosts, given_cost
+from pricebench.commands.inputs import FilePath, given_cost
+from pricebench.formulations.costs.building import Curve
+from pricebench.formulations.files.options import Columns, CostLike, Source, UnitCosts
 from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_text

@@ -4,9 +4,17 @@ from dataclasses import replace
 from typing import Any
 
 from pricebench.benchmarks.generators import GENERATORS, generate_market
-from pricebench.commands.inputs import Columns, CostLike, Curve, FilePath, Source, UnitCosts
+from pricebench.commands.inputs import FilePath
+from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.markets import write_market
-from pricebench.formulations.files.options import CostOptions, ReadingOptions
+from pricebench.formulations.files.options import (
+    Columns,
+    CostLike,
+    CostOptions,
+    ReadingOptions,
+    Source,
+    UnitCosts,
+)
 from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import LargeMarket, Market
 

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.random import Generator as Random
 
 from pricebench.formulations.costs import Power
-from pricebench.formulations.files.dates import read_moments
 from pricebench.formulations.files.headings import column_names
 from pricebench.formulations.files.numerals import is_number, read_numbers
 from pricebench.formulations.files.options import Columns, Source
+from pricebench.formulations.files.parsing.dates import read_times
 from pricebench.formulations.files.sources import text_of
 from pricebench.formulations.files.tables import Layout, find_header
 from pricebench.formulations.files.windows import both, covering
@@ -72,7 +72,7 @@ def _read_windows(file: Source, columns: Columns, slots: int) -> list[Window]:
     if is_number(times[0]):
         hours, dated = read_numbers(times), False
     else:
-        microseconds, dated = read_moments(times)
+        microseconds, dated, _ = read_times(times)
         hours = (microseconds - microseconds.min() // DAY * DAY) / HOUR
     starts, ends = np.split(hours, 2)
     is_backward = ends < starts

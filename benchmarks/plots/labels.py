@@ -24,12 +24,11 @@ _LONGEST = 60
 class Formula(str):
     """A label that describes a cost by its formula, such as "marginal 2*y, supply 5". Other labels are names."""
 
-    def parts(self) -> tuple[str, str | None, str]:
-        """The words before the formula, the formula as mathematics if it is one, and the words after it."""
+    def parts(self) -> tuple[str, ...]:
+        """The words before the formula, the formula, and the words after it."""
         parts = _COST.fullmatch(self)
         assert parts is not None
-        kind, formula, rest = parts.groups()
-        return kind or "", _between_dollars(formula), rest
+        return parts.groups("")
 
 
 def literal(text: str) -> str:
@@ -45,24 +44,22 @@ def mathematics(formula: str) -> str:
     """
     if len(formula) > _LONGEST:
         return literal(formula[: _LONGEST - 1] + "…")
-    return _between_dollars(formula) or literal(formula)
+    return between_dollars(formula) or literal(formula)
 
 
 def cost_label(cost: object) -> str:
     """A cost, or its description, as a label such as "$f(y) = y^{2}$, supply 5"."""
-    parts = _COST.fullmatch(str(cost))
-    assert parts is not None
-    kind, formula, rest = parts.groups()
+    kind, formula, rest = Formula(cost).parts()
     label = mathematics(formula)
     if not label.startswith("$"):
-        return f"{kind or ''}{label}{rest}"
+        return kind + label + rest
     letters = [token for token in _TOKEN.findall(formula) if _is_variable(token)]
     letter = letters[0] if letters else "k" if kind == "unit cost " else "y"
-    name = {None: f"f({letter})", "marginal ": f"f'({letter})", "unit cost ": f"c_{letter}"}[kind]
+    name = {"": f"f({letter})", "marginal ": f"f'({letter})", "unit cost ": f"c_{letter}"}[kind]
     return f"${name} = {label[1:]}{rest}"
 
 
-def _between_dollars(formula: str) -> str | None:
+def between_dollars(formula: str) -> str | None:
     """What both matplotlib and LaTeX read as the formula. None if it is no formula."""
     try:
         label = f"${_typeset(iter(_TOKEN.findall(formula)), closing=None)}$"

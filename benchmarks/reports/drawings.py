@@ -1,7 +1,6 @@
 """The figures of a report that are made from its rows."""
 
 import math
-import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -109,11 +108,11 @@ def price_curves(rows: Sequence[Row], looks: Looks, figure: Figure) -> None:
 
 def ratio_curves(rows: Sequence[Row], figure: Figure) -> None:
     """`rows` are those that have a range of values."""
-    from_zero = any(_ends(row)[0] == 0 for row in rows)
+    from_zero = any(value_range(row["values"]).low == 0 for row in rows)
 
     def point(row: Row) -> tuple[float, float]:
-        low, high = _ends(row)
-        return high if from_zero else high / low, row["alpha"]
+        values = value_range(row["values"])
+        return values.high / (1 if from_zero else values.low), row["alpha"]
 
     settings = grouped(
         rows, lambda row: row["notion"] + ("" if row["beta"] is None else f", β = {row['beta']:g}")
@@ -154,11 +153,3 @@ def _mean_and_bar(rows: Sequence[Row], column: str) -> tuple[float, list[list[fl
     below = half if min(numbers(rows, column)) < 0 else min(half, middle)
     above = min(half, max(1 - middle, 0))
     return middle, [[below], [above]]
-
-
-def _ends(row: Row) -> tuple[float, float]:
-    """Of a range L:U, or of a list of values."""
-    if "," not in row["values"]:
-        return value_range(row["values"])
-    values = [float(value) for value in re.findall(r"[^,\s]+", row["values"])]
-    return min(values), max(values)

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pricebench.benchmarks.plots import STYLE, styled
-from pricebench.benchmarks.plots.labels import Formula, literal
+from pricebench.benchmarks.plots.labels import Formula, between_dollars, literal
 from pricebench.benchmarks.plots.styles import styles
 from pricebench.formulations.support.errors import ignoring_warnings
 
@@ -117,9 +117,9 @@ def short(name: str | tuple[str, ...], width: int = 32) -> str:
         return ", ".join(short(part, width) for part in name)
     if isinstance(name, Formula) and len(name) <= width:
         before, formula, after = name.parts()
-        if formula is not None:
+        if typeset := between_dollars(formula):
             # A title may be broken at any space, and mathematics may not.
-            return before + formula.replace(" ", "{}") + after
+            return before + typeset.replace(" ", "{}") + after
     text = "".join(c if c.isprintable() else " " for c in name)
     if len(text) > width:
         text = f"{text[: width // 2]}…{text[-width // 2 + 1 :]}"

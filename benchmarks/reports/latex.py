@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from pricebench.benchmarks.plots.labels import Formula
+from pricebench.benchmarks.plots.labels import Formula, between_dollars
 
 
 def _named(characters: str, names: str) -> dict[str, str]:
@@ -54,8 +54,8 @@ def as_latex(text: str) -> str:
     """A character that pdfLaTeX has no glyph for is given by its number, such as [U+4EF7]."""
     if isinstance(text, Formula):
         before, formula, after = text.parts()
-        if formula is not None:
-            as_typed = re.sub(r"\^\{(\w)\}", r"^\1", _OPERATOR.sub(r"\\\1", formula))
+        if typeset := between_dollars(formula):
+            as_typed = re.sub(r"\^\{(\w)\}", r"^\1", _OPERATOR.sub(r"\\\1", typeset))
             return as_latex(before) + as_typed + as_latex(after)
     apart = _DOUBLED.sub("\\1\0", unicodedata.normalize("NFC", text).replace("\0", " "))
     return "".join("{}" if character == "\0" else _character(character) for character in apart)

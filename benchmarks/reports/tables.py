@@ -32,13 +32,11 @@ class Column:
         return self.title
 
     def text(self, value: object) -> str:
-        if value is None:
+        if value is None or (isinstance(value, float) and math.isnan(value)):
             return "–"
         if not isinstance(value, int | float):
             text = " ".join(str(value).split())
             return Formula(text) if isinstance(value, Formula) else text
-        if math.isnan(value):
-            return "–"
         if math.isinf(value):
             return "∞" if value > 0 else "−∞"
         too_wide = isinstance(value, float) and abs(value) >= _WIDEST_PLAIN

@@ -187,8 +187,9 @@ def _with_files(
 def _method(entry: Method, kind: str, sources: SuiteFiles) -> AxisEntry:
     if kind == "rule" and entry.options:
         raise InputError("a rule has no `options`: its parameter follows a colon")
-    code = [code_file(text) for text in entry.options.values()]
-    data = list(entry.needs)
+    texts = [value for value in entry.options.values() if isinstance(value, str)]
+    code = list(map(code_file, texts))
+    data = [*(text for text in texts if os.path.isfile(sources.path(text))), *entry.needs]
     if kind == "mechanism":
         code.append(code_file(entry.use))
         if not code[-1]:
@@ -197,11 +198,6 @@ def _method(entry: Method, kind: str, sources: SuiteFiles) -> AxisEntry:
         _, file, function = named
         if file != OWN_FILE:
             (code if function else data).append(file)
-    data += [
-        text
-        for text in entry.options.values()
-        if isinstance(text, str) and os.path.isfile(sources.path(text))
-    ]
     label = entry.name or " ".join([entry.use, *_words(entry.options)])
     spec = {kind: entry.use} if kind == "rule" else {kind: entry.use, "options": entry.options}
     made = AxisEntry(label, spec, detail=f"needs {' '.join(entry.needs)}" if entry.needs else "")

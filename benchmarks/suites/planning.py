@@ -31,9 +31,6 @@ _AXES = {
 #: The keys whose entries may be tables, and so may differ under one label.
 _LABELLED = ("instances", "costs", "rules", "mechanisms", "notions")
 
-#: The further options of `score`, of which a grid has one value.
-_TOLD = {"buyers", "amounts", "cycle", "objective"}
-
 Axes = dict[str, list[AxisEntry]]
 
 
@@ -65,9 +62,8 @@ def plan(suite: Suite) -> list[Cell]:
                 cell = replace(cell, labels={**cell.labels, "variant": number})
             # A cell may be a member of two families.
             earlier = cells.get(tuple(cell.labels.values()), cell)
-            cells[tuple(cell.labels.values())] = replace(
-                cell, sweeps=list(dict.fromkeys([*earlier.sweeps, *cell.sweeps]))
-            )
+            sweeps = list(dict.fromkeys([*earlier.sweeps, *cell.sweeps]))
+            cells[tuple(cell.labels.values())] = replace(cell, sweeps=sweeps)
     _tell_of_absent_files(suite, list(cells.values()))
     return list(cells.values())
 
@@ -93,9 +89,8 @@ def _completed(grid: Grid) -> Grid:
         rules = [Method(use=name) for name in USUAL_RULES]
     if rules and grid.salvage and len(grid.salvage) > 1:
         raise InputError("rules take one `salvage`: give each value a [[grid]] of its own")
-    return grid.model_copy(
-        update={"rules": rules, "notions": [_in_grid(notion, grid) for notion in grid.notions]}
-    )
+    notions = [_in_grid(notion, grid) for notion in grid.notions]
+    return grid.model_copy(update={"rules": rules, "notions": notions})
 
 
 def _in_grid(notion: Notion, grid: Grid) -> Notion:
@@ -159,29 +154,28 @@ def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -
         spec["patience"] = grid.time_limit / 2
     if kind == "score":
         labels["ordinary"] = chosen["instances"].ordinary and spec["order"] in ORDINARY_ORDERS
-        spec["ties"] = grid.ties
-        if spec["rule"].endswith(OWN_FILE):
-            if "file" not in instance:
-                raise InputError(
-                    f"the rule {spec['rule']} needs an instance with a file, not {labels['instance']}"
-                )
-            spec["rule"] = spec["rule"].removesuffix(OWN_FILE) + instance["file"]
-        # A key at its default is left out, so that the stores of earlier versions still know the job.
-        spec = grid.model_dump(include=_TOLD, exclude_defaults=True) | spec
-        if grid.salvage:
-            (spec["salvage"],) = grid.salvage
         if grid.objective != "welfare":
             labels["objective"] = grid.objective
+        spec = _told(grid) | spec | {"rule": _with_own_file(spec["rule"], spec["instance"])}
+    job = Job(kind, spec, files, grid.time_limit, folder=folder, spare=spare)
     if kind in ("score", "revenue"):
         shared = spec.keys() & {"instance", "cost", "gap", "salvage", "amounts"}
         market = {key: spec[key] for key in shared} | {"online": kind == "score"}
         market_files = {**chosen["instances"].files, **chosen["costs"].files}
-        optimum = Job(
-            "optimum", market, market_files, grid.time_limit, folder=folder, spare=chosen["instances"].spare
-        )
-    return Cell(
-        labels, Job(kind, spec, files, grid.time_limit, folder=folder, spare=spare), optimum, absent, sweeps
-    )
+        optimum = replace(job, kind="optimum", spec=market, files=market_files)
+    return Cell(labels, job, optimum, absent, sweeps)
+
+
+def _told(grid: Grid) -> dict[str, Any]:
+    """The further options of `score`. One at its default is left out, so that earlier stores know the job."""
+    told = grid.model_dump(include={"buyers", "amounts", "cycle", "objective"}, exclude_defaults=True)
+    return told | {"ties": grid.ties} | ({"salvage": grid.salvage[0]} if grid.salvage else {})
+
+
+def _with_own_file(rule: str, instance: Mapping[str, Any]) -> str:
+    if OWN_FILE in rule and "file" not in instance:
+        raise InputError(f"the rule {rule} needs an instance with a file, not {instance['generate']}")
+    return rule.replace(OWN_FILE, instance.get("file", ""))
 
 
 def _tell_of_absent_files(suite: Suite, cells: Sequence[Cell]) -> None:

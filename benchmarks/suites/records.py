@@ -12,7 +12,7 @@ READ = "files_read"
 _Number = StrictFloat | None
 
 
-class _Curve(BaseModel):
+class _StoredCurve(BaseModel):
     top: float
     sold: list[float]
     price: list[float]
@@ -41,7 +41,7 @@ class _Numbers(BaseModel):
     solve_seconds: _Number = None
     solved: StrictBool | None = None
     claimed: StrictBool | None = None
-    curve: _Curve | None = None
+    curve: _StoredCurve | None = None
     files_read: dict[str, str] = {}
 
 
