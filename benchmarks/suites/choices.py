@@ -5,6 +5,7 @@ import json
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -15,7 +16,7 @@ from pricebench.benchmarks.suites.sources import SuiteFiles, UserFile, code_file
 from pricebench.benchmarks.suites.suite import CostEntry, Data, Family, Instance, Method, Notion
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.markets.ranges import market_values
-from pricebench.formulations.support.errors import InputError, notify, unknown
+from pricebench.formulations.support.errors import InputError, collecting_notices, notify, unknown
 from pricebench.online.rules import named_file
 from pricebench.online.simulation.runs import ORDERS
 from pricebench.revenue.mechanisms import find_mechanism
@@ -131,7 +132,9 @@ def _cost(entry: CostEntry, keys: dict[str, Any], sources: SuiteFiles) -> AxisEn
     made = _with_files(made, entry, sources, [entry.cost_table])
     if made.absent is None:
         costs = costs_of(keys, made.files)
-        make_cost(None if entry.by_item else costs.one_cost(), supply=costs.supply)
+        # How a table is read depends on the market's slots, so its notices come from the cells.
+        with collecting_notices() if entry.cost_table else nullcontext():
+            make_cost(None if entry.by_item else costs.one_cost(), supply=costs.supply)
     return made
 
 

@@ -99,6 +99,9 @@ class Agenda:
         for job, answer in finished:
             if answer.status == "missing":
                 notify(f"{answer.reason}: run the same command again for the cells that need it")
+            # These jobs' notices say how the user's files were read. The others' are only in results.csv.
+            for notice in answer.notices if job.files and job.kind in ("optimum", "alpha") else ():
+                notify(notice)
             if job.key in self._waiting:
                 self._release(job, answer)
             else:

@@ -181,6 +181,20 @@ def test_each_seed_draws_a_stream_from_a_forecast_and_the_plan_is_that_files(ben
     assert found == {("a.csv", 4, 0), ("a.csv", 10, 10), ("b.csv", 6, 6), ("b.csv", 10, 6)}
 
 
+def test_a_cost_table_has_rows_for_slots_and_only_true_notices_are_given(bench, recwarn):
+    files = {
+        "load.csv": "unit_value,size,start\n80,100,1\n80,100,2\n",
+        "offers.csv": "start,quantity,marginal_cost,efficiency\n1,50,20,0.4\n2,90,10,0.5\n",
+    }
+    instance = '{file = "load.csv", slot = 1, divisible = true}'
+    (row,) = bench(
+        f'instances = [{instance}]\ncosts = [{{cost_table = "offers.csv"}}]\nrules = "at-cost"', files
+    ).rows
+    assert row["optimum"] == pytest.approx(50 * 60 + 90 * 70)
+    (notice,) = [str(warning.message) for warning in recwarn if warning.category is pb.Notice]
+    assert "'efficiency' went unused" in notice
+
+
 def test_entries_that_differ_never_share_a_label(bench, tmp_path):
     files = {"bids.csv": "a,b\n10,20\n", "plants.csv": "size,low,high\n1,1,3\n"}
     text = """
