@@ -77,7 +77,7 @@ class RuleScore:
     share: float | None = None
     sees_future: bool = False
     remark: str | None = field(default=None, repr=False)
-    _entry: "_Entry | None" = field(default=None, repr=False)
+    _entry: "_Scored | None" = field(default=None, repr=False)
 
     @property
     def interventions(self) -> int | None:
@@ -140,7 +140,7 @@ class RuleScore:
         }
 
 
-class _Entry(NamedTuple):
+class _Scored(NamedTuple):
     """The arguments that gave a score."""
 
     experiment: "Experiment"
@@ -225,7 +225,7 @@ class Experiment:
             share=welfare / optimum if optimum > 0 else None,
             sees_future=rule.sees_future,
             remark=rule.remark,
-            _entry=_Entry(self, rule, best),
+            _entry=_Scored(self, rule, best),
         )
 
     def configuration(self, rule: Rule) -> SellerConfiguration:
