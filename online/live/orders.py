@@ -4,7 +4,7 @@ They become bids on the seller's own items by the code that does so for a whole 
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -18,6 +18,7 @@ from pricebench.formulations.markets.calendar import AT, Calendar, without_slot
 from pricebench.formulations.markets.ranges import non_negative
 from pricebench.formulations.markets.resources import Resource, with_resources
 from pricebench.formulations.markets.slots import Windows, anywhere_in_slots, in_slots
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError
 from pricebench.online.live.configuration import SellerConfiguration
@@ -73,24 +74,42 @@ def order_of(configuration: SellerConfiguration, buyer: Buyer | float, when: Whe
     if calendar is None:
         if any(time is not None for time in when):
             raise InputError("this seller knows no time: make one with slot=, such as slot='1h'")
-        return Order(
-            _market(configuration, configuration.setting.items, buyer), np.empty(0, np.int64), -math.inf
-        )
+        market = _market(configuration, _items_for(configuration, buyer), buyer)
+        return Order(market, np.empty(0, np.int64), -math.inf)
     if when.start is not None:
         market = _in_window(configuration, calendar, buyer, when, flexible)
     elif when.end is not None:
         raise InputError("an end needs a start")
     else:
-        market = _market(configuration, _named_slots(configuration, calendar, buyer), buyer)
-    known = dict(zip(configuration.setting.items, calendar.slots.tolist(), strict=True))
+        market = _market(configuration, _items_for(configuration, buyer), buyer)
     if market.calendar is not None:
-        slots = market.calendar.slots
+        slots = market.calendar.slots[market.bundles.indices]
     else:
-        slots = np.array([known[name] if name in known else _slot(calendar, name) for name in market.items])
-    slots = slots[market.bundles.indices].astype(np.int64)
+        slots = np.array(
+            [_slot(configuration.setting, calendar, market.items[item]) for item in market.bundles.indices],
+            np.int64,
+        )
     comes = when.start if when.booked is None else when.booked
     first = float(slots.min()) if len(slots) else -math.inf
     return Order(market, slots, first if comes is None else moment_of(calendar.clock, comes))
+
+
+def _items_for(configuration: SellerConfiguration, buyer: Buyer | float) -> Sequence[str]:
+    """The items of a buyer who has no window. Where she names them all, the others cost no time."""
+    setting = configuration.setting
+    named = {item for bid in buyer.bids for item in bid.copies} if isinstance(buyer, Buyer) else {0}
+    if configuration.opens_slots and setting.calendar is not None:
+        bases = setting.calendar.bases
+        if any(
+            not isinstance(item, str) or item in bases or without_slot(item) not in bases for item in named
+        ):
+            raise InputError(f"this seller sells time slots of {', '.join(bases)}: give start=")
+        return sorted(map(str, named)) or setting.items
+    if named and all(
+        item in setting.positions and not configuration.is_resource(str(item)) for item in named
+    ):
+        return sorted(map(str, named), key=setting.positions.__getitem__)
+    return setting.items
 
 
 def _market(configuration: SellerConfiguration, items: Iterable[str], buyer: Buyer | float) -> Market:
@@ -135,19 +154,9 @@ def _in_window(
     return anywhere_in_slots(market, windows, np.zeros(1), caps)
 
 
-def _named_slots(configuration: SellerConfiguration, calendar: Calendar, buyer: Buyer | float) -> list[str]:
-    """The items of a buyer who has no window, and so must name each with its slot, as a receipt does."""
-    items = list(configuration.setting.items)
-    if not configuration.opens_slots:
-        return items
-    named = [item for bid in buyer.bids for item in bid.copies] if isinstance(buyer, Buyer) else [buyer]
-    for item in named:
-        if not isinstance(item, str) or item in calendar.bases or without_slot(item) not in calendar.bases:
-            raise InputError(f"this seller sells time slots of {', '.join(calendar.bases)}: give start=")
-    return list(dict.fromkeys(map(str, named))) or items
-
-
-def _slot(calendar: Calendar, name: str) -> int:
+def _slot(setting: MarketSetting, calendar: Calendar, name: str) -> int:
+    if name in setting.positions:
+        return int(calendar.slots[setting.positions[name]])
     clock, label = calendar.clock, name.rpartition(AT)[2]
     if label.isdecimal() if clock.is_numbered else label:
         slot = int(label) if clock.is_numbered else window_of(clock, label).start

@@ -205,14 +205,16 @@ class Seller:
             market, items = order.market, self._meet(order, start is not None)
             require_countable(market)
             # Ranges by item hold for all of an item's slots.
-            bases = market.items if start is None else tuple(map(without_slot, market.items))
-            observed = self._observed.after_bids(replace(market, items=bases))
+            in_bases = (
+                market if start is None else replace(market, items=tuple(map(without_slot, market.items)))
+            )
+            observed = self._observed.after_bids(in_bases)
             if observed.values != self._observed.values:
                 notify(
                     f"a bid lies outside the range of values {self._setting.values} that the seller "
                     "was told: see what is left of its guarantee"
                 )
-            offer = bids_in(replace(market, divisible=self._setting.lot is None))._replace(items=items)
+            offer = bids_in(market, self._setting.lot is not None)._replace(items=items)
             return self._booked(
                 self._simulator.serve(offer, configuration.divisible, caps_in(market)), observed
             )

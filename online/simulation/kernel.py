@@ -25,12 +25,12 @@ from pricebench.online.simulation.price_arrays import (
 )
 from pricebench.online.simulation.spreading import price_of_more, spread, take
 
-__all__ = ["LEAST_SHARE", "TIE", "Ledger", "Queue", "gains", "serve", "serve_any", "serve_singles", "spreads"]
+__all__ = ["LEAST_SHARE", "STEPS_FOR_AN_ENTRY", "TIE", "Ledger", "Queue", "U", "gains", "serve", "spreads"]
 
 #: A share of a bid below this is rounding, and no sale.
 LEAST_SHARE = 1e-14
 #: In plain Python, pricing an entry from cells takes about so many times as long as a step of a simple loop.
-_STEPS_FOR_AN_ENTRY = 5
+STEPS_FOR_AN_ENTRY = 5
 #: The same for a divisible bid, whose share may have to be searched for.
 _STEPS_FOR_A_SHARE = 100
 #: And for one of several that a buyer may spread over.
@@ -113,7 +113,7 @@ def serve(
         return reached
     if queue.divisible and (len(queue.caps) or np.diff(bids.starts).max() > 1):
         return serve_any.sized(entries * _STEPS_FOR_SPREADING)(*arguments, purchases, np.zeros(len(sold)))
-    steps = _STEPS_FOR_A_SHARE if queue.divisible else _STEPS_FOR_AN_ENTRY
+    steps = _STEPS_FOR_A_SHARE if queue.divisible else STEPS_FOR_AN_ENTRY
     return serve_any.sized(entries * steps)(*arguments, purchases, None)
 
 

@@ -30,9 +30,9 @@ def selling_lot(market: Market) -> float | None:
     return market.lot if market.whole_copies else None
 
 
-def bids_in(market: Market) -> Bids:
-    """A market's bids, in copies of its `selling_lot`, or in units where it has none."""
-    if selling_lot(market) is None:
+def bids_in(market: Market, in_lots: bool = True) -> Bids:
+    """A market's bids, in copies of its `selling_lot`, or in units where it has none or they are not `in_lots`."""
+    if not in_lots or selling_lot(market) is None:
         return market.arrays._replace(copies=market.lot * floats(market.bundles.data))
     return market.arrays._replace(copies=np.empty(0) if market.single_copies else floats(market.bundles.data))
 

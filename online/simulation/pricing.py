@@ -14,7 +14,7 @@ import numpy as np
 
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints, floats
-from pricebench.online.simulation.kernel import Ledger, Queue, serve
+from pricebench.online.simulation.kernel import STEPS_FOR_AN_ENTRY, Ledger, Queue, serve
 from pricebench.online.simulation.piecewise_price import Schedule
 from pricebench.online.simulation.price_arrays import NO_FLOORS, Floors, PriceArrays, charges, next_prices
 from pricebench.online.simulation.price_cache import BidSize, PriceCache
@@ -139,7 +139,9 @@ class PostedPricing(Pricing):
         copies = sales.counted(amounts)
         prices, floors = self.cache.arrays(sales, BidSize.of(copies)), self.stretch(sales).floors
         found, columns = np.empty(len(copies)), np.asarray(items, np.int64)
-        charges.sized(len(found))(prices, floors, sales.copies, sales.arrivals, columns, copies, found)
+        charges.sized(STEPS_FOR_AN_ENTRY * len(found))(
+            prices, floors, sales.copies, sales.arrivals, columns, copies, found
+        )
         return found + self._next_surcharge(sales) * floats(amounts)
 
     def prices(self, sales: SalesState, /) -> Floats:
