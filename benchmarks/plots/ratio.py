@@ -11,6 +11,7 @@ from matplotlib.ticker import LogFormatter
 
 from pricebench.benchmarks.plots import COLOURS, cost_label, literal
 from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.results import LowerBound, UpperBound
 from pricebench.solvers.ratio import Ratio
 from pricebench.solvers.ratio.adversary import Adversary
 
@@ -25,7 +26,7 @@ _MOST_BARS = 30
 
 def draw(ratio: Ratio, figure: Figure, label: str | None = None, color: str | None = None) -> None:
     adversary = ratio.adversary if ratio.consistency is None else None
-    has_weights = adversary is not None and adversary.weights is not None
+    has_weights = adversary is not None and adversary.weights is not None and np.ptp(adversary.values) > 0
     two_panels = has_weights or ratio.consistency is not None
     figure.set_figwidth(10 if two_panels else 7)
     figure.suptitle(_title(ratio))
@@ -78,7 +79,13 @@ def _answer(ratio: Ratio) -> str:
         return "not certified"
     if ratio.consistency is not None:
         return f"consistency {ratio.consistency:.4g} at robustness {ratio.alpha:.4g}"
+    if _is_loose(ratio):
+        return rf"$\alpha \leq {UpperBound(ratio.upper or math.inf):.4g}$"
     return r"$\alpha = \infty$" if math.isinf(ratio.alpha) else rf"$\alpha = {ratio.alpha:.4g}$"
+
+
+def _is_loose(ratio: Ratio) -> bool:
+    return ratio.upper is not None and not ratio.tight
 
 
 def _title(ratio: Ratio) -> str:
@@ -101,7 +108,8 @@ def _title(ratio: Ratio) -> str:
         "matching": setting.matching,
     }
     facts += [fact for fact, applies in optional.items() if applies]
-    kind = "Best trade-off" if ratio.consistency is not None else f"Optimal {ratio.notion} ratio"
+    kind = "trade-off" if ratio.consistency is not None else f"{ratio.notion} ratio"
+    kind = f"Best {kind} found" if _is_loose(ratio) else f"Optimal {kind}"
     return f"{kind}: {_answer(ratio)}\n{', '.join(facts)}"
 
 
@@ -137,7 +145,7 @@ def _spread_out(axes: Axes, amounts: Floats, prices: Floats) -> None:
         return
     half_way = amounts[np.argmax(prices >= (prices[0] + prices[-1]) / 2)]
     if half_way < _CRAMPED * amounts[-1]:
-        axes.set_xscale("symlog", linthresh=amounts[0])
+        axes.set_xscale("symlog", linthresh=max(amounts[0], _CRAMPED * half_way))
         axes.set_xlim(left=0)
     if np.interp(amounts[-1] / 2, amounts, prices) < _CRAMPED * prices[-1]:
         axes.set_yscale("symlog", linthresh=prices[0])
@@ -158,7 +166,7 @@ def _draw_adversary(ratio: Ratio, adversary: Adversary, axes: Axes) -> None:
     shortfall = 1 - adversary.bound / ratio.alpha
     # Below this the bound and α look the same to the four digits of the title.
     close = shortfall < 5e-4
-    forced = "it" if close else f"{adversary.bound:.4g}, a proven lower bound"
+    forced = "it" if close else f"{LowerBound(adversary.bound):.4g}, a proven lower bound"
     axes.set_title(f"The buyers who force {forced}", fontsize="medium")
 
 

@@ -44,7 +44,7 @@ class Adversary:
     bound: float
 
 
-class _Arrivals(NamedTuple):
+class _StageBuyers(NamedTuple):
     """For each stage: its buyers' value, their demand, what the optimum makes of it, and what a sale counts as.
 
     In a matching the demand is scarce. Any worth up to the value still bounds the best reply, if the whole
@@ -58,17 +58,17 @@ class _Arrivals(NamedTuple):
     granted: Floats
 
 
-def _arrivals(problem: RatioProblem, prices: Floats, target: float) -> _Arrivals:
+def _stage_buyers(problem: RatioProblem, prices: Floats, target: float) -> _StageBuyers:
     """The stages that drive the optimal curve to these prices."""
     values, demands = problem.buyers(prices), problem.cost.amount(prices, least=True)
     optima = problem.cost.conjugate(prices) + (values - prices) * demands
     worths = np.minimum(problem.worths(prices, target), problem.top)
-    return _Arrivals(values, demands, optima, worths, (values - worths) * demands)
+    return _StageBuyers(values, demands, optima, worths, (values - worths) * demands)
 
 
 def weighted(problem: RatioProblem, prices: Floats, weights: Floats, target: float) -> Adversary:
     """The adversary with these weights, and the bound that they prove, whatever their source and `target`."""
-    stages = _arrivals(problem, prices, target)
+    stages = _stage_buyers(problem, prices, target)
     weights = np.maximum(weights, 0) / np.maximum(weights, 0).sum()
     best = weights @ (problem.cost.conjugate(virtual_values(stages.worths, weights)) + stages.granted)
     owed = weights * (stages.optima + problem.endowment)
@@ -125,7 +125,7 @@ def _indifference(
     if not selling.any():
         return prices[:1], np.ones(1)
     prices, sold = prices[selling], sold[selling]
-    stages = _arrivals(problem, prices, target)
+    stages = _stage_buyers(problem, prices, target)
     margins = np.minimum(cost.marginal(sold, left=True), stages.worths)
     coming, stopping = chances(stages.worths, margins[:-1])
     targeted = problem.is_targeted(prices) * (stages.optima + problem.endowment)
@@ -152,7 +152,7 @@ def forced_continuously(problem: RatioProblem, curve: PriceCurve, target: float)
     rows = np.r_[np.linspace(1, len(heights), _NODES), np.geomspace(1, len(heights), _NODES)].astype(int) - 1
     prices = np.r_[heights[rows], problem.marks].clip(max(heights[0], problem.first_price), heights[-1])
     prices = _distinct(problem, np.unique(prices), target)
-    nodes, sold = _arrivals(problem, prices, target), curve.sold_at(prices)
+    nodes, sold = _stage_buyers(problem, prices, target), curve.sold_at(prices)
     starts, rises = nodes.worths[:-1], np.diff(nodes.worths)
     virtual = np.minimum(cost.marginal((sold[:-1] + sold[1:]) / 2, left=True), starts)
     coming, stopping = chances(nodes.worths, virtual)
@@ -161,7 +161,7 @@ def forced_continuously(problem: RatioProblem, curve: PriceCurve, target: float)
     if problem.values.fares:
         # No value lies between two fares, so the stream stops at the lower one.
         shares[np.diff(nodes.values) > 0] = 0.0
-    means = _arrivals(problem, prices[:-1] + shares * np.diff(prices), target)
+    means = _stage_buyers(problem, prices[:-1] + shares * np.diff(prices), target)
     replies = cost.conjugate(virtual) + (means.values - (starts + shares * rises)) * means.demands
     owed = _if_last(coming, stopping, means.optima, nodes.optima) + problem.endowment
     best = _if_last(coming, stopping, replies, cost.conjugate(nodes.worths) + nodes.granted)

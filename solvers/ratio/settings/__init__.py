@@ -6,24 +6,24 @@ To add one, subclass `Divisible` in a file of its own, override what differs, an
 from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.ratio.setting import RatioSetting
 from pricebench.solvers.ratio.settings.asymptotic import Asymptotic
-from pricebench.solvers.ratio.settings.copies import WholeCopies
+from pricebench.solvers.ratio.settings.copies import FixedPriceList
 from pricebench.solvers.ratio.settings.divisible import Divisible
 from pricebench.solvers.ratio.settings.fares import FareClasses
 from pricebench.solvers.ratio.settings.few_prices import FewPrices, OneRandomPrice
-from pricebench.solvers.ratio.settings.matching import Matching
+from pricebench.solvers.ratio.settings.matching import OnlineMatching
 from pricebench.solvers.ratio.settings.prediction import PredictedCopies, PredictedFares, Prediction
 
 #: The first that applies is used.
 SETTINGS: list[type[Divisible]] = [
     Asymptotic,
-    Matching,
+    OnlineMatching,
     OneRandomPrice,
     FewPrices,
     PredictedFares,
     PredictedCopies,
     Prediction,
     FareClasses,
-    WholeCopies,
+    FixedPriceList,
     Divisible,
 ]
 

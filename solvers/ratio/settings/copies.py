@@ -19,7 +19,7 @@ from pricebench.solvers.ratio.settings.divisible import Divisible
 from pricebench.solvers.ratio.shooting import Solution
 
 
-class WholeCopies(Divisible):
+class FixedPriceList(Divisible):
     example: ClassVar[dict[str, Any]] = {"values": (2, 20), "integral": True}
 
     @classmethod

@@ -28,7 +28,7 @@ _SETTLED = 1e-6
 _MOST_PASSES = 12
 
 
-class Matching(Divisible):
+class OnlineMatching(Divisible):
     example: ClassVar[dict[str, Any]] = {"values": (2, 20), "matching": True}
     refuses = tuple(
         ("--matching", flag) for flag in ("--integral", "--randomised", "--salvage", "--predict", "--prices")
@@ -79,7 +79,7 @@ class Matching(Divisible):
 
     @property
     def _far_floor(self) -> float:
-        """For buyers whose value is sup f′, the best tail has λ = 1/(γ+1): Devanur and Jain's δ^δ, at δ = γ+1."""
+        """For buyers whose value is sup f′, `ratio_of_tail` is least at λ = 1/(γ+1)."""
         if self._last_value is None:
             return super()._far_floor
         power = growth_index(self.cost) + 1

@@ -21,7 +21,7 @@ from pricebench.solvers.ratio.convex import Bracket
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import SafePrices, Stages
 from pricebench.solvers.ratio.setting import RatioSetting
-from pricebench.solvers.ratio.settings.copies import WholeCopies, with_coins
+from pricebench.solvers.ratio.settings.copies import FixedPriceList, with_coins
 from pricebench.solvers.ratio.settings.divisible import Divisible, Frontier
 from pricebench.solvers.ratio.settings.fares import FareClasses
 from pricebench.solvers.ratio.shooting import Solution, rough_target, shoot
@@ -152,9 +152,9 @@ class Prediction(Divisible):
         return np.where(targeted, if_right, 0.0), fixed + np.where(targeted, 0.0, owed / self.robustness)
 
 
-class PredictedCopies(Prediction, WholeCopies):
+class PredictedCopies(Prediction, FixedPriceList):
     example: ClassVar[dict[str, Any]] = Prediction.example | {"integral": True, "robustness": 40}
-    unaided_kind = WholeCopies
+    unaided_kind = FixedPriceList
 
     def solve(self) -> Solution:
         found = super().solve()

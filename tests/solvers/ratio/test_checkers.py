@@ -7,7 +7,11 @@ import numpy as np
 import pytest
 
 import pricebench as pb
-from pricebench.solvers.ratio import PriceCurve, adversary, rule_bounds
+from pricebench.formulations.markets.ranges import value_range
+from pricebench.formulations.settings.item import ItemSetting
+from pricebench.solvers.ratio import PriceCurve, RatioSetting, adversary, rule_bounds
+from pricebench.solvers.ratio.curve import _StraightPieces
+from pricebench.solvers.ratio.setting import predicted_range
 from pricebench.solvers.ratio.settings import problem_of
 from pricebench.solvers.ratio.settings.copies import forced_by_list
 
@@ -22,8 +26,14 @@ def _as_alpha_computes():
         yield
 
 
-def problem(*cost, **setting):
-    return problem_of(pb.alpha(*cost, **setting).setting)
+def problem(
+    cost="0", supply=None, values=None, beta=None, integral=False, salvage=0, predict=None, **options
+):
+    item = ItemSetting(
+        pb.make_cost(cost, supply=supply), 1.0 if integral else None, values and value_range(values), beta
+    )
+    predicted = predict and predicted_range(predict)
+    return problem_of(RatioSetting(item.salvaged(salvage), predicted=predicted, **options))
 
 
 def steps(posed, prices, limits):
@@ -72,8 +82,7 @@ def test_the_upper_bound_is_the_ratio_of_any_steps(setting, prices, limits, rati
 def test_the_upper_bound_finds_a_peak_between_its_states():
     """At the price 1 + y on one free unit in ten, the ratio 10(1 + y)/(y + y²/2 + β) peaks at y = √7 − 1."""
     posed = problem(supply=10, values=(1, 11), beta=4)
-    line = PriceCurve(posed.cost, np.array([[0, 1, -1e5], [10, 11, -1e5]]), top=11, end=10).as_table()
-    line = replace(line, path=np.array([[0.0, 1, 1], [10, 11, 11]]))
+    line = _StraightPieces(posed.cost, np.array([[0.0, 1, 1], [10, 11, 11]]), top=11, end=10)
     assert posed.upper(line).ratio == pytest.approx(10 / math.sqrt(7), rel=1e-12)
 
 
