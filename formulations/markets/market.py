@@ -105,6 +105,11 @@ class Market:
         for name, numbers in ("value", self.values), ("amount", self.bundles.data):
             if numbers.size and not (numbers.min() >= 0 and numbers.max() < math.inf):
                 raise InputError(f"a bid's {name} must be finite and not negative")
+            with np.errstate(over="ignore"):
+                if numbers.sum() == math.inf:
+                    raise InputError(
+                        f"the bids' {name}s add up to more than floating point holds: use larger units"
+                    )
         if self.caps is not None and (not self.divisible or self.clauses is not None):
             raise InputError("only a divisible bid for a bundle can have a cap on its share")
         if not self.bundles.data.all():

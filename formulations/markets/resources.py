@@ -4,6 +4,7 @@ If a unit of good j uses a_rj of resource r, then r joins every bundle x in the 
 ordinary item from then on, so every solver, rule and guarantee applies as it is.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
@@ -120,6 +121,12 @@ def _good_name(market: Market, good: int) -> str:
 def _described(description: Any) -> Resource:
     if not isinstance(description, Mapping) or not isinstance(description.get("uses", {}), Mapping):
         raise InputError("give a dict like {'cost': 'y^2', 'supply': 50, 'uses': {'cpu': 1, 'ram': 2}}")
+    # A frame's `to_dict` has NaN for an empty cell.
+    description = {
+        key: cell
+        for key, cell in description.items()
+        if cell is not None and not (isinstance(cell, float) and math.isnan(cell))
+    }
     cost = {key: description[key] for key in COST_KEYS if key in description}
     uses = {key: amount for key, amount in description.items() if key not in (*COST_KEYS, "uses")}
     uses |= description.get("uses", {})

@@ -82,7 +82,8 @@ def _market(costs: Mapping[str, Cost], parts: list[_Gathered], positions: Ints) 
     clauses, worths = np.isnan(values), None
     if clauses.any():
         in_clause = clauses.repeat(np.diff(rows.indptr))
-        values = np.where(clauses, rows.sum(axis=1), values)
+        with np.errstate(over="ignore"):
+            values = np.where(clauses, rows.sum(axis=1), values)
         worths, rows.data = in_clause * rows.data, np.where(in_clause, 1, rows.data)
     is_capped = bool((caps < 1).any())
     return Market(

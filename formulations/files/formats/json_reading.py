@@ -92,11 +92,17 @@ class _JsonBuyer(DocumentPart):
         return self
 
 
+def _as_named_list(given: Any) -> Any:
+    """A dict by name, as Python's `resources=` takes it, stands for a list."""
+    is_by_name = isinstance(given, dict) and all(isinstance(entry, dict) for entry in given.values())
+    return [{"name": name} | entry for name, entry in given.items()] if is_by_name else given
+
+
 class _JsonMarket(DocumentPart):
     format: str = VERSIONS[0]
     items: list[Annotated[_JsonItem, BeforeValidator(lambda i: {"name": i} if isinstance(i, str) else i)]]
     buyers: list[_JsonBuyer]
-    resources: list[_JsonResource] = Field(default_factory=list)
+    resources: Annotated[list[_JsonResource], BeforeValidator(_as_named_list)] = Field(default_factory=list)
     clock: _JsonClock | None = None
     lot: Annotated[float, Field(gt=0)] = 1.0
     values: list[_Amount] | None = None

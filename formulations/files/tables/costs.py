@@ -188,8 +188,9 @@ def _from_points(amount_cells: Cells, total_cells: Cells) -> Cost:
     else:
         amounts, totals = np.r_[0, amounts], np.r_[0, totals]
     widths = np.diff(amounts)
-    rates = np.diff(totals) / widths
-    rounding = _ROUNDING * totals[1:] / widths
+    with np.errstate(over="ignore"):
+        rates, rounding = np.diff(totals) / widths, _ROUNDING * totals[1:] / widths
+    cells.refuse(np.isinf(rates), "up to the amount {}, the cost of a unit is too large for floating point")
     if (falls := np.flatnonzero(np.diff(rates) < -(rounding[1:] + rounding[:-1]))).size:
         at = int(falls[0])
         cause = (

@@ -184,7 +184,8 @@ def _numbered_times(table: Mapping[str, Cells], booked: Cells, width: float) -> 
         begin, finish = np.split(read_numbers(both(starts, ends)), 2)
     made = read_numbers(booked, signed=True) if "booked" in table else begin
     begin, finish, made = (_in_widths(times, width) for times in (begin, finish, made))
-    ends.refuse(finish > _LAST_SLOT, f"slots of {width:g} are too narrow to count up to {{}}")
+    for cells, slots in (starts, begin), (ends, finish), (booked, made):
+        cells.refuse(abs(slots) > _LAST_SLOT, f"slots of {width:g} are too narrow to count up to {{}}")
     if COMPACT.fullmatch(starts[0]) and all(map(COMPACT.fullmatch, starts.strings())):
         notify(
             f"{starts.text.name}: {starts[0]} was read as a number. If it is a date, use a slot like --slot 1d"
@@ -201,7 +202,7 @@ def _in_widths(times: Floats, width: float) -> Floats:
         drifted = (gaps <= np.minimum(_DRIFT * borders, _HAIR)) | (
             times == (borders * width).astype(np.float32)
         )
-    return np.where((gaps <= _ROUNDING * borders) | (drifted & (times % 1 != 0)), borders, slots)
+        return np.where((gaps <= _ROUNDING * borders) | (drifted & (times % 1 != 0)), borders, slots)
 
 
 def _dated_times(

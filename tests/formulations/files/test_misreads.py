@@ -116,6 +116,7 @@ def test_a_total_of_offers_is_refused_and_a_large_last_tier_is_not():
         ('{"a": [{"value": 1}], "b": [{"value": 2}]}', "rows under both 'a' and 'b'"),
         ('{"items": ["a"], "buyrs": [{"size": 1, "value": 2}]}', "did you mean buyers"),
         ('[{"value": 1, "items": {"cpu": 2}}]', "'items' holds a dict"),
+        ("value,size\n1,1e308\n1,1.7e308\n", "amounts add up to more than floating point"),
         ("value,items,size\n1,a a,1e308\n", "line 2: .*too large"),
     ],
     ids=lambda given: given[:24],

@@ -35,6 +35,7 @@ ROWS = [
         ),
         lambda: BY_NAME,
         lambda: ROWS,
+        lambda: {"power": BY_NAME["power"] | {"supply": np.nan}, "rack": BY_NAME["rack"] | {"cost": None}},
         lambda: [ROWS[0] | {"cost": lambda y: y * y / 2}, ROWS[1]],
         lambda: {
             "resource": ["power", "rack"],
@@ -149,3 +150,11 @@ def test_a_stored_market_of_version_1_2_opens_whole(tmp_path):
     )
     pb.write_market(market, tmp_path / "m.json")
     assert json.loads((tmp_path / "m.json").read_text()) == json.loads(stored.read_text())
+
+
+def test_a_json_market_takes_resources_by_name():
+    shared = {"power": BY_NAME["power"]}
+    market = pb.read_market(
+        {"items": ["cpu", "ram"], "buyers": [{"unit_demand": {"ram": 9}}], "resources": shared}
+    )
+    assert market.bundles.toarray().tolist() == [[0, 1, 2]]
