@@ -108,7 +108,7 @@ class Market:
             with np.errstate(over="ignore"):
                 if numbers.sum() == math.inf:
                     raise InputError(
-                        f"the bids' {name}s add up to more than floating point holds: use larger units"
+                        f"the bids' total {name} is too large for floating point: use larger units"
                     )
         if self.caps is not None and (not self.divisible or self.clauses is not None):
             raise InputError("only a divisible bid for a bundle can have a cap on its share")

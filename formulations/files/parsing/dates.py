@@ -10,7 +10,6 @@ import numpy as np
 from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.markets.calendar import DAY, EPOCH, HOUR, LONGEST_SPELLING, MINUTE
 from pricebench.formulations.support.arrays import Ints
-from pricebench.formulations.support.errors import notify
 
 #: As in POSIX, the years 69 to 99 are 1969 to 1999, and 00 to 68 are 2000 to 2068.
 _FIRST_SHORT_YEAR = 1969
@@ -72,13 +71,6 @@ class DateParts(NamedTuple):
     offset: int | None
 
 
-class Moments(NamedTuple):
-    """Microseconds from the epoch; or from midnight, if the cells are not `dated`."""
-
-    microseconds: Ints
-    dated: bool
-
-
 class LocalTimes(NamedTuple):
     """Microseconds as the local clock shows them, from the epoch; or from midnight, if they are not `dated`.
 
@@ -89,25 +81,10 @@ class LocalTimes(NamedTuple):
     dated: bool
     offsets: Ints | None
 
-    def common_zone(self, name: str) -> int | None:
-        """The offset that all have, or else that of UTC. `name` is their file's."""
-        if self.offsets is None:
-            return None
-        if (self.offsets == self.offsets[0]).all():
-            return int(self.offsets[0])
-        notify(f"{name} has several time zones, so its slots are counted in UTC")
-        return 0
-
     def in_zone(self, zone: int | None) -> Ints:
         if zone is None or self.offsets is None:
             return self.microseconds
         return self.microseconds - self.offsets + zone
-
-
-def read_moments(cells: Cells) -> Moments:
-    """The cells as moments, in UTC if they have several time zones."""
-    times = read_times(cells)
-    return Moments(times.in_zone(times.common_zone(cells.text.name)), times.dated)
 
 
 def read_times(cells: Cells) -> LocalTimes:

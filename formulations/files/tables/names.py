@@ -22,10 +22,11 @@ _ROWS_SAMPLED = 10_000
 #: An amount beside a name: `cpu:2`, `'cpu': 2`, `cpu*2`, `cpu(2)` or `2x cpu`.
 _AMOUNT = re.compile(r"""[^\W\d]['"]?[:=*×] ?\d|\b\d+ ?[x×] [^\W\d]|\b\d+[*×][^\W\d]|\w ?\(\d+\)""")
 #: What programs and people write for a missing name: no letter or digit, an abbreviation like `N/A`, `k.A.` or
-#: `н/д`, a word set apart like `(blank)`, `<NA>` or `\N`, or one of the programs' own words.
+#: `н/д`, a word set apart like `(blank)`, `<NA>` or `\N`, or a usual word for it.
 _NO_NAME = re.compile(
     r"[\W_]+|#?[^\W\d]/[^\W\d]|[a-z]\. ?[^\W\d]\.|[(<\[][^\W\d][^\d]*[)>\]]|\\N|#NV|NA|NaN|nan"
-    r"|(?i:n\.a\.?|null|none|nil|unknown|anonymous|undefined|missing|not available)"
+    r"|(?i:n\.a\.?|null|none|nil|undefined|missing|not available|anonym(ous|e)?|an[oó]nimo"
+    r"|unknown|unbekannt|inconnu|desconocido|sconosciuto|onbekend|неизвестно|不明|未知)"
 )
 _COUNT = re.compile(r"[x×]?\d+(\.\d+)?")
 

@@ -32,7 +32,10 @@ _SURE = 2
 _MANY_TERMS = 6
 #: The roles whose cells tell one row from another.
 _LABELS = (*NAME_ROLES, "start", "end", "date")
-_SUM_WORD = re.compile(r"total|\bsum\b|summe", re.IGNORECASE)
+#: These decide where the sums cannot, as with a subtotal of one row.
+_SUM_WORD = re.compile(
+    r"total|\bsum\b|summe|gesamt|\bsomm[ae]\b|\bsum+a\b|итог|[合小总總][计計]", re.IGNORECASE
+)
 
 
 class _Label(Enum):

@@ -215,7 +215,7 @@ def _dated_times(
     is_apart = "date" in table and "booked" in table
     times = read_times(both(starts, ends, starts if is_apart else booked))
     # A day is the local day, however long the change of the clocks makes it.
-    zone = None if clock.step % DAY == 0 else times.common_zone(name)
+    zone = None if clock.step % DAY == 0 or times.offsets is None else _common_zone(times.offsets, name)
     clock = replace(clock, dated=times.dated or "date" in table, zone=zone)
     begin, finish, made = np.split(times.in_zone(zone), 3)
     if "duration" in table:
@@ -227,6 +227,13 @@ def _dated_times(
     if is_apart and (filled := np.flatnonzero(table["booked"].ends > table["booked"].starts)).size:
         booking[filled] = _on_clock(booked.some(filled), clock)
     return clock, first, last, booking
+
+
+def _common_zone(offsets: Ints, name: str) -> int:
+    if (offsets == offsets[0]).all():
+        return int(offsets[0])
+    notify(f"{name} has several time zones, so its slots are counted in UTC")
+    return 0
 
 
 def _on_clock(cells: Cells, clock: Clock) -> Floats:
