@@ -219,14 +219,14 @@ def evaluate(tree: Tree, y: Interval) -> Interval:
 
 
 def node(name: str, *operands: Tree) -> Tree:
-    """An operation, worked out at once if it is on constants, adds 0, or multiplies by 0 or 1."""
+    """An operation, done at once if it is on constants, adds 0, or multiplies by 0 or 1. a·a is a²."""
     if all(isinstance(operand, Interval) for operand in operands):
         return OPERATIONS[name](*operands)
     if (name == "*" and ZERO in operands) or (name == "/" and operands[0] == ZERO):
         return ZERO
     if (neutral := {"+": ZERO, "*": ONE}.get(name)) in operands:
         return operands[1] if operands[0] == neutral else operands[0]
-    return (name, *operands)
+    return ("^", operands[0], TWO) if name == "*" and operands[0] == operands[1] else (name, *operands)
 
 
 def minus(a: Tree, b: Tree) -> Tree:
@@ -384,6 +384,7 @@ class MarginalTable(Polyline):
         require(len(self.points) > 1 and self.points[-2][0] < self.end, "a table's last line is upright")
         areas = ((y - x) * (p + q) * HALF for (x, p), (y, q) in pairwise(self.points))
         self.totals = list(accumulate(areas, initial=ZERO))
+        self.text = f"a table whose marginal cost goes from {self.points[0][1].lo} to {self.top.lo}"
 
     def value(self, y: Interval) -> Interval:
         start, first = self.points[self.line(y)]
@@ -403,7 +404,7 @@ class CostFormula:
     """A formula for the `total` cost, the `marginal` cost, or the `unit_cost` of the y-th copy."""
 
     def __init__(self, kind: str, text: Any) -> None:
-        self.kind, self.text, self.given = kind, text, parse(text)
+        self.kind, self.given, self.text = kind, parse(text), f"{kind} {text}"
         self.rate = derivative(self.given) if kind == "total" else self.given
         self.bend = derivative(self.rate)
         self.third = derivative(self.bend) if kind == "marginal" else None
@@ -466,12 +467,12 @@ class CostFormula:
             cut = middle(a, b if b.finite() else exactly(8) * (a + ONE))
             with suppress(ArithmeticError):
                 falls = self.slope(cut) < self.slope(a) or (b < supply and self.slope(b) < self.slope(cut))
-                require(not falls, f"{self.text} is not convex near {cut.lo:.6g}")
+                require(not falls, f"the cost ({self.text}) is not convex near {cut.lo:.6g}")
             boxes += [hull(a, cut), hull(cut, b)]
         if not boxes:
             return []
         low, high = shortened(reduce(hull, boxes), 7)
-        return [f"the cost is convex from {low} to {high} ({self.kind} {self.text})"]
+        return [f"the cost is convex from {low} to {high} ({self.text})"]
 
     def is_convex(self, box: Interval, top: Tree, bottom: Tree, was_used: bool) -> bool:
         """A cost ends where its formula is first undefined, which must not be among the amounts that were used."""
@@ -486,7 +487,7 @@ class WholeCopies:
     """A term made linear between whole amounts."""
 
     def __init__(self, term: Any) -> None:
-        self.total, self.steepest = cache(term.value), term.steepest
+        self.total, self.steepest, self.text = cache(term.value), term.steepest, term.text
         self.assumptions = lambda supply: term.assumptions(-(-supply).floor())
 
     def value(self, y: Interval) -> Interval:
@@ -508,6 +509,7 @@ class Cost:
         for kind, given in (one_of(term, "total marginal unit_cost table") for term in listed(terms)):
             term = MarginalTable(given) if kind == "table" else CostFormula(kind, given)
             self.terms.append(WholeCopies(term) if whole or kind == "unit_cost" else term)
+        self.text = f"{' plus '.join(term.text for term in self.terms)}; supply {self.supply.lo}"
         self.amounts = rising(amounts, "amounts")
         require(self.amounts[:1] == [ZERO], "the amounts must start at 0")
         self.values = [self.value(y) for y in self.amounts]
@@ -531,16 +533,23 @@ class Cost:
     def conjugate(self, price: Interval) -> Interval:
         """Theorem 1: f*(p), the most profit at a fixed price."""
         i, j = self.around(price)
-        least, most = ZERO, ZERO
-        for k in range(i, min(max(i, j) + 1, len(self.amounts))):
-            profit = price * self.amounts[k] - self.values[k]
-            width = self.ends[k] - self.amounts[k] if k < j else ZERO
-            least = larger(least, profit)
-            most = larger(most, profit + larger(price - self.slopes[k], ZERO) * width)
-        return Interval(least.lo, most.hi)
+        near = range(i, min(max(i, j) + 1, len(self.amounts)))
+        profits = {k: price * self.amounts[k] - self.values[k] for k in near}
+        most = least = reduce(larger, profits.values())
+        for k in range(i, j):
+            width = self.ends[k] - self.amounts[k]
+            tangent = profits[k] + larger(price - self.slopes[k], ZERO) * width
+            if k + 1 in profits:
+                tangent = smaller(tangent, profits[k + 1] + larger(self.slopes[k + 1] - price, ZERO) * width)
+            most = larger(most, tangent)
+        return Interval(max(least.lo, NOUGHT), most.hi)
 
     def assumptions(self) -> list[str]:
         return [line for term in self.terms for line in term.assumptions(self.supply)]
+
+
+#: Two bounds, the costs whose convexity they need, and the problem in words.
+Finding = tuple[Interval, list[Cost], str]
 
 
 # Ratios. The claim is about the least α ≥ 1 with welfare ≥ optimum/α − β on every stream of buyers.
@@ -575,6 +584,9 @@ class Item:
         self.cost = Cost(cost, amounts, number(salvage), self.whole)
         self.unsold = self.cost.salvage * self.cost.supply
         require(self.unsold.finite(), "a salvage value needs a supply")
+        units = "whole copies, no coins" if whole else "divisible"
+        known = f"{kind} {', '.join(map(str, given))}; beta {beta}; salvage {salvage}"
+        self.text = f"cost: {self.cost.text}; {known}; {units}"
 
     def buyers(self, price: Interval) -> tuple[Interval, Interval]:
         """The highest value that a price above L turns away, and the least that pays it."""
@@ -711,7 +723,7 @@ def forced_by_offers(item: Item, data: Any) -> Interval:
     return smaller(least, item.ratio(best, revenue + best - offers.top * offers.end))
 
 
-def check_optimal_ratio(problem: Any, evidence: Any) -> tuple[Interval, list[Cost]]:
+def check_optimal_ratio(problem: Any, evidence: Any) -> Finding:
     amounts, prices, cuts, adversary = fields(evidence, "amounts prices cuts adversary")
     with step("the problem"):
         item = Item(problem, amounts)
@@ -720,21 +732,21 @@ def check_optimal_ratio(problem: Any, evidence: Any) -> tuple[Interval, list[Cos
     with step("the lower bound"):
         kind, given = one_of(adversary, "staircase offers")
         lower = larger(ONE, (forced_by_offers if kind == "offers" else forced_by_staircase)(item, given))
-    return Interval(lower.lo, upper.hi), [item.cost]
+    return Interval(lower.lo, upper.hi), [item.cost], item.text
 
 
-def check_ratio_of_prices(problem: Any, evidence: Any) -> tuple[Interval, list[Cost]]:
+def check_ratio_of_prices(problem: Any, evidence: Any) -> Finding:
     (setting, prices), (amounts, cuts) = fields(problem, "item prices"), fields(evidence, "amounts cuts")
     with step("the problem"):
         item = Item(setting, amounts)
     with step("the bounds"):
-        return ratio_of_prices(item, prices, cuts), [item.cost]
+        return ratio_of_prices(item, prices, cuts), [item.cost], f"{item.text}; the prices in the file"
 
 
 # The offline optimum.
 
 
-def check_optimum(problem: Any, evidence: Any) -> tuple[Interval, list[Cost]]:
+def check_optimum(problem: Any, evidence: Any) -> Finding:
     """Theorem 6: the welfare of an allocation, and the dual's objective at some prices."""
     groups, buyers = map(listed, fields(problem, "items buyers"))
     grids, items, allocation = fields(evidence, "amounts items shares")
@@ -758,7 +770,12 @@ def check_optimum(problem: Any, evidence: Any) -> tuple[Interval, list[Cost]]:
             primal, dual = primal + worth, dual + utility
         for name in made:
             require(used[name] <= made[name], f"more of {name!a} is granted than is made")
-    return Interval(max(primal.lo, NOUGHT), dual.hi), costs
+    stated = f"cost: {costs[0].text}" if len(costs) == 1 else f"{len(costs)} costs"
+    return (
+        Interval(max(primal.lo, NOUGHT), dual.hi),
+        costs,
+        f"{len(buyers)} buyer(s); {len(made)} item(s); {stated}",
+    )
 
 
 def check_buyer(
@@ -828,15 +845,6 @@ def shortened(bounds: Interval, digits: int) -> tuple[Decimal, Decimal]:
     return down.plus(bounds.lo).copy_abs(), up.plus(bounds.hi).copy_abs()
 
 
-def described(data: Any) -> str:
-    """The problem in a line. A long list shows its length."""
-    if isinstance(data, dict):
-        return "{" + ", ".join(f"{key}: {described(value)}" for key, value in data.items()) + "}"
-    if isinstance(data, list):
-        return f"[{', '.join(map(described, data))}]" if len(data) <= 4 else f"{len(data):,} entries"
-    return str(data) if isinstance(data, Decimal) else json.dumps(data)
-
-
 def check(text: str | bytes) -> Verdict:
     try:
         with step("reading"):
@@ -845,7 +853,7 @@ def check(text: str | bytes) -> Verdict:
             claim, low, high, problem, evidence, _ = fields(proof, KEYS)
             require(claim in list(CLAIMS), f"the claim must be one of: {', '.join(CLAIMS)}")
             lower, upper = number(low).lo, number(high).hi
-            found, costs = CLAIMS[claim](problem, evidence)
+            found, costs, statement = CLAIMS[claim](problem, evidence)
         with step("convexity"):
             assumes = tuple(line for cost in costs for line in cost.assumptions())
     except StepError as error:
@@ -858,7 +866,7 @@ def check(text: str | bytes) -> Verdict:
         failure = f"the upper bound: the evidence gives only {most}, and {upper} is claimed"
     elif found.lo > found.hi:
         failure = "the bounds: they cross, so what was assumed is false"
-    return Verdict(failure, claim, described(problem), least, most, assumes)
+    return Verdict(failure, claim, statement, least, most, assumes)
 
 
 def main(arguments: list[str]) -> int:

@@ -13,13 +13,14 @@ from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.proofs.checker import MOST_COPIES
 from pricebench.solvers.proofs.writing import enclosing_amounts, not_covered, stated_cost
-from pricebench.solvers.ratio.growth import growth_index
 from pricebench.solvers.ratio.problem import highest_marginal
 
 #: Nodes are chosen among so many points of a curve, for each one that is wanted.
 _CHOICES = 8
 #: Rounding the nodes may cost a ten-thousandth of the gap, and a float has no more than so many digits.
 _SPARE_DIGITS, _MOST_DIGITS = 4, 15
+#: A marginal cost that has a last value has it just past the amount where it has all but reached it.
+_ALL_BUT, _JUST_PAST = 1 - 1e-9, 1.001
 
 
 @dataclass
@@ -48,7 +49,8 @@ class Nodes:
         }
         if math.isinf(self.alpha):
             raise not_covered("an infinite ratio")
-        if values.high >= highest_marginal(item.paid) and growth_index(item.cost) > -math.inf:
+        cost, ceiling = item.paid, highest_marginal(item.paid)
+        if values.high >= ceiling > cost.marginal(_JUST_PAST * cost.amount(_ALL_BUT * ceiling, least=True)):
             raise not_covered("values that reach sup f′, where the ratio is a limit", "give a lower U")
 
     def require_profit_at_first(self, price: float) -> None:

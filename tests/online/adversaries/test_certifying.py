@@ -151,3 +151,13 @@ def test_a_falling_price_is_refused_where_it_falls():
 def test_a_rule_that_draws_has_no_curve_over_beta(tmp_path):
     with pytest.raises(pb.InputError, match="no fixed price"):
         pb.certify("profit-lottery", "y^2", curve=tmp_path / "curve.csv")
+
+
+def test_a_narrow_peak_where_the_price_leaves_its_floor_is_found():
+    # With a supply of 1 this curve keeps the ratio 1 + ln 100, but it starts to rise a little early.
+    alpha, early = 1 + math.log(100), 1 - 1e-5
+
+    def price(sold):
+        return np.where(sold < early / alpha, 1, np.maximum(np.exp(alpha * sold - 1), 1 + 1e-9))
+
+    assert pb.certify(price, supply=1, values=(1, 100)).alpha == pytest.approx(alpha / early, rel=1e-7)

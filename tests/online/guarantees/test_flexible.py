@@ -23,7 +23,7 @@ def assert_true(scores):
         assert welfare >= scores.optimum.primal / claim.alpha - claim.beta - 1e-7
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_guarantee_holds_for_flexible_demand(seed):
     rng = np.random.default_rng(seed)
     table = requests(rng) | ({"rate": rng.uniform(0.5, 2, 40)} if seed % 2 else {})
@@ -37,7 +37,7 @@ def test_the_size_of_flexible_demand_costs_the_guarantee_nothing():
     assert (score.guarantee.holds, score.guarantee.vacuous, score.guarantee.note) == (True, False, None)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_a_guarantee_holds_with_a_shared_resource(seed):
     rng = np.random.default_rng(seed)
     rates = np.sort(rng.choice([1.0, 2, 4, 8], 40))

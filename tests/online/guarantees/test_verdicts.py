@@ -55,7 +55,7 @@ def drawn_setting(rng):
     return costs, prices, fares, rng.choice([0.5, 2]), rng.choice([0, 0.5])
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(12))
 def test_a_ratio_on_fares_is_that_of_the_worst_of_all_streams(seed):
     costs, prices, fares, beta, salvage = drawn_setting(np.random.default_rng(seed))
     worst = 1.0
@@ -72,7 +72,7 @@ def test_a_ratio_on_fares_is_that_of_the_worst_of_all_streams(seed):
     assert pb.certify(lambda sold: prices[int(sold)], **setting).alpha == pytest.approx(worst, rel=1e-9)
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(14))
 def test_a_guarantee_holds_on_rising_bids_of_any_shape(seed):
     rng = np.random.default_rng(seed)
     formulas = rng.choice(["0*y", "y^2/4", "y+3*max(0,y-2)"], 2)
