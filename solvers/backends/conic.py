@@ -2,6 +2,8 @@
 
 import importlib.util
 import math
+import signal
+import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,13 +19,15 @@ if TYPE_CHECKING:
 
 #: Solvers take a time limit as a finite number of seconds above 0.
 _LEAST_SECONDS, _MOST_SECONDS = 0.01, 1e9
+#: ECOS and SCS swap in their own handler of Ctrl-C, and two at once would put back each other's.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Backend:
     """`options` maps a tolerance and a number of seconds to the solver's own settings.
 
-    `interrupted` tells from a raw answer whether the solver caught Ctrl-C. A `first_order` solver pays for
+    `interrupted` tells from a raw answer whether the solver caught Ctrl-C, which is then passed on. A `first_order` solver pays for
     every digit, and goes on from its last answer when the same problem is run again.
     """
 
@@ -56,16 +60,18 @@ class Backend:
                 if answer is None:
                     return None
                 if self.interrupted(answer):
-                    raise KeyboardInterrupt
+                    signal.raise_signal(signal.SIGINT)
+                    return None
                 problem.unpack_results(answer, chain, inverse)
-            except (cp.SolverError, ValueError, ArithmeticError):
+            except (cp.SolverError, cp.DCPError, ValueError, ArithmeticError):
                 return None
         return problem.status if all(variable.value is not None for variable in problem.variables()) else None
 
 
 def _solve(solver: Any, data: dict[str, Any], options: dict[str, Any], last: Any) -> Any:
     """The solver's raw answer, in a form that pickles."""
-    answer = solver.solve_via_data(data, last is not None, False, options, {solver.name(): last})
+    with _ONE_AT_A_TIME:
+        answer = solver.solve_via_data(data, last is not None, False, options, {solver.name(): last})
     if isinstance(answer, dict):
         return answer
     fields = {name: getattr(answer, name) for name in ("x", "z", "obj_val", "solve_time", "iterations")}

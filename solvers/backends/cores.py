@@ -5,9 +5,9 @@ Work is cut into pieces by its size alone, and the pieces' results are combined 
 
 import math
 import os
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cache, partial
 from itertools import pairwise
 from typing import Any, TypeVar
@@ -20,6 +20,8 @@ R = TypeVar("R")
 _WORTH_A_THREAD = 150_000
 #: Passes over the bids are bound by memory, so more threads than this would gain little.
 _MOST_PIECES = 4
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
 
 
 def available() -> int:
@@ -36,13 +38,18 @@ def together(tasks: Sequence[Callable[[], R]], steps: float) -> list[R]:
     helpers = min(cores, _MOST_PIECES) - 1
     # This thread takes a share too, from the front.
     own = math.ceil(len(tasks) / (helpers + 1))
-    futures = [_pool(os.getpid(), helpers).submit(task) for task in tasks[own:]]
+    try:
+        futures = [_pool(os.getpid(), helpers).submit(task) for task in tasks[own:]]
+    except RuntimeError:  # Once the main thread has ended, Python's pools take no more work.
+        return [task() for task in tasks]
     return [task() for task in tasks[:own]] + [future.result() for future in futures]
 
 
 @cache
-def _pool(process: int, threads: int) -> ThreadPoolExecutor:
+def _pool(process: int, threads: int) -> Any:
     """One for each `process`, since a fork has none of its parent's threads."""
+    from concurrent.futures import ThreadPoolExecutor
+
     return ThreadPoolExecutor(threads)
 
 
@@ -55,9 +62,19 @@ def in_pieces(work: Callable[[int, int], R], count: int, steps: float) -> list[R
     return together([partial(work, *span) for span in pairwise(ends)], steps)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """BLAS rounds differently with each number of threads, so it gets one."""
-    return _libraries().limit(limits=1)
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """BLAS rounds differently with each number of threads, so it gets one.
+
+    That number is the whole process's. So whichever solve ends last undoes the first one's limit.
+    """
+    with _blas_lock:
+        _blas_limits.append(_libraries().limit(limits=1))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_limits.pop().restore_original_limits()
 
 
 @cache

@@ -1,10 +1,8 @@
 """Mixed-integer linear programs on HiGHS, with a starting point, a deadline and Ctrl-C."""
 
-import contextlib
 import math
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
@@ -110,11 +108,11 @@ def _run(highs: Any) -> None:
 
     for callback in highs.cbMipInterrupt, highs.cbSimplexInterrupt, highs.cbIpmInterrupt:
         callback.subscribe(check)
-    with ThreadPoolExecutor(1) as pool:
-        try:
-            running = pool.submit(highs.run)
-            while not running.done():
-                with contextlib.suppress(TimeoutError):
-                    running.result(_TICK)
-        finally:
-            leaving.set()
+    running = threading.Thread(target=highs.run)
+    running.start()
+    try:
+        while running.is_alive():
+            running.join(_TICK)
+    finally:
+        leaving.set()
+        running.join()

@@ -5,6 +5,8 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.compiling import clock
 from pricebench.formulations.support.errors import InputError, unknown
@@ -24,6 +26,7 @@ PROGRAMS = ("primal", "dual")
 _PATIENCE = 300.0
 
 
+@np.errstate(all="ignore")
 def solve_market(
     market: Market,
     *,

@@ -98,8 +98,7 @@ def solve_conic(
 def _model(market: Market, joint: JointCost | None, units: Units, program: str) -> _Model | None:
     """None if a cone is too steep to state at all, as that of the conjugate of y^1.0001 is."""
     try:
-        with np.errstate(all="ignore"):
-            return (primal_program if program == "primal" else dual_program)(market, units, joint=joint)
+        return (primal_program if program == "primal" else dual_program)(market, units, joint=joint)
     except (ArithmeticError, ValueError):
         if not units.cones:
             raise

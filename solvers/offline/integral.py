@@ -184,7 +184,6 @@ class _MixedProgram:
         return incidence.allocation(bids, None if incidence.market.clauses is None else parts)
 
 
-@np.errstate(all="ignore")
 def _pieces(market: Market, cuts: Floats, limit: Floats) -> tuple[Floats, Floats]:
     """The lengths and slopes of the highest of each item's tangents, from 0 to its limit."""
     points = np.sort(np.hstack([0 * cuts[:, :1], cuts]))

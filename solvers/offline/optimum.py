@@ -133,6 +133,7 @@ class Optimum(Result):
         full = np.r_[market.goods_prices(self.prices), self.prices[market.n_goods :]]
         return rows | {"resource": np.arange(market.n_items) >= market.n_goods, "full_price": full}
 
+    @np.errstate(all="ignore")
     def _summary(self) -> Summary:
         title = "No certified optimum"
         if self.certified:
@@ -177,8 +178,7 @@ class Optimum(Result):
         turnover = np.abs(self.prices) * self.produced
         # An item that is hardly sold, or free, has no turnover to go by.
         turnover = np.maximum(turnover, self.dual / max(self.market.n_items, 1) / 100)
-        with np.errstate(all="ignore"):
-            digits = np.nan_to_num(np.log10(turnover / self.slack) / 2, nan=_MOST_DIGITS)
+        digits = np.nan_to_num(np.log10(turnover / self.slack) / 2, nan=_MOST_DIGITS)
         return np.clip(digits, _FEWEST_DIGITS, _MOST_DIGITS).astype(int)
 
     def _tables(self, digits: Ints) -> list[Table]:

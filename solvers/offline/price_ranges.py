@@ -17,6 +17,7 @@ _ONE_PRICE = 1e-3
 _TRACE = 1e-4
 
 
+@np.errstate(all="ignore")
 def price_ranges(market: Market, allocation: Allocation, prices: Floats) -> tuple[Floats, Flags]:
     """For each item, a low and a high price that serve as well as its own while the others stay.
 
@@ -24,7 +25,6 @@ def price_ranges(market: Market, allocation: Allocation, prices: Floats) -> tupl
     """
     negligible = _TRACE * market.worth(allocation) / market.n_items
 
-    @np.errstate(invalid="ignore")
     def differ(low: Floats, high: Floats) -> Flags:
         return (low < high * (1 - _ONE_PRICE)) & ((high - low) * market.demand > negligible)
 

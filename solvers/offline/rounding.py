@@ -53,9 +53,8 @@ def with_whole(best: Certificate, whole: Allocation) -> Certificate:
 
 def _rankings(market: Market, shares: Floats, prices: Floats, deadline: float) -> Iterator[Floats]:
     """Numbers for the bids, of which the highest go first."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        per_price = np.nan_to_num(market.values / (market.bundles @ prices) / market.lot, posinf=1e100)
-        per_unit = np.nan_to_num(market.values / market.sizes, posinf=1e100)
+    per_price = np.nan_to_num(market.values / (market.bundles @ prices) / market.lot, posinf=1e100)
+    per_unit = np.nan_to_num(market.values / market.sizes, posinf=1e100)
     # A share is rounded so that the solver's noise does not decide among the bids that got none.
     yield np.round(shares, 3) + 1e-4 * per_price / (1 + per_price)
     yield per_price
