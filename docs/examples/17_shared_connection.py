@@ -40,7 +40,7 @@ rents = prices - made.sum() / 10
 scores = pb.score(market, rules=["at-cost", "scaled-index", "resolve"], buyers=120, **model)
 
 # %%
-figure, axes = plt.subplots(figsize=(8, 4.5), layout="constrained")
+figure, axes = plt.subplots(figsize=(9, 4.5), layout="compressed")
 angles = np.linspace(0, np.pi / 2)
 axes.fill(
     np.r_[0, 25 * np.cos(angles)], np.r_[0, 25 * np.sin(angles)], color="0.92", label="within the limit"
@@ -53,7 +53,7 @@ axes.annotate("", made + 2 * rents, made, arrowprops={"arrowstyle": "->"})
 axes.set(xlim=(0, 32), ylim=(0, 27), aspect=1, xlabel="chargers sold", ylabel="heat pumps sold")
 axes.set_title("Sales on a shared connection")
 figure.legend(loc="outside right center")
-figure.savefig("17_shared_connection.png", dpi=200)
+figure.savefig("17_shared_connection.png", dpi=300)
 plt.show()
 
 # %%
