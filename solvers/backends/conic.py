@@ -27,8 +27,8 @@ _ONE_AT_A_TIME = threading.Lock()
 class Backend:
     """`options` maps a tolerance and a number of seconds to the solver's own settings.
 
-    `interrupted` tells from a raw answer whether the solver caught Ctrl-C, which is then passed on. A `first_order` solver pays for
-    every digit, and goes on from its last answer when the same problem is run again.
+    `interrupted` tells from a raw answer whether the solver caught Ctrl-C, which is then passed on.
+    A `first_order` solver pays for every digit, and goes on from its last answer when a problem is run again.
     """
 
     name: str
