@@ -7,13 +7,15 @@ from typing import Any
 
 import pytest
 
-import pricebench as pb
+from pricebench.benchmarks.generators import generate_market
+from pricebench.formulations.files.reading import read_market
+from pricebench.formulations.files.writing import write_market
 
 
 @pytest.mark.parametrize("generator", ["random-bundles", "unit-demand", "xos", "sized-bids"])
 def time_reading_json(timed: Callable[..., Any], tmp_path: Path, generator: str) -> None:
     path = tmp_path / "market.json"
-    pb.generate(generator, buyers=30_000, output=path)
+    write_market(generate_market(generator, buyers=30_000), path)
     work = f"a JSON market of 30,000 buyers, {generator}"
-    timed(work, "read_market", lambda: pb.read_market(path))
+    timed(work, "read_market", lambda: read_market(path))
     timed(work, "json.loads", lambda: json.loads(path.read_text()))
