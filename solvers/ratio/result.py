@@ -177,8 +177,6 @@ class Ratio(Result):
     @property
     def vacuous(self) -> bool:
         """Whether the guarantee promises next to nothing, even where the optimum is as large as it can be."""
-        if self.notion == "asymptotic":
-            return math.isinf(self.alpha)
         item = self.setting.item
         largest = float(item.paid.conjugate(item.values.high if item.values else math.inf)) + item.endowment
         if math.isinf(largest):

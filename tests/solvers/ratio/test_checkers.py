@@ -10,6 +10,7 @@ import pricebench as pb
 from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.solvers.ratio import PriceCurve, RatioSetting, adversary, rule_bounds
+from pricebench.solvers.ratio.checking import supremum
 from pricebench.solvers.ratio.curve import _StraightPieces
 from pricebench.solvers.ratio.setting import predicted_range
 from pricebench.solvers.ratio.settings import problem_of
@@ -26,12 +27,8 @@ def _as_alpha_computes():
         yield
 
 
-def problem(
-    cost="0", supply=None, values=None, beta=None, integral=False, salvage=0, predict=None, **options
-):
-    item = ItemSetting(
-        pb.make_cost(cost, supply=supply), 1.0 if integral else None, values and value_range(values), beta
-    )
+def problem(cost="0", supply=None, values=None, beta=None, lot=None, salvage=0, predict=None, **options):
+    item = ItemSetting(pb.make_cost(cost, supply=supply), lot, values and value_range(values), beta)
     predicted = predict and predicted_range(predict)
     return problem_of(RatioSetting(item.salvaged(salvage), predicted=predicted, **options))
 
@@ -49,7 +46,8 @@ def steps(posed, prices, limits):
         ({"supply": 2, "values": (1, 10), "beta": 0.5}, [3], [2], 6 / 0.5),
         ({"supply": 2, "values": (1, 10), "beta": 99}, [3], [2], 1),
         ({"supply": 2, "values": (1, 10), "salvage": 1}, [3], [2], 20 / 6),
-        ({"supply": 3, "values": (1, 10), "integral": True}, [1, 5], [1, 3], 15 / 1),
+        ({"supply": 3, "values": (1, 10), "lot": 1}, [1, 5], [1, 3], 15 / 1),
+        ({"supply": 2, "values": (1, 10), "lot": 0.5}, [1, 8], [1, 2], 16 / 1),
         ({"cost": "y^2", "values": (2, 4)}, [2], [3], INF),
         ({"cost": "y^2", "values": (2, 4)}, [2], [1.5], 4 / 0.75),
         ({"cost": KINKED, "values": (0.5, 3)}, [0.5, 1], [0.5, INF], 1 / 0.25),
@@ -70,13 +68,30 @@ def steps(posed, prices, limits):
         ({"supply": 1, "values": (1, 1), "matching": True}, [0.5], [1], INF),
         ({"supply": 1, "values": (1, 3), "matching": True}, [0, 2], [0.5, 1], 2.5 / 0.5),
         ({"supply": 1, "values": {1, 3}, "matching": True, "beta": 1}, [0.5, 1.5], [0.8, 1], 3.7 / 2.4),
-        ({"cost": KINKED, "values": (2, 2), "matching": True}, [0], [INF], 2),
+        ({"cost": "y", "supply": 1, "values": (2, 20), "matching": True}, [1, 2.5], [0.5, 1], 19.5 / 1.25),
+        ({"cost": KINKED, "values": (3, 3), "matching": True, "beta": 9}, [0.5], [INF], 2.5 / 2),
         ({"cost": KINKED, "values": (1, 1), "matching": True}, [0], [INF], INF),
     ],
 )
 def test_the_upper_bound_is_the_ratio_of_any_steps(setting, prices, limits, ratio):
     posed = problem(**setting)
     assert posed.upper(steps(posed, prices, limits)).ratio == pytest.approx(ratio, rel=1e-7)
+
+
+def test_a_list_with_no_end_is_checked_at_its_first_copy_of_the_last_price():
+    posed = problem(pb.tiers([3, INF], [0, 1]), values=(0.5, 3), lot=1)
+    prices = PriceCurve(posed.cost, np.array([[0, 0.5, 0], [1, 0.5, 0]]), top=1, lot=1)
+    assert posed.upper(prices).ratio == pytest.approx(3 / 1)
+
+
+def test_a_few_buyers_of_a_high_fare_take_the_place_of_cheaper_ones():
+    posed = problem(supply=4, values={1, 3})
+    assert posed._optima_within_class(np.array([3.0, 3.0]), np.array([1.0, 9.0])) == pytest.approx([6, 12])
+
+
+@pytest.mark.parametrize("peak", np.linspace(49.1, 50.9, 7))
+def test_the_search_closes_in_on_a_peak_from_both_sides(peak):
+    assert supremum(lambda sold: 99 - abs(sold - peak), np.arange(100.0), None) == pytest.approx(99, abs=1e-5)
 
 
 def test_the_upper_bound_finds_a_peak_between_its_states():
@@ -112,6 +127,8 @@ def test_the_upper_bound_follows_a_tail_past_the_last_row():
 def test_the_consistency_counts_only_the_predicted_values():
     posed = problem(supply=4, values=(1, 10), predict=(2, 3), robustness=9)
     assert posed.upper(steps(posed, [1, 2, 5], [1, 3, 4])) == pytest.approx((8 / 1, 12 / 5))
+    fares = problem(supply=4, values={1, 2, 4, 8}, predict=(2, 3), robustness=9)
+    assert fares.upper(steps(fares, [1, 8], [1, 4])).consistency == pytest.approx(8 / 1)
 
 
 def test_a_bound_that_is_not_a_number_certifies_nothing():
@@ -144,7 +161,7 @@ def test_the_lower_bound_is_what_any_weights_force(setting, weights, bound):
     [
         ({"supply": 2, "values": (1, 10)}, 1 + math.log(10)),
         ({"supply": 1, "values": (1, 1 + math.e**2), "salvage": 1}, 2),
-        ({"supply": 1, "values": (1, 1), "matching": True}, math.e / (math.e - 1)),
+        ({"supply": 3, "values": (1, 1), "matching": True}, math.e / (math.e - 1)),
         ({"cost": KINKED, "values": (2, 2), "matching": True}, 2 * math.e / (2 * math.e - 1)),
         ({"supply": 1, "values": {1, 2}, "matching": True}, 1.971818408),
     ],
@@ -155,6 +172,22 @@ def test_the_lower_bound_meets_a_closed_form_whatever_the_solver_claims(setting,
     assert adversary.forced_continuously(posed, curve, alpha) == pytest.approx(alpha, rel=1e-8)
     assert alpha * (1 - 1e-4) < posed.adversary.bound < alpha
     assert 1 <= adversary.forced_continuously(posed, curve, 1.5 * alpha) <= alpha * (1 + 1e-9)
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [
+        {"cost": KINKED, "values": {0.5, 2}},
+        {"cost": pb.tiers([3, 9], [0, 5]), "values": {1, 2, 7}, "beta": 0.5, "salvage": 0.2},
+        {"cost": pb.tiers([3, 2], [0, 6.9]), "values": {2, 2.5, 7}, "beta": 0.1},
+        {"cost": "y^4", "values": {1, 2, 30}, "beta": 0.01},
+        {"cost": "y^2", "values": (1, 100)},
+    ],
+)
+def test_the_two_bounds_meet_on_rising_costs(setting):
+    posed = problem(**setting)
+    upper = posed.upper(posed.solution.curve).ratio
+    assert upper * (1 - 1e-5) <= posed.lower <= upper
 
 
 @pytest.mark.parametrize("stretch", [0.5, 0.9, 1.2])
@@ -170,7 +203,7 @@ def test_buyers_from_a_wrong_curve_force_less(stretch):
     [([1, 3], {}, 18 / 4), ([1, 1.5], {}, 3 / 1), ([1, 3], {"beta": 1}, 6 / 2), ([2, 3], {"salvage": 1}, 2)],
 )
 def test_a_list_of_offers_forces_the_least_of_its_ratios(prices, setting, bound):
-    posed = problem(supply=2, values=(1, 9), integral=True, **setting)
+    posed = problem(supply=2, values=(1, 9), lot=1, **setting)
     offers = PriceCurve(posed.cost, np.array([[0, prices[0], 0], [1, prices[1], 0]], float), top=9, lot=1.0)
     # Before any sale, a seller with no β who refuses has an infinite ratio.
     assert forced_by_list(posed, offers, 9.0) == pytest.approx(
@@ -206,6 +239,7 @@ def test_a_stated_error_widens_the_check_by_no_more_than_itself(best):
     assert replace(best, lower=best.alpha * 1.00009, upper=best.alpha * 1.00009, error=1e-4).certified
     assert not replace(best, lower=best.alpha * 1.00011, error=1e-4).certified
     assert not replace(best, upper=best.alpha * 1.00011, error=1e-4).certified
+    assert replace(best, upper=best.alpha * 1.01, method="convex").certified
     assert not replace(best, upper=best.alpha * 1.0005, error=9e-4).tight
 
 
@@ -241,7 +275,7 @@ def test_bounds_print_rounded_outwards(best):
         ({"supply": 1, "values": (1, 100)}, False),
         ({"supply": 1, "values": (1, 100), "beta": 50}, False),
         ({"supply": 1, "values": (1, 100), "beta": 100}, True),
-        ({"supply": 1, "values": (1, 100), "beta": 90, "salvage": 50}, False),
+        ({"supply": 1, "values": (1, 100), "beta": 100, "salvage": 50}, True),
         ({"supply": 1, "values": (1, 1e4), "integral": True}, True),
         ({"cost": "y^2", "beta": 1e9}, False),
         ({"cost": "y^2"}, False),
@@ -252,3 +286,4 @@ def test_a_promise_of_next_to_nothing_is_called_vacuous(setting, vacuous):
     found = pb.alpha(**setting)
     assert found.to_dict()["vacuous"] is vacuous
     assert ("vacuous" in repr(found)) is vacuous
+    assert replace(found, alpha=1e4).vacuous or found.alpha == 1
