@@ -10,7 +10,7 @@ import pricebench as pb
 from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.solvers.ratio import PriceCurve, RatioSetting, adversary, rule_bounds
-from pricebench.solvers.ratio.checking import supremum
+from pricebench.solvers.ratio.checking import ratio_in_the_limit, supremum
 from pricebench.solvers.ratio.curve import _StraightPieces
 from pricebench.solvers.ratio.setting import predicted_range
 from pricebench.solvers.ratio.settings import problem_of
@@ -115,6 +115,11 @@ def test_the_upper_bound_covers_the_limit_at_an_open_end(setting, scale, ratio):
     curve = PriceCurve(posed.cost, scale=scale, end=INF if posed.endless else 0.5)
     assert posed.upper(curve).ratio >= ratio * (1 - 1e-12)
     assert not posed.endless or posed.upper(curve).ratio == pytest.approx(ratio)
+
+
+def test_a_start_on_the_marginal_cost_has_the_limit_of_the_growth_at_zero():
+    posed = problem("y^2 + y^3", values=(0, 5))
+    assert ratio_in_the_limit(posed, PriceCurve(posed.cost, scale=3, end=1)) == pytest.approx(9 / 2)
 
 
 def test_the_upper_bound_follows_a_tail_past_the_last_row():
