@@ -15,7 +15,7 @@ import numpy as np
 from pricebench.formulations.markets import Allocation, make_market
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock, sized_work
-from pricebench.solvers.backends.cores import one_blas_thread
+from pricebench.solvers.backends.cores import one_blas_thread, together
 from pricebench.solvers.certificate import Certificate, sensible_prices
 from pricebench.solvers.native.estimates import OptimumEstimate, estimate, rough_guess, worth_screening
 from pricebench.solvers.native.factoring import cheapest_factoring
@@ -77,6 +77,8 @@ def warm_up() -> None:
 
 def _solve(best: Certificate, gap: float, deadline: float) -> tuple[Certificate, str]:
     market = best.market
+    # Each of these is a pass over the bids, which the market keeps.
+    together([lambda: market.demand, lambda: (market.owners, market.dearest)], market.bundles.nnz)
     screening = Screening(market)
     known = estimate(screening, deadline) if worth_screening(market) else rough_guess(screening)
     rounds, idle = _Rounds(screening, deadline), 0

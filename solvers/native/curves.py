@@ -42,6 +42,12 @@ class Stretches:
         """How much of each stretch is worth making."""
         return np.fmin(np.fmax((prices[self.items] - self.low) / self.slopes, 0), self.lengths)
 
+    @property
+    def cost_below_zero(self) -> float:
+        """What the curves charge from their origins up to 0, which is no true cost."""
+        made = np.clip(-self.origins[self.items] - self.begins, 0, self.lengths)
+        return float(made @ (self.low + self.slopes * made / 2))
+
     def regret(self, prices: Floats, amounts: Floats) -> float:
         """The profit lost at these prices by making these amounts, counted from the origins."""
         made, best = np.clip(amounts[self.items] - self.begins, 0, self.lengths), self.made_at(prices)
@@ -53,23 +59,28 @@ def supply_curves(
 ) -> Stretches:
     """The stretches in `lots`, from `centres` and prices in the market's own units.
 
-    They run from below 0 to past the demand, and are flat at both ends, which holds each price
+    They run from below 0 to past the demand, and are flat wherever that holds a price
     between its bottom and its top. Neighbouring knots near a centre differ by the share `width`.
     """
     found, origins, exact = [], np.empty(market.n_items), True
     for cost, items in market.costs.groups:
         bottom, top = bottoms[items, None], tops[items, None]
         demand, lot = market.demand[items, None], lots[items, None]
-        limit = np.minimum(demand, cost.amount(top))
+        most = cost.amount(top)
+        limit = np.minimum(demand, most)
         least = np.minimum(cost.amount(bottom, least=True), limit) if bottom.any() else 0 * limit
         centre = np.minimum(np.maximum(centres[items, None], np.maximum(least, 1e-9 * limit)), limit)
+        margin = np.maximum(centre, 1e-3 * (demand + lot)) * max(width, _LEAST_MARGIN)
+        origins[items] = -margin[:, 0]
         corners = _corners_if_straight(cost)
         if corners is None:
             knots, exact = _knots_around(cost, centre, width, least, limit), False
-        else:
+        elif cost.piecewise_linear:
             knots = np.minimum(np.maximum([0, *corners, np.inf], least), limit)
-        margin = np.maximum(centre, 1e-3 * (demand + lot)) * max(width, _LEAST_MARGIN)
-        origins[items] = -margin[:, 0]
+        else:
+            # An answer at a joint of two stretches is slow to reach, so a rising line runs on past both ends.
+            knots = np.minimum(np.maximum([0, *corners, np.inf], least), np.minimum(demand + margin, most))
+            knots[:, :1] -= margin * ((least == 0) & (knots[:, 1:2] > 0))
 
         ends = np.concatenate([-margin, knots, demand + margin], axis=1)
         low, high = np.empty((2, len(items), knots.shape[1] + 1))
@@ -77,6 +88,7 @@ def supply_curves(
         high[:, 1:-1] = cost.marginal(knots[:, 1:], left=True)
         low[:, :1] = np.where(least > 0, np.minimum(bottom, low[:, 1:2]), low[:, 1:2])
         high[:, 0], high[:, -1] = low[:, 0], low[:, -1]
+        low[:, 1] += cost.curvature(0.0) * np.minimum(knots[:, 0], 0) if corners is not None else 0
         lengths = ends[:, 1:] - ends[:, :-1]
         kept = lengths > 1e-12 * margin
         in_lots = (ends[:, :-1] + margin) / lot, lengths / lot, low * lot, np.maximum(high, low) * lot

@@ -29,7 +29,8 @@ _STAGES = 30
 #: About one buyer for each item is undecided at the optimum. Eight leave room for the estimate's error.
 _BUYERS_PER_ITEM = 8
 _FEWEST_BUYERS = 600
-#: A stage samples this many times the buyers of a working set.
+#: A stage samples this many times the buyers of a working set. The first only finds the prices' level, and
+#: takes one such set.
 _SAMPLE = 4
 #: The stages hold a dense matrix of items × items.
 _MOST_ITEMS = 1500
@@ -93,7 +94,9 @@ def estimate(screening: Screening, deadline: float) -> OptimumEstimate:
     for _ in range(_STAGES):
         # The smoothed prices are about linear in μ, so each stage starts where the last two point.
         start = np.maximum(prices + drift / _SHRINK, 0)
-        stage, undecided = _stage(screening, start, mu, _SAMPLE * enough, first=not counts)
+        stage, undecided = _stage(
+            screening, start, mu, _SAMPLE * enough if counts else enough, first=not counts
+        )
         found, demand = stage.solve(start)
         again, stopped = stopped, bool(np.abs(found - start).max() > 0.9 * _NEAR * mu)
         drift = found - prices if counts and not stopped and not again else np.zeros(market.n_items)

@@ -99,11 +99,7 @@ class WorkingSet:
             self._counterparts = _counterparts(self._listing.rows, self._merged.rows, kinds[1])
 
         stretches = supply_curves(market, screening.lots, known.produced, known.width, bottoms, tops)
-        offset = math.inf
-        if self.whole:
-            # The curves begin below 0, and what they charge up to 0 is no cost.
-            first = stretches.begins == 0
-            offset = float(stretches.low[first] @ stretches.lengths[first])
+        offset = stretches.cost_below_zero if self.whole else math.inf
         fixed = demand - stretches.origins
         spread = self._spread(prices, within)
         self.problem = Subproblem(self._merged.rows, stretches, fixed, prices, spread, known.welfare, offset)
