@@ -106,7 +106,7 @@ def serve(
     arguments = bids, queue, prices, floors, sold, ledger, rows
     # All bids count at the start, so that a large market is compiled for at once.
     entries = len(bids.items) + len(bids.values) if queue.start == 0 else 0
-    if len(prices.table) and len(bids.copies) == len(bids.clauses) == len(queue.surcharges) == 0:
+    if len(prices.table) and len(bids.copies) == len(bids.clauses) == 0:
         before = sold.copy()
         reached = serve_singles.sized(entries + len(before))(*arguments)
         purchases += sold - before
@@ -126,10 +126,10 @@ def gains(utility: float, value: float, buy_ties: bool) -> bool:
 def serve_singles(
     bids: Bids, queue: Queue, prices: PriceArrays, floors: Floors, sold: Floats, ledger: Ledger, rows: int
 ) -> tuple[int, int]:
-    """The quick loop, for bundles of single copies at the prices of a table, with no surcharge."""
+    """The quick loop, for bundles of single copies at the prices of a table."""
     starts, pointers, items, values = bids.starts, bids.pointers, bids.items, bids.values
     table, firsts, room = prices.table, prices.firsts, prices.room
-    order, buy_ties = queue.order, queue.buy_ties
+    order, surcharges, buy_ties = queue.order, queue.surcharges, queue.buy_ties
     arrivals, won, worths, payments, shares, _ = ledger
     levels, rises, drifts = floors
     floored = len(levels) > 0
@@ -148,19 +148,20 @@ def serve_singles(
                 last_floor = heights[each] - drifts[each] * (ahead + queue.stop) if floored else 0.0
                 lowest = min(lowest, max(posted[each], last_floor))
         buyer = U(order[place] if len(order) else place)
+        extra = surcharges[U(place - queue.start)] if len(surcharges) else 0.0
         best, best_price, best_utility = np.int64(-1), 0.0, -math.inf
         for bid in range(U(starts[buyer]), U(starts[buyer + U(1)])):
             worth, first, last = values[bid], U(pointers[bid]), U(pointers[bid + U(1)])
-            if worth * (1 + 2 * TIE) < lowest * (last - first):
+            if worth * (1 + 2 * TIE) < (lowest + extra) * (last - first):
                 continue
             price = 0.0
             if floored:
                 for entry in range(first, last):
                     item = U(items[entry])
-                    price += max(posted[item], heights[item] - drifts[item] * (ahead + place))
+                    price += max(posted[item], heights[item] - drifts[item] * (ahead + place)) + extra
             else:
                 for entry in range(first, last):
-                    price += posted[U(items[entry])]
+                    price += posted[U(items[entry])] + extra
             if gains(worth - price, worth, buy_ties) & (worth - price > best_utility + TIE * worth):
                 best, best_price, best_utility = np.int64(bid), price, worth - price
         if best < 0:
@@ -316,6 +317,15 @@ def serve_any(
     `taken` has a 0 for each item. It is None where no buyer `spreads`, so that numba need not compile that.
     """
     buy_ties, divisible = queue.buy_ties, queue.divisible
+    items, table, firsts = bids.items, prices.table, prices.firsts
+
+    def loses(first: int, last: int, value: float, surcharge: float) -> bool:
+        """Most bids lose even at the price of one copy of each item, which a table gives at once."""
+        least = 0.0
+        for entry in range(first, last if len(table) else first):
+            least += table[firsts[items[entry]] + int(sold[items[entry]])] + surcharge
+        return value * (1 + 2 * TIE) < least
+
     for place in range(queue.start, queue.stop):
         buyer = queue.order[place] if len(queue.order) else place
         surcharge = queue.surcharges[place - queue.start] if len(queue.surcharges) else 0.0
@@ -327,10 +337,14 @@ def serve_any(
                 share, worth, price = 0.0, 0.0, 0.0
                 for entry in range(first, last):
                     value = bids.entry_values[entry]
-                    part, paid = _choice(bids, facing, entry, entry + 1, value, buy_ties, divisible)
+                    part, paid = 0.0, 0.0
+                    if not loses(entry, entry + 1, value, surcharge):
+                        part, paid = _choice(bids, facing, entry, entry + 1, value, buy_ties, divisible)
                     ledger.parts[entry] = part
                     if part > 0:
                         share, worth, price = 1.0, worth + part * value, price + paid
+            elif loses(first, last, bids.values[bid], surcharge):
+                continue
             else:
                 share, price = _choice(bids, facing, first, last, bids.values[bid], buy_ties, divisible)
                 worth = share * bids.values[bid]
