@@ -1,19 +1,25 @@
 """Price rules, run on a market and measured against its optimum."""
 
-from collections.abc import Mapping
-from typing import Any
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 from pricebench.commands.inputs import MarketLike, given_bids
+from pricebench.commands.rules import entrants
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostsLike, ItemColumns, Slot, Source, UnitCosts
 from pricebench.formulations.markets.ranges import ValuesLike
 from pricebench.formulations.support.errors import NotApplicableError, notify
-from pricebench.online.rules import ALL_RULES, USUAL_RULES, Rule, make_rule
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.scoring.scores import Scores
 from pricebench.online.simulation.runs import in_copies, notify_of_guessed_amounts
-from pricebench.solvers.offline import solve_market
+from pricebench.solvers.offline import joint_cost, solve_market
 from pricebench.solvers.ratio.problem import highest_marginal
+
+if TYPE_CHECKING:
+    from pricebench.formulations.programs.joint import Joint, Limits
 
 
 def score(
@@ -21,6 +27,8 @@ def score(
     cost: CostsLike | None = None,
     *,
     rules: Any = None,
+    joint: Joint | None = None,
+    limits: Limits | None = None,
     values: ValuesLike | None = None,
     beta: float | None = None,
     salvage: float = 0.0,
@@ -57,6 +65,9 @@ def score(
         A rule is a name, a function of the amount sold, a class with `prices(sold)`, or the `rule` of a
         result of `alpha`. "all" is every built-in rule that applies. The default is the five usual ones.
         A rule that does not apply is left out, with its reason in `skipped`, unless none applies.
+    joint, limits : function, optional
+        A cost and constraints on all amounts together, in CVXPY; see `solve`. Then at-cost, scaled-index,
+        resolve, hindsight and your own rules apply.
     values : (L, U), or a dict of them by item
         The range of values per unit that the seller is told. By default it is taken from the bids.
     beta : float
@@ -99,30 +110,27 @@ def score(
     (6.0, 8.0)
     """
     given = given_bids(market, locals())
-    entrants = _entrants(
+    shared = joint_cost(given, joint, limits)
+    make_experiment: Callable[..., Experiment] = Experiment
+    if shared is not None:
+        from pricebench.online.joint import USUAL_JOINT_RULES, JointExperiment
+
+        make_experiment, rules = partial(JointExperiment, shared), rules or USUAL_JOINT_RULES
+    elif all(highest_marginal(own) == 0 for own, _ in given.costs.groups):
+        notify("every item is free and unlimited: give a cost, such as --cost 'y^2', or --supply K")
+    # A rule may name a past market, which is read as this one is.
+    labelled = entrants(
         rules, columns=columns, item_columns=item_columns, slot=slot, flexible=flexible, resources=resources
     )
-    if all(highest_marginal(own) == 0 for own, _ in given.costs.groups):
-        notify("every item is free and unlimited: give a cost, such as --cost 'y^2', or --supply K")
-    sold = in_copies(given, amounts)
-    experiment = Experiment(
-        sold,
-        values,
-        beta,
-        order,
-        seed,
-        ties,
-        buyers,
-        salvage,
-        cycle=cycle,
-        objective=objective,
-        flexible=flexible,
+    told = values, beta, order, seed, ties, buyers, salvage
+    experiment = make_experiment(
+        in_copies(given, amounts), *told, cycle=cycle, objective=objective, flexible=flexible
     )
     if amounts is None:
         notify_of_guessed_amounts(given)
-    optimum = solve_market(experiment.paid, solver=solver)
+    optimum = solve_market(experiment.paid, joint=shared, solver=solver)
     scores, refusals = [], {}
-    for label, rule in entrants:
+    for label, rule in labelled:
         try:
             scores.append(experiment.score(rule, optimum.primal, label))
         except NotApplicableError as error:
@@ -134,19 +142,3 @@ def score(
     return Scores(
         optimum, tuple(scores), experiment.values, order, seed, skipped, experiment.setting.endowment, fixed
     )
-
-
-def _entrants(rules: Any, **reading: Any) -> list[tuple[str | None, Rule]]:
-    """Each rule after its label."""
-    if isinstance(rules, Mapping) and rules:
-        return [(str(label), make_rule(rule, **reading)) for label, rule in rules.items()]
-    listed = (rules if isinstance(rules, list | tuple) else [rules]) if rules else USUAL_RULES
-    made = [make_rule(rule, **reading) for rule in listed if not _is_all(rule)]
-    if any(map(_is_all, listed)):
-        names = {rule.name for rule in made}
-        made += [rule for rule in map(make_rule, ALL_RULES) if rule.name not in names]
-    return [(None, rule) for rule in made]
-
-
-def _is_all(rule: object) -> bool:
-    return isinstance(rule, str) and rule.strip() == "all"

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -80,14 +81,20 @@ class Seller:
     def prices(self) -> dict[str, float]:
         """What a unit of each item costs next, with the resources that it uses; infinite if it is not for sale."""
         with self._whole_call():
-            own = self._simulator.prices()
-            prices, shared = self._by_name(own), self._by_name(own, resources=True)
-        for resource, uses in self._configuration.uses.items():
-            for good in prices:
+            own, lot, positions = self._simulator.prices(), self._setting.lot, self._setting.positions
+            prices = self._by_name(own)
+            for (resource, uses), good in product(self._configuration.uses.items(), prices):
                 base = without_slot(good)
                 if amount := uses.get(good, uses.get(base)):
-                    prices[good] += amount * shared.get(resource + good[len(base) :], shared.get(resource, 0))
-        return prices
+                    item = positions.get(resource + good[len(base) :]) or positions[resource]
+                    # One copy of a good may use several of a resource, each dearer than the last.
+                    used = (
+                        self._simulator.charges([item], [amount * lot])[0] / lot
+                        if lot
+                        else amount * own[item]
+                    )
+                    prices[good] += float(used)
+            return prices
 
     @property
     def sold(self) -> dict[str, float]:

@@ -26,6 +26,7 @@ from pricebench.online.rules.base import Rule
 from pricebench.online.rules.learning.floors import FlatPricing
 from pricebench.online.scoring.fixed_prices import FixedPrices, best_fixed_prices
 from pricebench.online.simulation.offers import require_countable, selling_lot
+from pricebench.online.simulation.pricing import Pricing
 from pricebench.online.simulation.runs import History, Run, arrival_order, arrival_times, simulate
 from pricebench.solvers.ratio.problem import highest_marginal
 
@@ -249,11 +250,14 @@ class Experiment:
         setting = self.setting_for(rule)
         first = rule.start(setting, setting.coins())
         if not rule.random:
-            return [simulate(self.market, first, self.order, self.ties)]
+            return [self.run(first)]
         budget = _MOST_BIDS if first.compiled_for(self.market.divisible) else _MOST_BIDS // _SLOWER
         draws = min(max(budget // max(self.market.n_bids, 1), _FEWEST_DRAWS), _MOST_DRAWS)
         pricings = rule.starts(setting, setting.coins(), draws)
-        return [simulate(self.market, pricing, self.order, self.ties) for pricing in pricings]
+        return [self.run(pricing) for pricing in pricings]
+
+    def run(self, pricing: Pricing) -> Run:
+        return simulate(self.market, pricing, self.order, self.ties)
 
     def dual_bound(self, run: Run) -> float:
         """D at the run's last prices, each held to U and to sup f′, above which it could only be larger."""
@@ -267,7 +271,7 @@ class Experiment:
 
         def profit_at(prices: Floats) -> float:
             pricing = FlatPricing(self.setting, (self.setting.lot or 1.0) * prices)
-            return simulate(self.market, pricing, self.order).profit
+            return simulate(self.market, pricing, self.order, "buy").profit
 
         best = best_fixed_prices(self.paid, profit_at)
         return replace(best, profit=best.profit + self.setting.endowment)
@@ -305,7 +309,7 @@ class Experiment:
                 f"{rule.name} was made for a salvage value of {rule.made_for.salvage:g}, and is scored with "
                 f"{setting.salvage:g}: give --salvage to count what is unsold as it does"
             )
-        if rule.uses_buyers and setting.counted:
+        if setting.counted and rule.needs_buyers(setting):
             notify(
                 f"the number of buyers, {self.market.n_buyers:,}, was taken from the bids, which a real seller "
                 "could only estimate: give --buyers N to fix it"

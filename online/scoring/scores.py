@@ -137,6 +137,7 @@ class Scores(Result):
         facts = [
             ("market", f"{best.market}; {self.order} order"),
             *_costs(best.market),
+            *([("joint", best.joint)] if best.joint else []),
             ("values", self.values),
             ("optimum", f"{best.primal + self.salvage_value:.7g}  (gap {best.gap:.0e}, {best.solver})"),
         ]
@@ -158,6 +159,7 @@ class Scores(Result):
             "ratio: the optimum over the rule's welfare on these bids; 1 is best.",
             "dual bound: a ceiling on the optimum, from the rule's last prices alone.",
             "α, β: a guarantee, welfare ≥ optimum/α − β, proven from the rule's prices and checked on this run.",
+            *([f"A part of each upper bound rests on a solver: {best.rests_on}."] if best.rests_on else []),
             *_notes(ranked),
             *(f"{rule} was left out: {reason}." for rule, reason in self.skipped.items()),
             *filter(None, [self.reason]),

@@ -145,7 +145,7 @@ def test_a_return_goes_back_on_sale(rule):
     seller.release({"item": 2}, refund=first.paid)
     assert (seller.sold, seller.profit) == ({"item": 0}, seller.revenue)
     assert "taken back" in seller.guarantee.reason
-    assert [seller.serve(1e3) is not None for _ in range(3)] == [True, True, False]
+    assert sum(seller.serve(100 * 2**k) is not None for k in range(5)) == 2
 
 
 def test_a_new_cost_keeps_the_profit_so_far_and_a_new_item_the_guarantee():

@@ -98,8 +98,9 @@ def test_bids_near_the_end_of_floating_point_are_refused(value, size, name):
         pb.score({"value": [value, value], "size": [size, size]}, "y^2")
 
 
-def test_scores_come_back_from_a_process_pool():
-    rules = ["optimal", "guard:2:resolve", "price:4"]
+def test_scores_come_back_from_a_process_pool(tmp_path):
+    (tmp_path / "mine.py").write_text("def flat(sold):\n    return 4\n")
+    rules = ["optimal", "guard:2:resolve", f"{tmp_path}/mine.py:flat"]
     work = partial(pb.score, cost="y^2", rules=rules, values=(2, 20), buyers=4, objective="profit")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         scores = pool.submit(work, [3, 9, 4, 12]).result()
