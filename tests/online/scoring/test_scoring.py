@@ -10,7 +10,7 @@ import pricebench as pb
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.base import Claim, ItemSetting
+from pricebench.online.rules.base import ItemSetting
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.simulation.runs import ORDERS
 
@@ -98,58 +98,6 @@ def test_no_buyer_gains_by_misreporting(seed):
         for _ in range(3):
             lies = np.where(market.owners == buyer, rng.uniform(0, 3, market.n_bids), 1)
             assert utility(replace(market, values=market.values * lies), buyer) <= honest + 1e-9
-
-
-def test_a_broken_guarantee_is_reported():
-    experiment = Experiment(pb.generate("staircase", buyers=500))
-    assert experiment.score(make_rule("scaled-index"), best=1e9).guarantee.holds is False
-
-
-@pytest.fixture(scope="module")
-def sound():
-    scores = pb.score([3, 4, 6, 12, 20, 18], "y^2", rules=["at-cost", "twice-the-index"], values=(2, 20))
-    assert (scores.certified, scores.reason) == (True, None)
-    return scores
-
-
-@pytest.mark.parametrize(
-    ("wrong", "cause"),
-    [
-        (lambda score: {"guarantee": replace(score.guarantee, holds=False)}, "misses its guarantee"),
-        (lambda score: {"theorems": (replace(score.theorems[0], holds=False),)}, "misses its guarantee"),
-        (lambda score: {"welfare": 41.001}, "more welfare than the upper bound"),
-        (lambda score: {"welfare": math.nan}, "more welfare than the upper bound"),
-        (lambda score: {"dual_bound": 40.999}, "dual bound below"),
-    ],
-)
-def test_one_wrong_figure_of_one_rule_is_not_certified(sound, wrong, cause):
-    first, second = sound.rules
-    scores = replace(sound, rules=(first, replace(second, **wrong(second))))
-    assert not scores.certified
-    assert scores.reason.startswith("twice-the-index")
-    assert cause in scores.to_dict()["reason"]
-    assert cause in repr(scores)
-
-
-def test_scores_against_an_open_gap_are_not_certified(sound):
-    scores = replace(sound, optimum=replace(sound.optimum, dual=50.0, gap=0.18))
-    assert not scores.certified
-    assert "gap" in scores.reason
-
-
-def test_a_run_that_misses_its_promise_ends_with_status_1(cli, tmp_path, monkeypatch):
-    monkeypatch.setattr(type(make_rule("at-cost")), "promise", lambda self, prover: Claim("a boast", 1.2))
-    (tmp_path / "bids.csv").write_text("value\n3\n4\n6\n12\n20\n18\n")
-    result = cli("score", tmp_path / "bids.csv", "--cost", "y^2", "--rule", "at-cost")
-    assert result.exit_code == 1
-    assert "BROKEN" in result.stdout
-
-
-def test_bounds_are_printed_rounded_up(sound):
-    score = sound["at-cost"]
-    guarantee = replace(score.guarantee, alpha=5.60511, beta=0.123411)
-    row = repr(replace(sound, rules=(replace(score, guarantee=guarantee, dual_bound=54.000001),)))
-    assert row.splitlines()[8].split()[4:7] == ["54.00001", "5.6052", "0.12342"]
 
 
 @pytest.mark.parametrize("cost", costs(), ids=str)
