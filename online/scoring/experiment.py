@@ -33,7 +33,7 @@ from pricebench.solvers.ratio.problem import highest_marginal
 #: A random rule is run 200 times, which puts its mean within a seventh of one run's spread; or as often
 #: as keeps it to twenty million bids, a few seconds' work; but at least ten times.
 _MOST_DRAWS, _MOST_BIDS, _FEWEST_DRAWS = 200, 20_000_000, 10
-#: Asking a pricing buyer by buyer takes about so many times as long as the compiled loop.
+#: Asking a pricing buyer by buyer, or spreading a bid, takes about so many times as long as the compiled loop.
 _SLOWER = 1000
 #: From the best ratio to a guarantee so weak that it hardly binds.
 _SLACKS = (1.0, 1.25, 1.5, 2.0, 3.0, 5.0, 10.0)
@@ -251,7 +251,9 @@ class Experiment:
         first = rule.start(setting, setting.coins())
         if not rule.random:
             return [self.run(first)]
-        budget = _MOST_BIDS if first.compiled_for(self.market.divisible) else _MOST_BIDS // _SLOWER
+        spreads = self.market.divisible and self.market.n_bids > self.market.n_buyers
+        is_quick = first.compiled_for(self.market.divisible) is not None and not spreads
+        budget = _MOST_BIDS if is_quick else _MOST_BIDS // _SLOWER
         draws = min(max(budget // max(self.market.n_bids, 1), _FEWEST_DRAWS), _MOST_DRAWS)
         pricings = rule.starts(setting, setting.coins(), draws)
         return [self.run(pricing) for pricing in pricings]
