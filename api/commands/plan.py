@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import Any
 
 from pricebench.commands.inputs import FilePath, MarketLike
-from pricebench.commands.score import _entrants
+from pricebench.commands.rules import entrants
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.forecasts import read_forecast
 from pricebench.formulations.files.options import (
@@ -112,10 +112,10 @@ def plan(
     }
     told |= {"buyers": demand.n_periods, "seed": seed, "objective": objective}
     setting = MarketSetting.stated(market.items, market.costs, market.lot, told)
-    entrants = _entrants(rules, columns=columns, item_columns=item_columns, slot=slot) if rules else []
+    others = entrants(rules, columns=columns, item_columns=item_columns, slot=slot) if rules else []
     source = os.fspath(forecast) if isinstance(forecast, str | os.PathLike) else "forecast"
     rule = PlannedPrices(source, demand, objective)
-    result = evaluate(rule, setting, [(label or other.name, other) for label, other in entrants], draws)
+    result = evaluate(rule, setting, [(label or other.name, other) for label, other in others], draws)
     if curve is not None:
         write_table(curve, *result.price_rows())
     return result

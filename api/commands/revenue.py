@@ -8,8 +8,8 @@ import numpy as np
 from pricebench.commands.inputs import FilePath, MarketLike, UnitCosts, given_market
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostsLike, ReadingOptions, Source
-from pricebench.formulations.markets import LargeMarket
-from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.support.errors import InputError, NotApplicableError
 from pricebench.formulations.support.output import write_table
 from pricebench.revenue.mechanisms import MechanismLike, run_mechanism
 from pricebench.revenue.mechanisms.comparison import Comparison, compare
@@ -77,6 +77,10 @@ def revenue(
     0.9
     """
     found = given_market(market, locals() | options, for_profit=True)
+    if isinstance(found, Market) and found.caps is not None:
+        raise NotApplicableError(
+            "no revenue mechanism can keep to a rate for each slot: leave out the column `rate`"
+        )
     options = {key: value for key, value in options.items() if key not in ReadingOptions.__dataclass_fields__}
     options = with_files_read(options) | {"seed": seed, "choose": choose, "time_limit": time_limit}
     if mechanism == "all":

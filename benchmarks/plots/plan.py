@@ -7,7 +7,7 @@ from matplotlib.ticker import MaxNLocator
 
 from pricebench.benchmarks.plots import COLOURS, literal
 from pricebench.formulations.support.errors import unknown
-from pricebench.online.planning.result import Plan
+from pricebench.online.planning.result import Plan, with_error
 
 #: An image has no more columns than a figure has pixels.
 _MOST_COLUMNS = 500
@@ -59,8 +59,8 @@ def _ladder(result: Plan, axes: Axes) -> None:
     ]
     names, means, errors, colours = zip(*rungs, strict=True)
     bars = axes.barh(range(len(rungs)), means, xerr=errors, color=colours, tick_label=names)
-    axes.bar_label(bars, fmt="%.5g", padding=4)
+    axes.bar_label(bars, list(map(with_error, means, errors)), padding=4)
     axes.invert_yaxis()
-    axes.margins(x=0.18)
+    axes.margins(x=0.3)
     axes.grid(False, axis="y")
     axes.set(xlabel=f"expected {objective}", title="bounds, and what prices earn")

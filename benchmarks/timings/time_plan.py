@@ -6,6 +6,7 @@ import itertools
 import os
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,7 @@ import pricebench as pb
 #: The prices must earn this share of the ceiling.
 _TARGET = 0.96
 _FOLDER = Path(os.environ.get("PRICEBENCH_DATA", ""), "topaloglu")
+_EBAY = _FOLDER.with_name("ebay-bids.csv")
 
 
 def hub_network(periods: int, spokes: int, load: float, ratio: float, seed: int = 0) -> io.StringIO:
@@ -82,3 +84,29 @@ def time_four_times_the_periods_and_copies(timed: Callable[..., Any], periods: i
         lambda: pb.plan(past, supply=periods // 4, periods=periods, draws=2),
         2,
     )
+
+
+@pytest.mark.skipif(not _EBAY.exists(), reason="needs the public data")
+def time_profit_on_held_out_bids(timed: Callable[..., Any], capsys: Any) -> None:
+    """Odd auctions train, and even ones test. A buyer is a bidder's highest bid in one auction."""
+    with _EBAY.open() as file:
+        rows = sorted(csv.DictReader(file), key=lambda row: float(row["bid"]))
+    highest = {(int(row["auctionid"]), row["bidder"]): row for row in rows}
+    past, future = (
+        [
+            {"item": row["item"], "value": row["bid"]}
+            for (auction, _), row in highest.items()
+            if auction % 2 == half
+        ]
+        for half in (1, 0)
+    )
+    plan = timed(
+        "eBay", "plan", lambda: pb.plan(past, supply=100, periods=len(future), objective="profit"), 1
+    )
+    trained = pb.score(past, supply=100, rules="at-cost", objective="profit")
+    by_item = dict(zip(trained.optimum.market.items, trained.fixed_prices.prices, strict=True))
+    market = pb.read_market(future)
+    fixed = SimpleNamespace(prices=lambda sold: [by_item[item] for item in market.items])
+    rules = {"plan": plan.rule, "trained fixed prices": fixed, "resolve": "resolve"}
+    with capsys.disabled():
+        print(f"\n{pb.score(market, supply=100, rules=rules, order='random', objective='profit')}")

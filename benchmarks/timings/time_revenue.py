@@ -1,4 +1,4 @@
-"""Each revenue mechanism on 10,000 buyers, against 1,000. Supplies grow with the buyers."""
+"""Each revenue mechanism on 10,000 buyers, against 1,000, where supplies grow with the buyers; and two hard shapes."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pytest
 
+import pricebench as pb
 from pricebench.benchmarks.generators import generate_market
 from pricebench.benchmarks.timings.shapes import generated
 from pricebench.formulations.costs import make_cost
@@ -66,3 +67,22 @@ def time_ten_times_the_buyers(timed: Callable[..., Any], name: str, shape: str, 
         lambda: run_mechanism(replace(market), name, known_best=_NO_SEARCH),
         2,
     )
+
+
+@pytest.mark.parametrize("items", [5_000, 500])
+@pytest.mark.parametrize("shape", ["unit-demand", "random-bundles"])
+def time_bundle_pricing_of_single_copies(timed: Callable[..., Any], shape: str, items: int) -> None:
+    market = generated(shape, make_cost(supply=1), buyers=items, items=items)
+    timed(
+        f"bundle-pricing, {shape}, one copy of each item",
+        f"{items:,} items",
+        lambda: run_mechanism(replace(market), "bundle-pricing", known_best=_NO_SEARCH),
+        1,
+    )
+
+
+@pytest.mark.parametrize("rule", ["profit-lottery", "twice-the-index"])
+@pytest.mark.parametrize("buyers", [5_000, 50_000])
+def time_the_lottery_against_its_base_rule(timed: Callable[..., Any], buyers: int, rule: str) -> None:
+    market = generated("random-bundles", "y^2", buyers=buyers, items=12)
+    timed(f"score, {buyers:,} buyers", rule, lambda: pb.score(market, rules=rule), 2)

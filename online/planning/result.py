@@ -129,16 +129,16 @@ class Plan(Result):
         share = "optimal" if self.exact else f"{LowerBound(self.share):.1%} of the ceiling"
         facts = [
             ("fluid optimum", self.fluid),
-            ("prophet", _with_error(self.prophet, self.prophet_error)),
+            ("prophet", with_error(self.prophet, self.prophet_error)),
             ("ceiling on online sellers", UpperBound(self.upper)),
-            (f"the plan's {self.objective}", f"{_with_error(*self.earned)} ({share})"),
-            (f"the plan's {other}", _with_error(getattr(self, other), getattr(self, f"{other}_error"))),
+            (f"the plan's {self.objective}", f"{with_error(*self.earned)} ({share})"),
+            (f"the plan's {other}", with_error(getattr(self, other), getattr(self, f"{other}_error"))),
         ]
         figures = "welfare", "profit", "regret"
         rows = [
             (
                 each.rule,
-                *(_with_error(getattr(each, name), getattr(each, f"{name}_error")) for name in figures),
+                *(with_error(getattr(each, name), getattr(each, f"{name}_error")) for name in figures),
             )
             for each in sorted(self.rules, key=lambda each: each.regret)
         ]
@@ -156,7 +156,11 @@ class Plan(Result):
             notes.append(
                 f"Regret is the prophet's {self.objective} less the rule's. The plan's is {self.regret:.4g}."
             )
-        if self.objective == "profit":
+        if self.objective == "welfare":
+            notes.append(
+                "A seller who collects each winner's whole bid, as an airline does a fare, earns the welfare."
+            )
+        else:
             notes.append("For profit, the prophet has all buyers at once, but cannot see their values.")
         if self.prophet + self.prophet_error < self.upper * (1 - EXACT) and not self.exact:
             notes.append(
@@ -169,7 +173,7 @@ class Plan(Result):
         return notes + [f"Skipped {name}: {reason}." for name, reason in self.skipped.items()]
 
 
-def _with_error(mean: float, error: float) -> str:
+def with_error(mean: float, error: float) -> str:
     """To the second digit of the error."""
     if error <= EXACT * abs(mean):
         return f"{mean:.7g}"

@@ -1,7 +1,7 @@
 """A market as the static mechanisms take it: whole copies, a stock of each item, and no production cost."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.revenue.model.packing import Packing
 from pricebench.revenue.model.valuations import Bundle, Valuation, price_of, valuations
 
 
@@ -16,6 +17,7 @@ from pricebench.revenue.model.valuations import Bundle, Valuation, price_of, val
 class StaticInstance:
     market: Market
     mechanism: str
+    _equilibria: list[tuple[Floats, Floats]] = field(default_factory=list, repr=False)
 
     @classmethod
     def of(cls, market: Market, mechanism: str, *, costless: bool = True) -> "StaticInstance":
@@ -44,6 +46,12 @@ class StaticInstance:
         return np.where(
             np.isinf(market.costs.supply), enough, floats([cost.copies() for cost in market.costs])
         )
+
+    def equilibrium(self, packing: Packing) -> tuple[Floats, Floats]:
+        """The shares and the least prices of this market's configuration LP, which is solved once."""
+        if not self._equilibria:
+            self._equilibria.append(packing.equilibrium(self.stock))
+        return self._equilibria[0]
 
     def welfare_ceiling(self, prices: Floats) -> float:
         """The buyers' utilities at these prices plus the worth of the stock: no allocation has more welfare."""

@@ -121,7 +121,7 @@ def _sale_with_fee(instance: StaticInstance, deadline: Deadline) -> BundleSale:
     """
     market = instance.market
     packing = Packing(market, deadline)
-    shares, item_prices = packing.equilibrium(instance.stock)
+    shares, item_prices = instance.equilibrium(packing)
     of_bids, of_parts = np.split(shares, [market.n_bids])
     largest = buyer_maxima(market, of_bids)
     won = top_bids(market, of_bids)

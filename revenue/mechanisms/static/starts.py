@@ -54,7 +54,7 @@ def starting_allocation(
     if start == "rounding" and not xos:
         raise NotApplicableError("rounding the LP needs XOS buyers: use --start exact")
     packing = Packing(instance.market, deadline)
-    shares, prices = packing.equilibrium(instance.stock)
+    shares, prices = instance.equilibrium(packing)
     ceiling = instance.welfare_ceiling(prices)
     if start == "rounding":
         return _drawn(instance, packing, shares, seed)
