@@ -5,7 +5,7 @@
 **How much better can a seller do who knows the chance of every buyer, but not who will come?**
 
 One free unit is for sale, and values lie between 1 and U. A seller who knows only that range must allow for the
-worst case. Her best ratio is α = 1 + ln U, which grows without limit.
+worst case. Even if she may sell parts of the unit, her best ratio is α = 1 + ln U, which grows without limit.
 """
 
 # %%
