@@ -24,7 +24,7 @@ def _write(path: Floats, row: int, amount: float, price: float, rate: float, str
         path[row, 0], path[row, 1], path[row, 2], path[row, 3] = amount, price, rate, stretch
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", by_number=True)
 def backward(
     knots: Floats,
     rates: Floats,
@@ -82,7 +82,7 @@ def backward(
     return profit, row
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", by_number=True)
 def backward_by_copies(
     knots: Floats, rates: Floats, profits: Floats, prices: Floats, profit: float, lot: float, listed: Floats
 ) -> float:
@@ -108,7 +108,7 @@ def backward_by_copies(
     return profit
 
 
-@compiled(error_model="numpy")
+@compiled(error_model="numpy", by_number=True)
 def forward(
     knots: Floats, rates: Floats, profits: Floats, prices: Floats, amount: float, profit: float, path: Floats
 ) -> tuple[float, float, int]:

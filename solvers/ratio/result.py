@@ -112,7 +112,7 @@ class Ratio(Result):
     @np.errstate(all="ignore")
     def adversary(self) -> Adversary | None:
         """The staircase of buyers. None where the ratio is 1, infinite, or reached only in the limit."""
-        return self._buyers or (self.rule and self._problem.adversary)
+        return self._buyers or (None if self.rule is None else self._problem.adversary)
 
     @cached_property
     @np.errstate(all="ignore")

@@ -98,7 +98,7 @@ class RatioSetting:
 
     @classmethod
     def from_spec(cls, spec: Mapping[str, Any]) -> Self:
-        keys = dict(spec, predicted=spec["predicted"] and value_range(spec["predicted"]))
+        keys: dict[str, Any] = dict(spec, predicted=spec["predicted"] and value_range(spec["predicted"]))
         fares, ends = keys.pop("fares"), keys.pop("values")
         values = Fares(fares) if fares else ends and value_range(ends)
         item = ItemSetting(cost_from_spec(keys.pop("cost")), keys.pop("lot"), values, keys.pop("beta"))

@@ -21,12 +21,16 @@ from pricebench.solvers.ratio.roots import least_passing
 
 #: Two extrapolated ratios that agree to this share end the refinement.
 TOLERANCE = 1e-8
+#: The same for a curve that nears sup f′. Its margins are differences, whose rounding no finer tiers remove.
+_TOLERANCE_NEAR_CEILING = 1e-7
 #: A smooth cost's curve is made for this share above α, which pays for the chords that stand in for the cost.
 _HEADROOM = 5e-7
 _FIRST_PARTS = 8
 #: Enough for seven digits on any cost that was tried. Past it, rounding gains on the tiers' own error.
 _MOST_PARTS = 4096
 _MOST_TIERS = 2_000_000
+#: As plain Python, a kernel's step takes about this share of the step that `Kernel.sized` counts.
+_STEP = 0.25
 _NO_PATH = np.empty((0, 4))
 
 
@@ -91,11 +95,13 @@ def _extrapolated(approximation: TieredApproximation) -> tuple[float, float, int
         return target, 0.0, parts
     most_parts = max(min(_MOST_PARTS, _MOST_TIERS // len(approximation.panels)), 4 * _FIRST_PARTS)
     error, step = math.inf, 0.1 / parts**2
-    while (error > TOLERANCE or parts < 4 * _FIRST_PARTS) and 2 * parts <= most_parts:
+    problem = approximation.problem
+    tolerance = _TOLERANCE_NEAR_CEILING if problem.endless and math.isfinite(problem.ceiling) else TOLERANCE
+    while (error > tolerance or parts < 4 * _FIRST_PARTS) and 2 * parts <= most_parts:
         parts *= 2
         coarse = tiered
         tiered = _Shot(approximation, parts).least_target(target + (coarse - target) / 4, step)
-        before, target = target, max(tiered + (tiered - coarse) / 3, approximation.problem.floor)
+        before, target = target, max(tiered + (tiered - coarse) / 3, problem.floor)
         error = abs(target / before - 1)
         step = max(error, TOLERANCE)
     excess = tiered / target - 1
@@ -172,10 +178,10 @@ class _Shot:
         listed = np.empty(copies)
         profit, count = safe.profits[-1], 0
         if not lot or round(end / lot) > copies:
-            follow = kernels.backward.sized(self.steps)
+            follow = kernels.backward.sized(_STEP * self.steps)
             profit, count = follow(self.knots, self.rates, *safe, end, copies * lot, lot, rows)
         if copies:
-            follow_copies = kernels.backward_by_copies.sized(copies + self.steps)
+            follow_copies = kernels.backward_by_copies.sized(_STEP * (copies + self.steps))
             profit = follow_copies(self.knots, self.rates, *safe, profit, lot, listed)
         return float(profit), count, listed
 
@@ -187,7 +193,7 @@ class _Shot:
                 self.problem.needed(self._first_optimum, self._ratio_at(self.problem.bottom, target))
             )
             profit -= self._above_the_cost(amount)
-        return kernels.forward.sized(self.steps)(self.knots, self.rates, *safe, amount, profit, rows)
+        return kernels.forward.sized(_STEP * self.steps)(self.knots, self.rates, *safe, amount, profit, rows)
 
     def _above_the_cost(self, amount: float) -> float:
         """How far the tiers' total lies above the cost, inside a tier. At a knot the two agree."""

@@ -92,12 +92,13 @@ def _bracketed(ratio: Ratio, found: Bracket, points: int) -> Ratio:
         raise SolveError(
             f"the convex program gave no upper bound on {points:,} points; α is at least {lower:.7g}"
         )
-    upper = found.curve and found.upper
+    upper = None if found.curve is None else found.upper
     ratio = replace(ratio, convex_lower=lower, convex_upper=upper)
     if ratio.method == "both":
         return ratio
     ratio = replace(ratio, rule=found.curve and problem.rule(found.curve), _buyers=found.adversary)
-    return _stated(ratio, (lower + (upper or lower)) / 2, lower, found.curve and problem.upper(found.curve))
+    reached = None if found.curve is None else problem.upper(found.curve)
+    return _stated(ratio, (lower + (upper or lower)) / 2, lower, reached)
 
 
 def _stated(ratio: Ratio, answer: float, lower: float | None, upper: UpperBounds | None) -> Ratio:
@@ -132,7 +133,7 @@ def rule_bounds(rule: PriceCurve | RandomPrices) -> UpperBounds:
 @np.errstate(all="ignore")
 def with_table_bounds(ratio: Ratio) -> Ratio | None:
     """The ratio with upper bounds that also hold for its `price_table`. None if no table can have them."""
-    curve = ratio.rule and _curve_of(ratio.rule)
+    curve = None if ratio.rule is None else _curve_of(ratio.rule)
     if curve is None or ratio.upper is None or curve.scale or curve.tail:
         return None
     if len(np.unique(curve.path[:, 1])) <= 1 or ratio._problem.stepped:

@@ -180,7 +180,7 @@ class FareClasses(Divisible):
         if full.bound >= found.target * (1 - adversary.CLOSE) or self.setting.predicted is not None:
             return full
         selling = np.diff(sold, prepend=0) > 0
-        ends = np.flatnonzero(selling[1:] & selling[:-1]) + 1
+        ends = (np.flatnonzero(selling[1:] & selling[:-1]) + 1).tolist()
         return adversary.strongest([full, *filter(None, (self._part_filled(sold, last) for last in ends))])
 
     def _part_filled(self, sold: Floats, last: int) -> Adversary | None:
