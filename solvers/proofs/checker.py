@@ -72,6 +72,8 @@ class Interval:
 
     def __mul__(self, other: Interval) -> Interval:
         """An infinite end stands for large real numbers, so 0 times it is 0."""
+        if self.lo > 0 and other.lo > 0:
+            return Interval(DOWN.multiply(self.lo, other.lo), UP.multiply(self.hi, other.hi))
         pairs = [(x, y) for x in (self.lo, self.hi) for y in (other.lo, other.hi)]
         low = min([DOWN.multiply(x, y) if x and y else NOUGHT for x, y in pairs])
         return Interval(low, max([UP.multiply(x, y) if x and y else NOUGHT for x, y in pairs]))
@@ -515,6 +517,7 @@ class Cost:
         self.values = [self.value(y) for y in self.amounts]
         self.slopes = [self.slope(y) for y in self.amounts]
         self.ends = [*self.amounts[1:], self.supply]
+        self.conjugate = cache(self.enclose_conjugate)
 
     def value(self, y: Interval) -> Interval:
         require(y <= self.supply, f"the amount {y.lo} is above the supply")
@@ -530,7 +533,7 @@ class Cost:
         below = bisect_right(self.slopes, price.lo, key=lambda slope: slope.hi) - 1
         return max(below, 0), bisect_left(self.slopes, price.hi, key=lambda slope: slope.lo)
 
-    def conjugate(self, price: Interval) -> Interval:
+    def enclose_conjugate(self, price: Interval) -> Interval:
         """Theorem 1: f*(p), the most profit at a fixed price."""
         i, j = self.around(price)
         near = range(i, min(max(i, j) + 1, len(self.amounts)))

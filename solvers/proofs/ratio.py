@@ -19,8 +19,10 @@ from pricebench.solvers.proofs.nodes import Nodes, curve_through, every_copy
 from pricebench.solvers.proofs.writing import Proof, not_covered, rounded
 from pricebench.solvers.ratio import PriceCurve, Ratio, solve_ratio
 
-#: The nodes of the first try; the most that keep a file under 300 KB; and the most of all, which take a minute.
-_FIRST_NODES, _USUAL_NODES, _MOST_NODES = 100, 3200, 100_000
+#: The nodes of the first try; the same for whole copies, whose check takes as long with few; and the most of all.
+_FIRST_NODES, _FIRST_OF_COPIES, _MOST_NODES = 100, 2000, 100_000
+#: The bytes that a file may take, where a smaller one has the gap as a share of α.
+_USUAL_SIZE = 260_000
 #: A try has this many times the nodes that the law of squares asks for, so that it is usually the last.
 _SPARE = 1.1
 #: After a try that bounds nothing, and after any other, the nodes grow by at most these factors.
@@ -57,13 +59,14 @@ def write_prices_proof(nodes: Nodes, points: Floats, goes_on: bool, path: str | 
 
 
 def _write_closest(nodes: Nodes, attempt: Callable[[int], Proof], path: str | os.PathLike[str]) -> None:
-    """Past the usual number of nodes, the gap is taken as a share of α."""
-    count, gap, relative_gap = _FIRST_NODES, nodes.gap, nodes.gap * nodes.alpha
-    proof = attempt(count)
-    while proof.width > (gap if count < _USUAL_NODES else relative_gap) and count < _MOST_NODES:
+    """Past the usual size, the gap is taken as a share of α."""
+    count = _FIRST_OF_COPIES if nodes.item.lot else _FIRST_NODES
+    proof, gap, relative_gap = attempt(count), nodes.gap, nodes.gap * nodes.alpha
+    usual = count * _USUAL_SIZE // proof.size
+    while proof.width > (gap if count < usual else relative_gap) and count < _MOST_NODES:
         absolute, relative = (_SPARE * count * math.sqrt(proof.width / aim) for aim in (gap, relative_gap))
         growth = _MOST_GROWTH if math.isfinite(proof.width) else _BLIND_GROWTH
-        more = math.ceil(min(max(min(absolute, _USUAL_NODES), relative), growth * count, _MOST_NODES))
+        more = math.ceil(min(max(min(absolute, usual), relative), growth * count, _MOST_NODES))
         closer = attempt(more)
         # More nodes cannot mend evidence that is not tight, or that is refused.
         stalled = not closer.width < proof.width * math.sqrt(count / more) and more > 5 * _FIRST_NODES

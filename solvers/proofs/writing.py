@@ -152,6 +152,10 @@ class Proof:
         lower, upper = self.verdict.lower, self.verdict.upper
         return math.inf if lower is None or upper is None else float(upper) - float(lower)
 
+    @property
+    def size(self) -> int:
+        return len(self._text(0, 0))
+
     def write(self, path: str | os.PathLike[str]) -> None:
         verdict = self.verdict
         if verdict.failure is not None:
