@@ -36,11 +36,15 @@ class When(NamedTuple):
 
 
 class Order(NamedTuple):
-    """A `market` of one buyer. For a seller in time, its items have these `slots` and she comes at `time`."""
+    """A `market` of one buyer. For a seller in time, its items have these `slots` and she comes at `time`.
+
+    She gave a window if she is `by_window`, and otherwise named her items.
+    """
 
     market: Market
     slots: Ints
     time: float
+    by_window: bool = False
 
     @property
     def names(self) -> list[str]:
@@ -64,7 +68,9 @@ def buyer_of(bundle: Bundle | None) -> Buyer:
         ) from None
 
 
-def order_of(configuration: SellerConfiguration, buyer: Buyer | float, when: When, flexible: bool) -> Order:
+def order_of(
+    configuration: SellerConfiguration, buyer: Buyer | float, when: When, flexible: bool = False
+) -> Order:
     """With `flexible`, her amounts are totals for the window, and otherwise amounts for each of its slots."""
     calendar = configuration.setting.calendar
     if when.rate is not None and not (flexible and when.start is not None):
@@ -91,7 +97,9 @@ def order_of(configuration: SellerConfiguration, buyer: Buyer | float, when: Whe
         )
     comes = when.start if when.booked is None else when.booked
     first = float(slots.min()) if len(slots) else -math.inf
-    return Order(market, slots, first if comes is None else moment_of(calendar.clock, comes))
+    return Order(
+        market, slots, first if comes is None else moment_of(calendar.clock, comes), when.start is not None
+    )
 
 
 def _items_for(configuration: SellerConfiguration, buyer: Buyer | float) -> Sequence[str]:

@@ -173,8 +173,8 @@ class Experiment:
         self.values = ranges = stated or guessed_range(market)
         if stated is not None:
             ranges = with_resource_values(stated, market.items[: market.n_goods], resources_of(market))
-        told = {"beta": beta, "seed": seed, "buyers": buyers, "salvage": salvage, "objective": objective}
-        told |= {"values": ranges, "guessed": stated is None}
+        told: dict[str, object] = {"values": ranges, "guessed": stated is None, "beta": beta, "seed": seed}
+        told |= {"buyers": buyers, "salvage": salvage, "objective": objective}
         setting = MarketSetting.stated(market.items, market.costs, selling_lot(market), told)
         setting = setting.in_time(market.calendar, cycle)
         if buyers is None:
@@ -233,6 +233,12 @@ class Experiment:
         """For a live seller, who is told all that the rule is told here, but the future."""
         market, setting = self.market, replace(self.setting_for(rule), future=None)
         largest = float(self.bidders.ahead.max(initial=0)) + (setting.lot or 0)
+        if setting.calendar is not None and isinstance(setting.values, ItemRanges):
+            # Where all slots of an item have one range, so will those that the seller opens.
+            ranges = setting.values.by_item
+            by_base = {without_slot(name): values for name, values in ranges.items()}
+            if all(by_base[without_slot(name)] == values for name, values in ranges.items()):
+                setting = replace(setting, values=ItemRanges(by_base))
         uses: dict[str, dict[str, float]] = {}
         for name, resource in resources_of(market).items():
             uses.setdefault(name if market.calendar is None else without_slot(name), {}).update(resource.uses)

@@ -192,3 +192,30 @@ def test_what_the_rule_will_not_sell_is_refused_unless_it_was_paid_for():
         seller.record({"item": 300})
     assert seller.record({"item": 300}, paid=400).paid == 400
     assert (seller.profit, seller.prices) == (100, {"item": math.inf})
+
+
+def test_unsold_slots_keep_their_salvage_value_when_they_are_forgotten():
+    bids = {"value": [9, 9, 1], "start": [0, 1, 2], "end": [2, 2, 3]}
+    told = {"values": (1, 9), "salvage": 2, "slot": 1}
+    seller = pb.seller("at-cost", COST, **told)
+    assert seller.profit == 0
+    for value, start, end in zip(*bids.values(), strict=True):
+        seller.serve(value, start=start, end=end)
+    assert seller.welfare == pytest.approx(18 - 0.2 * (1 + 4) + 2 * (27 - 3))
+    assert seller.welfare == pytest.approx(pb.score(bids, COST, rules="at-cost", **told).rules[0].welfare)
+
+
+def test_the_seller_of_a_score_goes_on_past_that_market():
+    bids = {"value": [9, 8], "cpu": [2, 1], "ram": [1, 3], "start": [0, 1]}
+    scores = pb.score(bids, {"cpu": "y^2", "ram": "y"}, item_columns="cpu,ram", slot=1, rules="markup")
+    seller = scores["markup"].seller()
+    assert seller.record({"cpu@1": 1}).paid == seller.record({"cpu@0": 1}).paid == 2
+    assert seller.record(["cpu", "ram"], start=7).paid == 4
+    assert seller.sold == {"cpu@7": 1, "ram@7": 1}
+
+
+def test_a_new_item_that_widens_anothers_range_voids_the_guarantee():
+    seller = pb.seller("optimal", {"cpu": "y^2"}, values={"cpu": (2, 9), "gpu": (2, 90)})
+    seller.record("cpu")
+    seller.restock("gpu", "y^2")
+    assert "void" in seller.guarantee.reason
