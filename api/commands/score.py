@@ -21,8 +21,6 @@ from pricebench.solvers.ratio.problem import highest_marginal
 if TYPE_CHECKING:
     from pricebench.formulations.programs.joint import Joint, Limits
 
-_entrants = entrants
-
 
 def score(
     market: MarketLike,

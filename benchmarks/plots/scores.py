@@ -23,16 +23,21 @@ def draw(scores: Scores, figure: Figure) -> None:
 
 
 def draw_on(scores: Scores, axes: Axes) -> None:
-    ranked = sorted(scores.rules, key=lambda score: score.welfare)
+    ranked = scores.ranked[::-1]
     rows = range(len(ranked))
     axes.barh(rows, [score.welfare for score in ranked], color=COLOURS[5], label="welfare")
     axes.barh(rows, [score.profit for score in ranked], height=0.4, color=COLOURS[0], label="of which profit")
     axes.axvline(scores.optimum.primal + scores.salvage_value, color=COLOURS[1], label="offline optimum")
+    if scores.fixed_prices is not None:
+        axes.axvline(scores.fixed_prices.profit, color=COLOURS[0], linestyle="--", label="best fixed prices")
     axes.set_yticks(rows, map(_label, ranked))
-    axes.set(xlabel="welfare", ylim=(-0.6, len(ranked) - 0.4))
+    axes.set(
+        xlabel="welfare" if scores.fixed_prices is None else "welfare and profit",
+        ylim=(-0.6, len(ranked) - 0.4),
+    )
     axes.set_title(f"{scores.optimum.market}; {scores.order} order", pad=22)
     axes.grid(axis="y", visible=False)
-    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, fontsize="small", borderaxespad=0)
+    axes.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=4, fontsize="small", borderaxespad=0)
 
 
 def _label(score: RuleScore) -> str:
