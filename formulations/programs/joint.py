@@ -61,10 +61,9 @@ class JointCost:
         self.expression = self._checked_cost(joint)
         self.limits = self._checked_limits(limits)
         stated = [self.expression, *(side for limit in self.limits for side in limit.args)]
-        self._rows = [*self.limits, *(row for part in stated for row in part.domain)]
-        at_zero = self._excess(np.zeros(market.n_items))
-        self._require_free_start(at_zero, market)
-        self._sizes = [np.abs(excess) for excess in at_zero]
+        self._domain = [row for part in stated for row in part.domain]
+        self._require_free_start(market)
+        self._sizes = [np.abs(excess) for excess in self._excess(np.zeros(market.n_items), self.limits)]
         # The tight limits have no size yet, so the guess leaves them out.
         self._tolerances = [np.where(size > 0, ROUNDING * size, np.inf) for size in self._sizes]
         self._require_rising(market)
@@ -92,13 +91,14 @@ class JointCost:
     @np.errstate(all="ignore")
     def value(self, amounts: Floats) -> float:
         """g(y), whatever the limits. It is infinite outside its domain."""
-        if not self._meets(amounts, slice(len(self.limits), None)):
+        if not self._defined(amounts):
             return math.inf
         cost = float(self.expression.value)
         return math.inf if math.isnan(cost) else cost
 
     def allows(self, amounts: Floats) -> bool:
-        return self._meets(amounts, slice(None))
+        pairs = zip(self._excess(amounts, self.limits), self._tolerances, strict=True)
+        return all((excess <= tolerance).all() for excess, tolerance in pairs) and self._defined(amounts)
 
     def room(self, start: Floats, step: Floats) -> float:
         """The largest share of the step that stays within the limits."""
@@ -117,7 +117,7 @@ class JointCost:
         """
         self._amounts.save_value(self.typical)
         limits = []
-        for limit, size in zip(self.limits, self._sizes, strict=False):
+        for limit, size in zip(self.limits, self._sizes, strict=True):
             sides = [self._restated(side, amounts) for side in limit.args]
             if isinstance(limit, Inequality | Equality):
                 sides = [side / np.where(size > 0, size, 1.0) for side in sides]
@@ -125,13 +125,13 @@ class JointCost:
         cost = self._restated(self.expression, amounts)
         return (cost, limits) if exact else _without_exponential_cones(cost, limits)
 
-    def conjugate_form(self, prices: cp.Expression, exact: bool = True) -> Form:
-        """g* at prices per unit."""
-        typical, money = self.typical, self.welfare
+    def conjugate_form(self, prices: cp.Expression, money: float, exact: bool = True) -> Form:
+        """g* at prices per unit. Both count in multiples of `money`."""
+        typical = self.typical
         point, scaled = cp.Variable(len(typical) + 1), cp.Variable(len(typical), nonneg=True)
         cost, limits = self.value_form(cp.multiply(typical, scaled), exact)
         try:
-            support = SuppFunc(point, [scaled == point[:-1], cost / money <= point[-1], *limits])
+            support = SuppFunc(point, [scaled == point[:-1], cost / self.welfare <= point[-1], *limits])
         except NotImplementedError:
             raise InputError(
                 "CVXPY's support function takes no power cone, so this model has no dual program: "
@@ -139,7 +139,7 @@ class JointCost:
             ) from None
         # In an objective, CVXPY would find the atom's value by a rough solve of its own.
         profit = cp.Variable()
-        return money * profit, [support(cp.hstack([cp.multiply(typical / money, prices), -1])) <= profit]
+        return profit, [support(cp.hstack([cp.multiply(typical, prices), -self.welfare / money])) <= profit]
 
     def _restated(self, node: cp.Expression, amounts: cp.Expression) -> cp.Expression:
         """The same function of other amounts. An atom that scales has its argument divided by its usual size."""
@@ -165,21 +165,19 @@ class JointCost:
         return node.copy([first, *rest])
 
     @np.errstate(all="ignore")
-    def _excess(self, amounts: Floats, rows: slice = slice(None)) -> list[Floats]:
-        """By how much each limit is passed."""
+    def _excess(self, amounts: Floats, rows: list[cp.Constraint]) -> list[Floats]:
+        """By how much each constraint is passed."""
         self._amounts.save_value(amounts)
-        return [
-            floats(row.expr.value if isinstance(row, Inequality) else row.residual)
-            for row in self._rows[rows]
-        ]
+        return [floats(row.expr.value if isinstance(row, Inequality) else row.residual) for row in rows]
 
-    def _meets(self, amounts: Floats, rows: slice) -> bool:
-        pairs = zip(self._excess(amounts, rows), self._tolerances[rows], strict=True)
-        return all((excess <= tolerance).all() for excess, tolerance in pairs)
+    def _defined(self, amounts: Floats) -> bool:
+        """With no tolerance: just past a pole, a cost's formula is far below 0."""
+        return all((excess <= 0).all() for excess in self._excess(amounts, self._domain))
 
     def _measure_tight_limits(self) -> None:
         shares = np.random.default_rng(0).random((8, len(self.typical)))
-        for row, excesses in enumerate(zip(*map(self._excess, shares * self.typical), strict=True)):
+        samples = [self._excess(amounts, self.limits) for amounts in shares * self.typical]
+        for row, excesses in enumerate(zip(*samples, strict=True)):
             tight, usual = self._sizes[row] == 0, np.nan_to_num(np.abs(excesses), posinf=0).max(axis=0)
             self._sizes[row] = np.where(tight, usual, self._sizes[row])
             self._tolerances[row] = np.where(tight, _TIGHT_TOLERANCE * usual, self._tolerances[row])
@@ -258,9 +256,10 @@ class JointCost:
         return node.copy([self._frozen(argument, name) for argument in node.args]) if node.args else node
 
     @np.errstate(all="ignore")
-    def _require_free_start(self, at_zero: list[Floats], market: Market) -> None:
+    def _require_free_start(self, market: Market) -> None:
         """Selling nothing must be allowed, and cost nothing."""
-        for row, excess in zip(self._rows, at_zero, strict=True):
+        rows = self.limits + self._domain
+        for row, excess in zip(rows, self._excess(np.zeros(market.n_items), rows), strict=True):
             if not (excess <= 0).all():
                 raise InputError(f"the limit {row} excludes selling nothing, where every seller starts")
         cost = float(self.expression.value)

@@ -187,8 +187,8 @@ def _profit(market: Market, joint: JointCost | None, p: cp.Variable, units: Unit
         return units.total(conjugate_form, market.costs, p)
     q = cp.Variable(market.n_items, "q", nonneg=True)
     own, domain = units.total(conjugate_form, market.costs, q)
-    shared, support = joint.conjugate_form(cp.multiply(units.prices, p - q), units.cones)
-    return own + shared / units.money, domain + support
+    shared, support = joint.conjugate_form((p - q) / units.amounts, units.money, units.cones)
+    return own + shared, domain + support
 
 
 def _shares(size: int, name: str, whole: bool) -> cp.Variable:

@@ -39,8 +39,12 @@ class JointCertificate(Certificate):
 
     @property
     def gains_nothing(self) -> bool:
+        return self.dual <= self._nothing
+
+    @property
+    def _nothing(self) -> float:
         unit_values = self.market.values / np.maximum(self.market.sizes, 1)
-        return self.dual <= _NOTHING * unit_values.min(where=unit_values > 0, initial=np.inf)
+        return _NOTHING * float(unit_values.min(where=unit_values > 0, initial=np.inf))
 
     @property
     def crossed(self) -> bool:
@@ -54,10 +58,15 @@ class JointCertificate(Certificate):
         entries = None if allocation.entries is None else share * allocation.entries
         allocation, produced = Allocation(share * allocation.bids, entries), share * asked
         primal = market.welfare(allocation) - self.joint.value(produced)
-        if primal > best.primal:
+        if primal > max(best.primal, self._nothing):
             best = replace(best, allocation=allocation, produced=produced, primal=primal)
         prices = np.where(market.demand > 0, np.nan_to_num(prices), 0.0)
-        joint = self.joint.around(market, asked, max(min(self.joint.welfare, best.dual), best.primal))
+        if best.primal:
+            joint = self.joint.around(market, asked, best.primal)
+        else:
+            joint = self.joint.around(
+                market, self.joint.typical, min(self.joint.welfare, self._nothing / _NOTHING)
+            )
         dual = dual_bound(market, joint, prices)
         return replace(best, prices=prices, dual=dual) if dual < best.dual else best
 

@@ -168,6 +168,17 @@ def test_an_allocation_past_a_limit_is_scaled_back_and_wrong_prices_leave_a_gap(
     assert found.improved(Allocation(np.array([1.0, 0])), np.full(2, 9.0)).gap < 1e-8
 
 
+def test_a_cost_just_past_its_pole_is_infinite(market):
+    joint = JointCost(market, lambda y: cp.quad_over_lin(y, 1 - cp.sum(y)), None)
+    assert joint.value(np.array([0.5, 0])) == 0.5
+    assert joint.value(np.array([0.5, 0.5 + 1e-15])) == np.inf
+
+
+def test_a_tight_limit_that_leaves_nothing_to_sell_gives_an_optimum_of_nothing():
+    optimum = pb.solve([9, 4], joint=cp.sum_squares, limits=lambda y: [y[0] == y[0] / 2])
+    assert (optimum.certified, optimum.primal) == (True, 0)
+
+
 def test_a_profit_that_a_solver_understates_is_not_certified(unsolved, monkeypatch):
     monkeypatch.setattr(joint_bounds, "dual_bound", lambda *_: 4.2499)
     assert unsolved.improved(Allocation(np.array([1.0, 0])), np.full(2, 9.0)).gap == 1
