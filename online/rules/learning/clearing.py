@@ -9,7 +9,7 @@ the error of the sample is larger.
 
 import numpy as np
 
-from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import SalesState
 
@@ -45,7 +45,7 @@ def clearing_prices(
     prices = typical if last is None else np.where(last > 0, np.minimum(last, dearest), typical)
     steps = _FIRST_STEP * np.maximum(prices, typical / 2)
     directions = np.zeros(len(prices))
-    demand = _SampleDemand(sample)
+    demand = SampleDemand(sample)
     for _ in range(_ROUNDS_FROM_COLD if last is None else _ROUNDS):
         wanted = demand.at(prices)
         wanted += unseen * (sample.sizes - wanted / np.maximum(sample.counts, 1)).clip(min=0)
@@ -82,7 +82,7 @@ def beyond_the_sample(prices: Floats, sample: Sample, scale: float, sales: Sales
     return prices * np.maximum(shortage, 1) ** index
 
 
-class _SampleDemand:
+class SampleDemand:
     """What a sample wants at given prices. A buyer who is nearly indifferent divides herself."""
 
     def __init__(self, sample: Sample) -> None:
@@ -96,22 +96,39 @@ class _SampleDemand:
     @np.errstate(over="ignore")
     def at(self, prices: Floats) -> Floats:
         sample, bids, parts = self.sample, self.sample.bids, self.parts
-        surplus = bids.values - sample.bundles @ prices
-        if len(parts):
-            rows, items, values = sample.entry_bids[parts], bids.items[parts], bids.entry_values[parts]
-            gains = np.maximum(values - bids.copies[parts] * prices[items], 0)
-            surplus = np.where(bids.clauses, np.bincount(rows, gains, len(surplus)), surplus)
+        surplus, gains = self._surplus(prices)
         gaining = np.flatnonzero(surplus > 0)
-        surplus, owners, widths = surplus[gaining], sample.owners[gaining], self.widths[gaining]
-        best = np.zeros(len(sample))
-        np.maximum.at(best, owners, surplus)
-        # A bid counts fully if it gains a whole width and is her best, and for less as either fails.
-        claims = np.minimum(surplus / widths, 1) * np.maximum(1 - (best[owners] - surplus) / widths, 0)
-        claimed = np.maximum(np.bincount(owners, claims, len(sample)), 1)
-        shares = np.zeros(len(bids.values))
-        shares[gaining] = claims * sample.weights[owners] / claimed[owners]
+        shares = np.zeros(len(surplus))
+        # A bid counts fully if it gains a whole width, and for less below that.
+        fading = np.minimum(surplus[gaining] / self.widths[gaining], 1)
+        shares[gaining] = (
+            self._chosen(gaining, surplus[gaining], fading) * sample.weights[sample.owners[gaining]]
+        )
         if not len(parts):
             return self.by_item @ shares
-        taken = np.minimum(gains / np.maximum(FADE * values, np.finfo(float).tiny), 1)
-        of_clauses = np.bincount(items, shares[rows] * taken * bids.copies[parts], sample.n_items)
+        taken = np.minimum(gains / np.maximum(FADE * bids.entry_values[parts], np.finfo(float).tiny), 1)
+        copies = shares[sample.entry_bids[parts]] * taken * bids.copies[parts]
+        of_clauses = np.bincount(bids.items[parts], copies, sample.n_items)
         return floats(self.by_item @ np.where(bids.clauses, 0.0, shares) + of_clauses)
+
+    @np.errstate(over="ignore")
+    def preferences(self, prices: Floats) -> Floats:
+        """The share of its buyer that would choose each bid, if she had to buy."""
+        return self._chosen(np.arange(len(self.widths)), self._surplus(prices)[0], 1.0)
+
+    def _surplus(self, prices: Floats) -> tuple[Floats, Floats]:
+        """Of each bid, and of each entry of a clause."""
+        bids, parts = self.sample.bids, self.parts
+        surplus = bids.values - self.sample.bundles @ prices
+        if not len(parts):
+            return surplus, surplus[:0]
+        gains = np.maximum(bids.entry_values[parts] - bids.copies[parts] * prices[bids.items[parts]], 0)
+        of_clauses = np.bincount(self.sample.entry_bids[parts], gains, len(surplus))
+        return np.where(bids.clauses, of_clauses, surplus), gains
+
+    def _chosen(self, bids: Ints, surplus: Floats, most: Floats | float) -> Floats:
+        """A buyer's best bid gets its `most`, and one that is within a width of it gets a part."""
+        owners, best = self.sample.owners[bids], np.full(len(self.sample), -np.inf)
+        np.maximum.at(best, owners, surplus)
+        claims = most * np.maximum(1 - (best[owners] - surplus) / self.widths[bids], 0)
+        return claims / np.maximum(np.bincount(owners, claims, len(best)), 1)[owners]

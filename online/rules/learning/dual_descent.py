@@ -14,15 +14,22 @@ from typing import Any, Self
 
 import numpy as np
 
+from pricebench.formulations.markets.calendar import Calendar
 from pricebench.formulations.markets.market import Bids
-from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import notify
-from pricebench.online.rules.base import MarketSetting, Rule
-from pricebench.online.rules.learning.floors import carried, expected_buyers, still_to_come, stretch_end
+from pricebench.online.rules.base import MarketSetting
+from pricebench.online.rules.learning.floors import (
+    FloorPricing,
+    Learner,
+    carried,
+    expected_buyers,
+    still_to_come,
+)
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.rules.markup import AT_COST
+from pricebench.online.rules.learning.slot_demand import place_of, places_in
 from pricebench.online.simulation.price_arrays import Floors
-from pricebench.online.simulation.pricing import PostedPricing, Pricing, SalesState, Stretch
+from pricebench.online.simulation.pricing import Pricing, SalesState
 
 #: The k-th purchase of an item raises its price by this share over √k.
 _STEP = 0.5
@@ -36,37 +43,39 @@ _MOST_FALL = 0.5
 _SMALL = 0.002
 #: No price falls below this share of the opening price, as it could never rise again from 0.
 _LOWEST = 1e-6
+#: A slot should sell this share of what is worth making at its price. At 1, selling out would never raise a price.
+_FILL = 0.7
+#: Slots open at this share of the top price, since those that are booked far ahead are counted late.
+_SLOTS_OPEN = 0.5
+#: The step for slots shrinks no further, so that prices follow a change in demand.
+_LEAST_STEP = 0.05
+#: Of a longer run of slots without a buyer, only so many lower a price.
+_LONGEST_GAP = 24
 
 
 @dataclass(frozen=True)
-class DualDescent(Rule):
+class DualDescent(Learner):
     name = "dual-descent"
-    uses_buyers = True
 
     def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        if setting.calendar is not None:
+            return _DescendingInTime(setting, setting.calendar)
         return _Descending(setting, expected_buyers(setting, self.name))
 
 
-class _Descending(PostedPricing):
+class _Descending(FloorPricing):
     """Prices open at the top of the range of values, if the seller was told one.
 
     Otherwise she sells at cost until she has seen a bid or a cost above 0, and opens at that.
     """
 
     def __init__(self, setting: MarketSetting, buyers: int) -> None:
-        super().__init__(AT_COST.schedules(setting))
+        super().__init__(setting, 1)
         self.buyers = buyers
         #: Each item's first price, or all 0 until there is one.
-        self.opening = np.zeros(len(setting.items))
-        if setting.values is not None and not setting.guessed:
-            self.opening = setting.tops * (setting.lot or 1.0)
-        self.floors = Floors(*np.zeros((3, len(setting.items))))
-        self.until: float = 1
+        self.opening = _told_tops(setting)
         if self.opening.any():
             self._renew(SalesState.unsold(setting.costs, setting.lot), self.opening)
-
-    def stretch(self, sales: SalesState) -> Stretch:
-        return Stretch(self.floors, self.until)
 
     def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
         if sales.arrivals < self.until:
@@ -75,7 +84,8 @@ class _Descending(PostedPricing):
             levels, rises, drifts = self.floors
             self._renew(sales, levels + rises * sales.copies - drifts * sales.arrivals)
             return
-        self.opening = _first_prices(sales, bids, buyers)
+        count = len(self.opening)
+        self.opening = _first_prices(sales, None if bids is None else Sample.of(bids, buyers, count), count)
         if self.opening.any():
             self._renew(sales, self.opening)
         else:
@@ -85,20 +95,15 @@ class _Descending(PostedPricing):
         self.opening = carried(
             old.opening, origins, np.where(self.opening > 0, self.opening, old.opening.max())
         )
-        levels, rises, drifts = (carried(column, origins, 0.0) for column in old.floors)
-        self.floors, self.until = (
-            Floors(np.where(origins < 0, self.opening, levels), rises, drifts),
-            old.until,
-        )
+        self.floors.levels[:], self.floors.drifts[:] = self.opening, 0.0
+        super().carry_on(old, sales, origins)
 
     def state(self) -> dict[str, Any]:
-        floors = {name: column.tolist() for name, column in self.floors._asdict().items()}
-        return floors | {"opening": self.opening.tolist(), "until": self.until}
+        return super().state() | {"opening": self.opening.tolist()}
 
     def restore(self, sales: SalesState, state: dict[str, Any]) -> None:
-        self.floors = Floors(*(sales.by_item(state[name]) for name in Floors._fields))
+        super().restore(sales, state)
         self.opening = sales.by_item(state["opening"])
-        self.until = stretch_end(state["until"], sales)
 
     def _renew(self, sales: SalesState, prices: Floats) -> None:
         """Start a stretch at these prices."""
@@ -120,10 +125,120 @@ class _Descending(PostedPricing):
         self.until = arrivals + length
 
 
-def _first_prices(sales: SalesState, bids: Bids | None, buyers: Ints | range) -> Floats:
+class _DescendingInTime(FloorPricing):
+    """Each slot that has ended moves two factors of later prices: its item's, and that of its place in the cycle.
+
+    `factors[base]` has the first and then those of the places. `booked` has what is sold in slots that have not
+    been counted yet, by base and slot; the `first` of these is counted next, and `counted` so far were.
+    """
+
+    def __init__(self, setting: MarketSetting, calendar: Calendar) -> None:
+        super().__init__(setting, 1)
+        self.setting, self.calendar, self.cycle = setting, calendar, setting.cycle or 1
+        self.factors: dict[str, Floats] = {}
+        self.booked: dict[tuple[str, int], float] = {}
+        self.first: int | None = None
+        self.counted = 0
+        tops = np.zeros(len(calendar.bases))
+        np.maximum.at(tops, calendar.base_of, _told_tops(setting))
+        self._open(_SLOTS_OPEN * tops)
+
+    def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
+        calendar, self.until = self.calendar, sales.arrivals + 1
+        if not self.factors:
+            in_bases = (
+                None
+                if bids is None
+                else Sample.of(bids, buyers, 0).moved(calendar.base_of, len(calendar.bases))
+            )
+            self._open(_SLOTS_OPEN * _first_prices(sales, in_bases, len(calendar.bases)))
+        if not len(sales.times):
+            return
+        now = math.floor(sales.now)
+        first = now if self.first is None else self.first
+        for item in np.flatnonzero((sales.copies > 0) & (calendar.slots >= first)).tolist():
+            self.booked[calendar.bases[calendar.base_of[item]], int(calendar.slots[item])] = float(
+                sales.copies[item]
+            )
+        self.first = now
+        if now > first and self.factors:
+            for slot in range(first, min(now, first + _LONGEST_GAP)):
+                self._count(slot, sales.unit)
+            self._post()
+        self.booked = {key: amount for key, amount in self.booked.items() if key[1] >= now}
+
+    def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
+        self.factors |= old.factors
+        self.booked, self.first, self.counted, self.until = (
+            dict(old.booked),
+            old.first,
+            old.counted,
+            old.until,
+        )
+        if self.factors:
+            self._open(
+                np.full(len(self.calendar.bases), max(factors[0] for factors in self.factors.values()))
+            )
+
+    def state(self) -> dict[str, Any]:
+        return super().state() | {
+            "factors": {base: factors.tolist() for base, factors in self.factors.items()},
+            "booked": [[*key, amount] for key, amount in self.booked.items()],
+            "first": self.first,
+            "counted": self.counted,
+        }
+
+    def restore(self, sales: SalesState, state: dict[str, Any]) -> None:
+        super().restore(sales, state)
+        width = 1 + places_in(self.cycle)
+        self.factors = {base: floats(factors).reshape(width) for base, factors in state["factors"].items()}
+        self.booked = {(base, int(slot)): float(amount) for base, slot, amount in state["booked"]}
+        self.first, self.counted = state["first"] and int(state["first"]), int(state["counted"])
+
+    def _open(self, prices: Floats) -> None:
+        """With these prices for the bases that have none yet."""
+        if prices.any():
+            for base, price in zip(self.calendar.bases, prices, strict=True):
+                self.factors.setdefault(base, np.r_[price, np.ones(places_in(self.cycle))])
+            self._post()
+
+    def _count(self, slot: int, unit: float) -> None:
+        calendar, place = self.calendar, 1 + int(place_of(np.array(slot), self.cycle))
+        if not self.counted and self.booked and min(booked for _, booked in self.booked) > slot:
+            return  # Bookings have opened, but not the slots.
+        self.counted += bool(self.counted or self.booked)
+        steps = np.maximum(_STEP / np.sqrt([1 + self.counted, 1 + self.counted / self.cycle]), _LEAST_STEP)
+        for number, base in enumerate(calendar.bases):
+            items = np.flatnonzero(calendar.base_of == number)
+            nearest = items[np.abs(calendar.slots[items] - slot).argmin()]
+            factors, sold = self.factors[base].copy(), self.booked.get((base, slot), 0.0)
+            price = factors[0] * factors[place]
+            target = _FILL * float(self.setting.costs[nearest].amount(price / unit)) / unit
+            excess = -1.0 if math.isinf(target) else (sold - target) / (max(sold, target) or 1.0)
+            if excess > 0 or price > self.lows[nearest]:
+                factors[[0, place]] *= np.exp(steps * excess * [1, self.cycle > 1])
+            self.factors[base] = factors
+
+    def _post(self) -> None:
+        calendar = self.calendar
+        factors = np.array([self.factors[base] for base in calendar.bases])
+        prices = (
+            factors[calendar.base_of, 0] * factors[calendar.base_of, 1 + place_of(calendar.slots, self.cycle)]
+        )
+        self.floors.levels[:] = np.maximum(prices, self.lows)
+
+
+def _told_tops(setting: MarketSetting) -> Floats:
+    """U for one copy of each item, if the seller was told it, and otherwise 0."""
+    if setting.values is None or setting.guessed:
+        return np.zeros(len(setting.items))
+    return setting.tops * (setting.lot or 1.0)
+
+
+def _first_prices(sales: SalesState, last: Sample | None, n_items: int) -> Floats:
     """Prices of the right order: the best offers of the last buyer, or else the cost of what has been sold."""
-    if bids is not None:
-        offers = Sample.of(bids, buyers, len(sales.copies)).dearest_prices
+    if last is not None:
+        offers = last.dearest_prices
         return np.where(offers > 0, offers, offers.max())
     rates = sales.costs.marginal(sales.sold, left=True)
     cost = sales.unit * float(rates.max(where=np.isfinite(rates), initial=0))
@@ -131,4 +246,4 @@ def _first_prices(sales: SalesState, bids: Bids | None, buyers: Ints | range) ->
         notify(
             "dual-descent has seen no bid and no cost above 0, and so has no price to start from: give values"
         )
-    return np.full(len(sales.copies), cost)
+    return np.full(n_items, cost)

@@ -9,7 +9,7 @@ import numpy as np
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import NotApplicableError, notify
-from pricebench.online.rules.base import MarketSetting
+from pricebench.online.rules.base import MarketSetting, Rule
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.rules.markup import AT_COST
 from pricebench.online.simulation.price_arrays import Floors
@@ -20,6 +20,15 @@ _OVERTIME = 0.25
 #: So many of the keenest past buyers are all kept, which puts a quantile within about 2%; or so many an item.
 #: Three times as many for an item gain under 0.01% of the welfare, and take over twice as long.
 _KEENEST, _KEENEST_FOR_AN_ITEM = 2000, 30
+
+
+class Learner(Rule):
+    """A rule that learns. Where the items are time slots, it needs no number of buyers."""
+
+    uses_buyers = True
+
+    def needs_buyers(self, setting: MarketSetting) -> bool:
+        return setting.calendar is None
 
 
 def expected_buyers(setting: MarketSetting, rule: str) -> int:
@@ -57,31 +66,54 @@ def carried(old: Floats, origins: Ints, new: Floats | float) -> Floats:
     return np.where(origins < 0, new, old[origins])
 
 
-class FlatPricing(PostedPricing):
-    """One price for each item, for one of `SalesState.copies`, which holds until `until` buyers have come."""
+def notify_of_unseen_bids(rule: str) -> None:
+    notify(
+        f"{rule} learns from bids, and so learns nothing from a buyer who is only recorded: "
+        "use serve, or dual-descent, which needs only purchases"
+    )
 
-    def __init__(self, setting: MarketSetting, levels: Floats, until: float = math.inf) -> None:
+
+class FloorPricing(PostedPricing):
+    """`floors` that hold until `until` buyers have come. They open at L."""
+
+    def __init__(self, setting: MarketSetting, until: float) -> None:
         super().__init__(AT_COST.schedules(setting))
-        self.levels = levels
-        self.until = until
         self.lows = lowest_values(setting)
-        self._still = np.zeros(len(levels))
+        self.floors = Floors(self.lows.copy(), *np.zeros((2, len(self.lows))))
+        self.until = until
 
     def stretch(self, sales: SalesState) -> Stretch:
-        return Stretch(Floors(self.levels, self._still, self._still), self.until)
+        return Stretch(self.floors, self.until)
 
     def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
-        self.levels, self.until = carried(old.levels, origins, self.lows), old.until
+        columns = zip(old.floors, self.floors, strict=True)
+        self.floors, self.until = Floors(*(carried(was, origins, new) for was, new in columns)), old.until
 
     def state(self) -> dict[str, Any]:
+        levels, rises, drifts = (column.tolist() for column in self.floors)
         return {
-            "levels": [level if math.isfinite(level) else None for level in self.levels.tolist()],
+            "levels": [level if math.isfinite(level) else None for level in levels],
             "until": self.until if math.isfinite(self.until) else None,
-        }
+        } | {name: column for name, column in [("rises", rises), ("drifts", drifts)] if any(column)}
 
     def restore(self, sales: SalesState, state: dict[str, Any]) -> None:
-        self.levels = sales.by_item(state["levels"], missing=math.inf)
-        self.until = stretch_end(state["until"], sales)
+        slopes = (sales.by_item(state.get(name, 0 * self.lows)) for name in ("rises", "drifts"))
+        self.floors = Floors(sales.by_item(state["levels"], missing=math.inf), *slopes)
+        self.until = math.inf if state["until"] is None else int(state["until"])
+        if self.until <= sales.arrivals:
+            raise ValueError("the prices have run out")
+
+
+class FlatPricing(FloorPricing):
+    """One price for each item, for one of `SalesState.copies`."""
+
+    def __init__(self, setting: MarketSetting, levels: Floats, until: float = math.inf) -> None:
+        super().__init__(setting, until)
+        self.levels[:] = levels
+
+    @property
+    def levels(self) -> Floats:
+        return self.floors.levels
 
 
 class SamplingPricing(FlatPricing):
@@ -100,10 +132,7 @@ class SamplingPricing(FlatPricing):
         if math.isinf(self.until):
             return
         if bids is None:
-            notify(
-                f"{self.rule} learns from bids, and so learns nothing from a buyer who is only recorded: "
-                "use serve, or dual-descent, which needs only purchases"
-            )
+            notify_of_unseen_bids(self.rule)
         new = [] if bids is None else [Sample.of(bids, buyers, len(self.levels))]
         if sales.arrivals < self.until:
             self.seen += new
@@ -113,7 +142,7 @@ class SamplingPricing(FlatPricing):
             sample = Sample.joined(self.seen + new)
             sample = sample.thinned(self._ranking_prices(sample), keenest_kept(len(self.levels)))
         levels, self.until = self.learn(sales, sample)
-        self.levels = at_least(self.lows, levels, sample)
+        self.levels[:] = at_least(self.lows, levels, sample)
         self.seen = [] if sample is None or math.isinf(self.until) else [sample]
 
     def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
@@ -132,10 +161,3 @@ class SamplingPricing(FlatPricing):
         """The present levels, and for an item that has none, what is usually offered for it."""
         known = np.isfinite(self.levels) & (self.levels > 0)
         return self.levels if known.all() else np.where(known, self.levels, sample.typical_prices)
-
-
-def stretch_end(until: Any, sales: SalesState) -> float:
-    """A saved end of a stretch, which is None for never."""
-    if until is not None and not int(until) > sales.arrivals:
-        raise ValueError("the prices have run out")
-    return math.inf if until is None else int(until)

@@ -7,7 +7,9 @@ Items are matched by name, and one that the past did not know sells at cost.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -15,10 +17,20 @@ import numpy as np
 from pricebench.formulations.files.options import ReadingOptions
 from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import Market
+from pricebench.formulations.markets.calendar import Calendar
+from pricebench.formulations.support.arrays import floats
 from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
-from pricebench.online.rules.base import MarketSetting, Rule
+from pricebench.online.rules.base import MarketSetting
+from pricebench.online.rules.learning.bookings import Bookings
 from pricebench.online.rules.learning.clearing import clearing_prices
-from pricebench.online.rules.learning.floors import FlatPricing, at_least, keenest_kept, lowest_values
+from pricebench.online.rules.learning.floors import (
+    FlatPricing,
+    Learner,
+    at_least,
+    keenest_kept,
+    lowest_values,
+)
+from pricebench.online.rules.learning.in_time import Progress, SlotPricing
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
@@ -27,11 +39,10 @@ _NAMED = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Forecast(Rule):
+class Forecast(Learner):
     """`source` names the `past` market. That is None in a loaded seller, whose state has the prices."""
 
     kind = "forecast"
-    uses_buyers = True
 
     source: str
     past: Market | None = field(repr=False)
@@ -62,16 +73,39 @@ class Forecast(Rule):
         return {"kind": self.kind, "source": self.source}
 
     def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        if self.past is not None and not self.past.n_bids:
+            raise InputError(f"{self.source} has no bids to learn prices from")
+        if setting.calendar is not None:
+            pricing = SlotPricing(setting, setting.calendar, self.name, math.inf, math.inf)
+            if self.past is not None:
+                pricing.expect(self._bookings(self.past, setting.calendar, setting.lot))
+            return pricing
         if self.past is None:
             return FlatPricing(setting, np.zeros(len(setting.items)))
-        if not self.past.n_bids:
-            raise InputError(f"{self.source} has no bids to learn prices from")
         sales = SalesState.unsold(setting.costs, setting.lot)
         sample = self._sample(self.past, setting.items, sales)
         sample = sample.thinned(sample.typical_prices, keenest_kept(len(setting.items)))
         buyers = self._buyers(self.past, setting)
         prices = clearing_prices(sample, buyers / sample.weights.sum(), sales)
         return FlatPricing(setting, at_least(lowest_values(setting), prices, sample))
+
+    @lru_cache(maxsize=4)  # noqa: B019
+    def _in_order(self, past: Market, calendar: Calendar, unit: float) -> Bookings:
+        """Kept, because a live seller starts the rule again for each new slot."""
+        order = np.argsort(calendar.arrivals, kind="stable")
+        bids = past.arrays._replace(copies=past.lot * past.bundles.data / unit)
+        steps = accumulate(calendar.arrivals[order].tolist(), Progress.after, initial=Progress())
+        times = floats([progress.now for progress in steps][1:])
+        return Bookings.of(Sample.of(bids, order, past.n_items), times, calendar).thinned()
+
+    def _bookings(self, past: Market, today: Calendar, lot: float | None) -> Bookings:
+        if past.calendar is None or past.calendar.clock.width != today.clock.width:
+            raise NotApplicableError(f"{self.source} has no bids for slots of {today.clock}")
+        bookings = self._in_order(past, past.calendar, lot or 1.0)
+        self._columns(bookings.bases, today.bases)
+        return (
+            replace(bookings, bases=today.bases) if len(bookings.bases) == len(today.bases) == 1 else bookings
+        )
 
     def _buyers(self, past: Market, setting: MarketSetting) -> float:
         """How many like the past's will come. A row with an amount may be the total of many buyers."""
@@ -92,7 +126,7 @@ class Forecast(Rule):
 
     def _sample(self, past: Market, items: tuple[str, ...], sales: SalesState) -> Sample:
         """The past bids in today's items. A bundle with an item that has gone is worth nothing."""
-        columns = self._columns(past, items)[past.bundles.indices]
+        columns = self._columns(past.items, items)[past.bundles.indices]
         gone = columns < 0
         bids = past.arrays._replace(
             items=np.maximum(columns, 0).astype(np.int32), copies=sales.counted(past.lot * past.bundles.data)
@@ -104,21 +138,21 @@ class Forecast(Rule):
             values = np.where(past.clauses, sums, values)
         return Sample.of(bids._replace(values=values), range(past.n_buyers), len(items))
 
-    def _columns(self, past: Market, items: tuple[str, ...]) -> np.ndarray:
+    def _columns(self, past: tuple[str, ...], items: tuple[str, ...]) -> np.ndarray:
         """Today's position of each past item, or −1. Two markets of one item have the same item."""
-        if past.n_items == len(items) == 1:
+        if len(past) == len(items) == 1:
             return np.zeros(1, int)
         positions = {name: position for position, name in enumerate(items)}
-        known = set(past.items)
+        known = set(past)
         new = [name for name in items if name not in known]
         if len(new) == len(items):
             raise NotApplicableError(
-                f"{self.source} has none of this market's items: it has {_some(list(past.items))}, "
+                f"{self.source} has none of this market's items: it has {_some(list(past))}, "
                 f"and the market has {_some(new)}"
             )
         if new:
             notify(f"{self.source} has no bids for {_some(new)}, which the forecast therefore sells at cost")
-        return np.array([positions.get(name, -1) for name in past.items])
+        return np.array([positions.get(name, -1) for name in past])
 
 
 def _some(names: list[str]) -> str:

@@ -11,17 +11,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
-from pricebench.online.rules.base import MarketSetting, Rule, number
+from pricebench.online.rules.base import MarketSetting, number
 from pricebench.online.rules.learning.clearing import clearing_prices
-from pricebench.online.rules.learning.floors import SamplingPricing, expected_buyers, still_to_come
+from pricebench.online.rules.learning.floors import Learner, SamplingPricing, expected_buyers, still_to_come
+from pricebench.online.rules.learning.in_time import SlotPricing
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
+#: Where the items are time slots, it watches at least so many buyers and cycles. It sells meanwhile, as slots perish.
+_BUYERS_IN_TIME, _CYCLES = 200, 2
+
 
 @dataclass(frozen=True)
-class LearnOnce(Rule):
-    uses_buyers = True
-
+class LearnOnce(Learner):
     share: float | None = None
 
     @classmethod
@@ -32,10 +34,17 @@ class LearnOnce(Rule):
     def name(self) -> str:
         return "learn-once" if self.share is None else f"learn-once:{self.share:.12g}"
 
+    def needs_buyers(self, setting: MarketSetting) -> bool:
+        return self.share is not None or setting.calendar is None
+
     def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        if setting.calendar is not None and self.share is None:
+            return SlotPricing(setting, setting.calendar, self.name, math.inf, _BUYERS_IN_TIME, _CYCLES)
         buyers = expected_buyers(setting, self.name)
-        watched = buyers ** (2 / 3) if self.share is None else self.share * buyers
-        return _Watching(setting, self.name, buyers, max(round(watched), 1))
+        watched = max(round(buyers ** (2 / 3) if self.share is None else self.share * buyers), 1)
+        if setting.calendar is not None:
+            return SlotPricing(setting, setting.calendar, self.name, math.inf, watched)
+        return _Watching(setting, self.name, buyers, watched)
 
 
 class _Watching(SamplingPricing):

@@ -11,14 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
-from pricebench.online.rules.base import MarketSetting, Rule
+from pricebench.online.rules.base import MarketSetting
 from pricebench.online.rules.learning.clearing import beyond_the_sample, clearing_prices
 from pricebench.online.rules.learning.floors import (
+    Learner,
     SamplingPricing,
     expected_buyers,
     lowest_values,
     still_to_come,
 )
+from pricebench.online.rules.learning.in_time import SlotPricing
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
@@ -36,11 +38,12 @@ _UNSEEN = 0.3
 
 
 @dataclass(frozen=True)
-class Resolve(Rule):
+class Resolve(Learner):
     name = "resolve"
-    uses_buyers = True
 
     def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
+        if setting.calendar is not None:
+            return SlotPricing(setting, setting.calendar, self.name, _GROWTH)
         return _Resolving(setting, self.name)
 
 

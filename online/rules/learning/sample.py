@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.markets.market import Bids
-from pricebench.formulations.support.arrays import Floats, Ints, floats
+from pricebench.formulations.support.arrays import Flags, Floats, Ints, floats
 
 #: Buyers are ranked to one part in so many. It fits 16 bits, which sort fastest, and hides rounding.
 _RANKS = 30_011
@@ -144,9 +144,13 @@ class Sample:
         order = np.argsort(-(_RANKS * keenness).astype(np.int16), kind="stable")
         weights = self.weights[order]
         heavier = np.maximum(weights, np.cumsum(weights) / keenest)
-        # Systematic sampling: keep a buyer whenever the chances so far pass another whole number.
-        kept = np.diff(np.floor(np.cumsum(weights / heavier) + 0.5), prepend=0) > 0
+        kept = systematic(weights / heavier)
         return Sample(Sample.of(self.bids, order[kept], self.n_items).bids, heavier[kept], self.n_items)
+
+
+def systematic(chances: Floats) -> Flags:
+    """Systematic sampling: keep one whenever the chances so far pass another whole number."""
+    return np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
 
 
 def _runs(bounds: Ints, chosen: Ints) -> tuple[Ints, Ints]:
