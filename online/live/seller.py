@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy, deepcopy
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 from pricebench.formulations.costs import make_cost
@@ -217,13 +218,15 @@ class Seller:
                 books, books.record(order, None if paid is None else non_negative(paid, "a payment"))
             )
 
-    def release(self, bundle: Bundle, *, refund: float = 0.0, start: Any = None, end: Any = None) -> None:
+    def release(
+        self, bundle: Bundle | Receipt, *, refund: float = 0.0, start: Any = None, end: Any = None
+    ) -> None:
         """Take units back, to sell them again. Their cost no longer counts, and the guarantee is void.
 
         Parameters
         ----------
-        bundle : item, list of items, or dict of copies by item
-            What comes back, such as a sale's `bundle`. Slots that have ended are left as they are.
+        bundle : item, list of items, dict of copies by item, or a sale
+            What comes back. Slots that have ended are left as they are.
         refund : float
             What is paid back.
         start, end : number, str or datetime
@@ -234,12 +237,13 @@ class Seller:
         >>> import pricebench as pb
         >>> seller = pb.seller("price:2", {"gpu": pb.make_cost(supply=1)})
         >>> sale = seller.serve(5)
-        >>> seller.release(sale.bundle)
+        >>> seller.release(sale)
         >>> seller.prices, seller.revenue
         ({'gpu': 2.0}, 2.0)
         """
         with self._whole_call() as books:
-            order = order_of(books.configuration, buyer_of(bundle), When(start, end))
+            returned = bundle.bundle if isinstance(bundle, Receipt) else bundle
+            order = order_of(books.configuration, buyer_of(returned), When(start, end))
             books.release(order, non_negative(refund, "a refund"))
 
     def restock(self, item: str, cost: CostLike) -> None:
@@ -262,7 +266,11 @@ class Seller:
         >>> seller.serve(5)
         sold 1 gpu for 2
         """
-        if not isinstance(item, str):
+        if isinstance(cost, Real):
+            raise InputError(
+                f"{cost} is no cost: give pb.make_cost(supply={cost}), or a formula like '{cost}*y'"
+            )
+        if not (item and isinstance(item, str)):
             raise InputError(f"an item is restocked by its name, not by {item!r}")
         with self._whole_call() as books:
             books.restock(item, make_cost(cost))

@@ -44,11 +44,13 @@ def best_fixed_prices(market: Market, profit_at: Callable[[Floats], float]) -> F
     separate = np.diff(market.bundles.indptr[market.starts]).max(initial=0) <= 1
     if separate and profit >= most * (1 - TIE):
         return FixedPrices(prices, profit, True)
-    # Where an item is also bid for alone, those bids may tell its price better.
-    alone, _ = _item_by_item(market, np.diff(market.bundles.indptr)[market.entry_bids] == 1)
-    alone = np.where(alone > 0, alone, prices)
-    if (earned := profit_at(alone)) > profit:
-        prices, profit = alone, earned
+    # Two more starts: the prices for each buyer's highest bid, and for the bids that hold one item.
+    highest = market.values == market.utilities(np.zeros(market.n_items))[market.owners]
+    for counted in highest, np.diff(market.bundles.indptr) == 1:
+        trial, _ = _item_by_item(market, counted[market.entry_bids])
+        trial = np.where(trial > 0, trial, prices)
+        if (earned := profit_at(trial)) > profit:
+            prices, profit = trial, earned
     work = (market.bundles.nnz + market.n_items) * (_SLOWER if market.divisible else 1)
     runs = min(_MOST_RUNS, _MOST_ENTRIES // work + 2 * len(_FACTORS))
     # All prices move together first. A market of many items has runs for little else.

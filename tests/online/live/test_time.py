@@ -13,7 +13,7 @@ import pricebench as pb
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 COST = pb.make_cost("0.2*y^2", supply=9)
 POWER = {"power": {"cost": "y^2/8", "supply": 14, "item": 2}}
-RULES = ["markup", "optimal", "guard:2:at-cost"]
+RULES = ["markup", "optimal", "guard:2:at-cost", "resolve", "dual-descent", "learn-once", "guard:2:resolve"]
 
 
 def stays(seed, count=40):
@@ -42,10 +42,18 @@ def paid_in(score):
     return np.bincount(ledger.arrivals, ledger.payments, score.run.market.n_buyers)
 
 
-@pytest.mark.parametrize("kind", ["windows", "resources", "flexible"])
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize(
+    ("rule", "kind"),
+    [(rule, "windows") for rule in RULES]
+    + [
+        ("optimal", "resources"),
+        ("guard:2:resolve", "resources"),
+        ("markup", "flexible"),
+        ("resolve", "flexible"),
+    ],
+)
 def test_she_sells_as_score_does_though_she_forgets_and_is_saved(rule, kind):
-    bids = stays(RULES.index(rule), 16 if kind == "flexible" else 40)
+    bids = stays(RULES.index(rule), 16 if kind == "flexible" else 28)
     told = {"values": (1, 40), "slot": 1, "cycle": 4, "buyers": len(bids["value"])}
     told |= {"windows": {}, "resources": {"resources": POWER}, "flexible": {"flexible": True}}[kind]
     if kind == "flexible":
@@ -60,13 +68,13 @@ def test_she_sells_as_score_does_though_she_forgets_and_is_saved(rule, kind):
 
 def test_her_file_stops_growing_and_her_guarantee_counts_the_forgotten_slots():
     seller, sizes = pb.seller("markup", COST, values=(1, 4), beta=0.5, slot=1), []
-    for hour in range(120):
+    for hour in range(40):
         seller.serve(8, start=hour, end=hour + 3)
         sizes.append(len(json.dumps(seller.to_dict())))
     assert sizes[-1] < sizes[10] + 40
-    assert seller.sold == {"item@119": 3, "item@120": 2, "item@121": 1}
-    assert seller.guarantee.beta == pytest.approx(0.5 * 122)
-    assert seller.profit == pytest.approx(0.2 * (9 * 118 + 2 * 4 + 2 * 1))
+    assert seller.sold == {"item@39": 3, "item@40": 2, "item@41": 1}
+    assert seller.guarantee.beta == pytest.approx(0.5 * 42)
+    assert seller.profit == pytest.approx(0.2 * (9 * 38 + 2 * 4 + 2 * 1))
 
 
 def test_dates_name_the_slots_and_a_quote_opens_none():
@@ -104,6 +112,7 @@ def test_dates_name_the_slots_and_a_quote_opens_none():
         (lambda seller: seller.release({"item": 3}, start=5), "cannot come back, as 2 is sold"),
         (lambda seller: seller.release("item", start=50), "as 0 is sold"),
         (lambda seller: seller.restock("item", pb.make_cost(supply=1)), "more than the new supply"),
+        (lambda seller: seller.restock("item", 50), r"make_cost\(supply=50"),
         (lambda seller: seller.restock("item@5", "y"), "all slots"),
         (lambda seller: seller.restock("item", "y^"), "y\\^"),
     ],

@@ -83,3 +83,19 @@ def test_with_a_shared_item_she_does_no_worse_than_with_any_one_bid(seed):
     market = drawn(seed, shared=True)
     alone = [run(market.regrouped(np.array([bid]), np.array([0, 1]))).welfare for bid in range(market.n_bids)]
     assert max(alone) - 1e-9 <= run(market).welfare <= pb.solve(market).dual + 1e-9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_large_flexible_bids_of_rising_values_meet_the_guarantee_for_small_ones(seed):
+    rng = np.random.default_rng(seed)
+    size, start = rng.uniform(5, 60, 12), rng.integers(0, 2, 12)
+    bids = {
+        "value": size * np.geomspace(1, 9, 12),
+        "size": size,
+        "rate": 0.6 * size,
+        "start": start,
+        "end": start + 3,
+    }
+    scores = pb.score(bids, "y^2", slot=1, flexible=True, rules="scaled-index:2", values=(1, 9))
+    guarantee = scores.rules[0].guarantee
+    assert (guarantee.alpha, guarantee.holds, scores.certified) == (pytest.approx(4, rel=1e-3), True, True)
