@@ -163,7 +163,7 @@ def _write_adversary(ratio: Ratio, path: FilePath) -> None:
             zip(found.values.tolist(), found.amounts.tolist(), weights, strict=True),
         )
     else:
-        from pricebench.formulations.files.markets import write_market
+        from pricebench.formulations.files.writing import write_market
         from pricebench.online.adversaries.streams import stages, stream
 
         if found.weights is None:

@@ -15,7 +15,7 @@ from pricebench.commands.inputs import (
     given_cost,
     promise,
 )
-from pricebench.formulations.files.markets import write_market
+from pricebench.formulations.files.writing import write_market
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import write_table

@@ -6,7 +6,6 @@ from typing import Any
 from pricebench.benchmarks.generators import GENERATORS, generate_market
 from pricebench.commands.inputs import FilePath
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.files.markets import write_market
 from pricebench.formulations.files.options import (
     Columns,
     CostLike,
@@ -16,6 +15,7 @@ from pricebench.formulations.files.options import (
     UnitCosts,
 )
 from pricebench.formulations.files.reading import market_from
+from pricebench.formulations.files.writing import write_market
 from pricebench.formulations.markets import LargeMarket, Market
 
 

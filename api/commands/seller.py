@@ -10,14 +10,13 @@ import numpy as np
 
 from pricebench.commands.inputs import FilePath
 from pricebench.formulations.costs import Cost, make_cost
-from pricebench.formulations.files.arguments import CostLike
-from pricebench.formulations.files.bundles import ONLY_ITEM
-from pricebench.formulations.files.items import costs_by_item
-from pricebench.formulations.files.options import ReadingOptions, Slot, Source
+from pricebench.formulations.files.options import CostLike, ReadingOptions, Slot, Source
+from pricebench.formulations.files.parsing.text import read_text
+from pricebench.formulations.files.tables.bundles import ONLY_ITEM
 from pricebench.formulations.files.tables.items import read_resources
-from pricebench.formulations.files.text import read_text
 from pricebench.formulations.markets import make_market
 from pricebench.formulations.markets.calendar import Calendar, Clock, without_slot
+from pricebench.formulations.markets.item_costs import costs_by_item
 from pricebench.formulations.markets.ranges import ValuesLike, non_negative
 from pricebench.formulations.markets.resources import Resource, with_resources
 from pricebench.formulations.settings.market import MarketSetting, spec_of, with_resource_values
@@ -210,7 +209,7 @@ def _resources(source: Source | None) -> dict[str, Resource]:
 
 def _document(source: FilePath | Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
     """The name for messages, and the data."""
-    from pricebench.formulations.files.documents import parse_json
+    from pricebench.formulations.files.parsing.documents import parse_json
 
     if isinstance(source, Mapping):
         name, saved = "the saved seller", source

@@ -6,13 +6,13 @@ import numpy as np
 from numpy.random import Generator as Random
 
 from pricebench.formulations.costs import Power
-from pricebench.formulations.files.headings import column_names
-from pricebench.formulations.files.numerals import is_number, read_numbers
 from pricebench.formulations.files.options import Columns, Source
 from pricebench.formulations.files.parsing.dates import read_times
-from pricebench.formulations.files.sources import text_of
-from pricebench.formulations.files.tables import Layout, find_header
-from pricebench.formulations.files.windows import both, covering
+from pricebench.formulations.files.parsing.numerals import is_number, read_numbers
+from pricebench.formulations.files.parsing.sources import text_of
+from pricebench.formulations.files.tables.header import Layout, find_header
+from pricebench.formulations.files.tables.headings import column_names
+from pricebench.formulations.files.tables.windows import both, covering
 from pricebench.formulations.markets import BuyerType, LargeMarket, make_market
 from pricebench.formulations.markets.calendar import DAY, HOUR
 from pricebench.formulations.support.errors import InputError

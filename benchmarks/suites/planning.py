@@ -17,7 +17,7 @@ from pricebench.benchmarks.suites.choices import (
 from pricebench.benchmarks.suites.jobs import TESTED, Cell, Job
 from pricebench.benchmarks.suites.sources import SuiteFiles
 from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Family, Grid, Method, Notion, Suite
-from pricebench.formulations.files.documents import fault_at
+from pricebench.formulations.files.parsing.documents import fault_at
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.online.rules import ALL_RULES, USUAL_RULES
 

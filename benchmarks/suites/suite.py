@@ -11,8 +11,8 @@ from pydantic import BeforeValidator, ConfigDict, Field, ValidationError, WrapVa
 
 from pricebench.benchmarks.generators import GENERATORS
 from pricebench.formulations.expressions.syntax import CONSTANTS, FUNCTIONS
-from pricebench.formulations.files.documents import Table, parse_toml, validated
-from pricebench.formulations.files.text import Text, read_text
+from pricebench.formulations.files.parsing.documents import Table, parse_toml, validated
+from pricebench.formulations.files.parsing.text import Text, read_text
 from pricebench.formulations.support.errors import InputError, unknown
 
 FORMAT = "pricebench-suite/1"

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from pricebench.benchmarks.generators import generate_market
 from pricebench.formulations.costs import make_cost, tiers
-from pricebench.formulations.files.arguments import CostLike
-from pricebench.formulations.files.markets import read_market
+from pricebench.formulations.files.options import CostLike
+from pricebench.formulations.files.reading import read_market
 from pricebench.formulations.markets import Market
 
 HOURS = 8760

@@ -12,7 +12,8 @@ import pytest
 
 from pricebench.benchmarks.generators.ordinary import random_bundles
 from pricebench.formulations.costs import make_cost
-from pricebench.formulations.files.markets import read_market, write_market
+from pricebench.formulations.files.reading import read_market
+from pricebench.formulations.files.writing import write_market
 from pricebench.formulations.markets import Market
 from pricebench.online.rules import make_rule
 from pricebench.online.scoring.experiment import Experiment

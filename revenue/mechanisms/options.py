@@ -4,8 +4,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from pricebench.formulations.files.documents import parse_json
-from pricebench.formulations.files.text import read_text
+from pricebench.formulations.files.parsing.documents import parse_json
+from pricebench.formulations.files.parsing.text import read_text
 from pricebench.formulations.support.errors import InputError
 
 
