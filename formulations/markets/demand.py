@@ -81,7 +81,7 @@ class ExponentialDemand(InverseDemand):
 _STEPS = 4000
 
 
-class DemandTable:
+class TabulatedDemand:
     def __init__(self, demands: Sequence[InverseDemand]) -> None:
         self.populations = floats([demand.population for demand in demands])
         self.tops = np.zeros(len(demands))

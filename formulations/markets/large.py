@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import ItemCosts
-from pricebench.formulations.markets.demand import DemandTable, InverseDemand
+from pricebench.formulations.markets.demand import InverseDemand, TabulatedDemand
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 
 
@@ -62,8 +62,8 @@ class LargeMarket:
         return self.table.populations
 
     @cached_property
-    def table(self) -> DemandTable:
-        return DemandTable(self.demands)
+    def table(self) -> TabulatedDemand:
+        return TabulatedDemand(self.demands)
 
     def wanted(self, buyer_type: int) -> Ints:
         return self.wants.indices[self.wants.indptr[buyer_type] : self.wants.indptr[buyer_type + 1]]
