@@ -67,7 +67,7 @@ class Blocks:
             short = reserves[-1] - reserve - gain * (caps[node] - rate)
             if short > 0 and node + 1 < len(caps):
                 width = budgets[node + 1] - reserve
-                reserve += short * width / (width + gain * (caps[node + 1] - caps[node]) or 1.0)
+                reserve += short * (width / (width + gain * (caps[node + 1] - caps[node]) or 1.0))
             reserves.append(max(reserve, least))
         return floats(reserves[::-1])
 
@@ -205,7 +205,7 @@ def _blocks(setting: ItemSetting, beta: float) -> Blocks:
 
 def _is_never_reached(cost: Cost, top: float) -> bool:
     """Whether f′ nears sup f′ so slowly that f* is infinite there, and only rounding makes it finite."""
-    if top < highest_marginal(cost):
+    if not 0 < top == highest_marginal(cost):
         return False
     return bool(_NEAR * top * cost.amount((1 - _NEAR) * top) > _NEGLIGIBLE * cost.conjugate(top))
 

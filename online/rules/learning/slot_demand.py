@@ -38,7 +38,7 @@ _EVEN = 0.2
 _NEGLIGIBLE = 1e-4
 
 
-class DemandTable(NamedTuple):
+class SlotDemand(NamedTuple):
     """`moments[b, place, lead, cell]` has the mean and the variance of D for the item b, at the cell's middle.
 
     Its cells of prices lie between the `edges[b]`, and `sizes[b]` is the mean amount of a bid.
@@ -67,7 +67,7 @@ def middles(edges: Floats) -> Floats:
     return (edges[..., 1:] + edges[..., :-1]) / 2
 
 
-def demand_table(past: Bookings, costs: Sequence[Cost], lot: float | None, cycle: int) -> DemandTable:
+def demand_table(past: Bookings, costs: Sequence[Cost], lot: float | None, cycle: int) -> SlotDemand:
     """`costs` has one for each of the bases. Until a whole cycle has been seen, all slots are alike."""
     sample, bases, first, last = past.sample, past.sample.bids.items, past.times[0], past.times[-1]
     cycle = cycle if last - first >= cycle else 1
@@ -88,7 +88,7 @@ def demand_table(past: Bookings, costs: Sequence[Cost], lot: float | None, cycle
     # An entry counts for all longer leads, and for all cells below its value.
     moments = moments.cumsum(axis=2)[:, :, :, ::-1].cumsum(axis=3)[:, :, :, -2::-1].copy()
     moments[..., 1] += (_SWING * moments[..., 0]) ** 2
-    return DemandTable(moments, edges, sample.sizes, cycle)
+    return SlotDemand(moments, edges, sample.sizes, cycle)
 
 
 def _by_entry(sample: Sample, folded: Ints, chances: Floats, unsold: SalesState) -> tuple[Floats, Floats]:
@@ -118,7 +118,7 @@ def _edges(values: Floats, amounts: Floats) -> Floats:
 
 @compiled
 def slot_prices(
-    table: DemandTable, bases: Ints, places: Ints, leads: Floats, room: Floats, rows: Ints, sold: Floats
+    table: SlotDemand, bases: Ints, places: Ints, leads: Floats, room: Floats, rows: Ints, sold: Floats
 ) -> tuple[Floats, Floats]:
     """For each of some items: the price for a usual bid, and by how much it rises with each unit sold.
 
