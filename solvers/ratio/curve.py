@@ -128,7 +128,7 @@ class PriceCurve:
             return amounts, self(amounts)
         jumps = np.flatnonzero((np.diff(self.path[:, 0]) == 0) & (self.path[1:, 0] < last))
         corners = np.r_[self.path[:: len(self.path) // count + 1, 0], self.path[jumps, 0]]
-        amounts = np.r_[np.linspace(0, last * (1 - 1e-12), count), corners[corners < last]]
+        amounts = np.r_[np.linspace(0, last, count), corners].clip(0, last * (1 - 1e-12))
         amounts = self._refined(np.unique(self._at_copies(amounts, slack=0.0)))
         if self.lot is not None:
             return amounts, self(amounts)

@@ -136,7 +136,7 @@ def with_table_bounds(ratio: Ratio) -> Ratio | None:
     curve = None if ratio.rule is None else _curve_of(ratio.rule)
     if curve is None or ratio.upper is None or curve.scale or curve.tail:
         return None
-    if len(np.unique(curve.path[:, 1])) <= 1 or ratio._problem.stepped:
+    if ratio._problem.trivial:
         return ratio
     table = ratio._problem.upper(curve.as_table())
     # The check looks at the ends and the middle of each row. Between them a chord adds less than this.

@@ -23,6 +23,8 @@ from pricebench.solvers.ratio.shooting import Solution
 
 #: A price this many times a fare turns that fare's buyers away, whatever the rounding.
 _ABOVE_A_FARE = 1 + 1e-9
+#: A price is clear of the first cost, and of rounding, from this share of the lowest value's margin on.
+_CLEAR_OF_THE_BASE = 1e-6
 #: The rows of the convex program depend on 1/α, so they are solved again until it moves by less than this.
 _SETTLED = 1e-6
 _MOST_PASSES = 12
@@ -46,7 +48,11 @@ class OnlineMatching(Divisible):
     @property
     def marks(self) -> Floats:
         fares = floats([fare for fare in self.values.fares or () if fare > self.base])
-        return np.r_[self.values.low, fares, fares * _ABOVE_A_FARE]
+        return np.r_[
+            self.values.low,
+            fares,
+            fares + np.maximum((_ABOVE_A_FARE - 1) * (fares - self.base), RESOLVED * fares),
+        ]
 
     def buyers(self, prices: Floats) -> Floats:
         """The poorest who pay each price. One whose value is just the first cost adds nothing."""
@@ -130,7 +136,7 @@ class OnlineMatching(Divisible):
 
     def _rising_at_once(self, path: Floats) -> Floats:
         """With no β only the first cost is safe before any sale. Rows within rounding of it are left out."""
-        clear = self.base + min(1e-6 * self.bottom, 1e-3 * (self.bottom - self.base))
+        clear = self.base + _CLEAR_OF_THE_BASE * (self.bottom - self.base)
         path = path - [path[0, 0], 0.0, 0.0]
         return np.vstack([[0.0, self.base, path[0, 2]], path[path[:, 1] > clear]])
 

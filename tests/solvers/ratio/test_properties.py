@@ -32,11 +32,11 @@ def random_question(rng):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_a_ratio_is_certified_and_does_not_depend_on_the_units(seed):
+def test_a_ratio_is_certified_with_its_file_and_does_not_depend_on_the_units(seed, tmp_path):
     rng = np.random.default_rng(seed)
     (widths, rates), (values, beta, flags) = random_tiers(rng), random_question(rng)
     amount, money = pick(rng, 0.01, 1e6), pick(rng, 2.0**-12, 1024)
-    plain = pb.alpha(pb.tiers(widths, rates), values=values, beta=beta, **flags)
+    plain = pb.alpha(pb.tiers(widths, rates), values=values, beta=beta, **flags, curve=tmp_path / "c.csv")
     scaled = pb.alpha(
         pb.tiers(amount * widths, money * rates), values=money * values, beta=amount * money * beta, **flags
     )
@@ -96,6 +96,8 @@ def test_many_items_that_drop_out_one_by_one_force_no_more_than_the_matching_rat
         {"cost": "y^1.3", "values": (0, 50), "beta": 2},
         {"supply": 7, "values": (1, 100), "salvage": 0.5},
         {"supply": 7, "values": (1, 100), "predict": 10, "robustness": 7},
+        {"cost": pb.tiers([1, 1, 5], [0, 1, 5]), "values": {3, 4}},
+        {"cost": "y+27*max(0,y-1)", "values": (1, 32), "beta": 4, "integral": True},
         {"supply": 3e5, "values": (1, 100), "integral": True},
         {"cost": pb.tiers([2, 3, math.inf], [1, 4, 9]), "values": (2, 40)},
     ],
