@@ -1,4 +1,11 @@
-"""The convex programs of a large market: Anshelevich, Kar and Sekar (2015), section 2."""
+"""The convex programs of a large market: Anshelevich, Kar and Sekar (2015), section 2.
+
+Type i has the inverse demand λ_i, and is served x_i = Σ_j z_ij over the items j that it wants. The flow z ≥ 0
+needs Σ_i z_ij ≤ y_j of each item, and the multipliers of those rows are the prices.
+
+    welfare:        maximise Σ_i ∫₀^x_i λ_i − Σ_j f_j(y_j),  with x_i at most the type's population
+    min-cost flow:  minimise Σ_j f_j(y_j),                   with each x_i given
+"""
 
 from dataclasses import dataclass
 

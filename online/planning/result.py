@@ -148,8 +148,10 @@ class Plan(Result):
 
     def _notes(self) -> list[str]:
         notes = []
-        compared = "the prophet and the other rules" if self.rules else "the prophet"
-        counts = {"the plan": self.draws, compared: self.compared_draws}
+        compared = " and ".join(
+            ["the prophet"] * (self.prophet_error > 0) + ["the other rules"] * bool(self.rules)
+        )
+        counts = {"the plan": self.draws, compared: self.compared_draws if compared else 0}
         if sampled := [f"{count:,} drawn streams for {whom}" for whom, count in counts.items() if count]:
             notes.append(f"± is a 95% interval, from {', and '.join(sampled)}.")
         if self.rules:

@@ -168,9 +168,10 @@ class _PlanPricing(Pricing):
         losses = plan.losses(sales.arrivals, self._sold(sales), columns, taken, pointers)
         charges = self.at_cost.charges(sales, items, amounts) + losses
         if plan.monopoly is not None:
-            for entry in np.flatnonzero(taken).tolist():
-                each = plan.posted(sales.arrivals, columns[entry], charges[entry] / copies[entry])
-                charges[entry] = copies[entry] * each
+            known = taken > 0
+            charges[known] = copies[known] * plan.posted(
+                sales.arrivals, columns[known], charges[known] / copies[known]
+            )
         return charges
 
     def _sold(self, sales: SalesState) -> Ints:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 
 from pricebench.formulations.markets.forecast import DemandForecast
-from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.formulations.support.tolerances import TIE
 
@@ -30,24 +30,28 @@ class MonopolyPrices:
                 "a plan for profit needs buyers who each want one copy of one item, and this forecast has bundles, "
                 "alternatives or several copies: plan for welfare instead"
             )
-        items = market.bundles.indices
-        order = np.lexsort((-market.values, items, forecast.stage_of))
-        heads = np.flatnonzero(np.diff(items[order]) | np.diff(forecast.stage_of[order])) + 1
+        self.n_items = market.n_items
+        demands = forecast.stage_of * market.n_items + market.bundles.indices
+        order = np.lexsort((-market.values, demands))
         virtual = np.empty(market.n_bids)
-        #: For each stage and item, the values and the virtual values, both falling.
-        self.demands: dict[tuple[int, int], tuple[Floats, Floats]] = {}
-        for buyers in np.split(order, heads):
+        for buyers in np.split(order, np.flatnonzero(np.diff(demands[order])) + 1):
             values, chances = market.values[buyers], forecast.chances[buyers]
             # Lowering the price to a value wins its buyers, and loses the difference from all above it.
             slopes = values + np.diff(values, prepend=values[0]) * (np.cumsum(chances) - chances) / chances
             virtual[buyers] = isotonic_regression(slopes, weights=chances, increasing=False).x
-            self.demands[int(forecast.stage_of[buyers[0]]), int(items[buyers[0]])] = values, virtual[buyers]
         self.virtual = replace(forecast, market=replace(market, values=virtual.clip(min=0)))
+        self.values = market.values[order]
+        self.keys = _pairs(demands[order], -virtual[order])
 
-    def posted(self, stage: int, item: int, costs: Floats) -> Floats:
-        """The best price for a copy at each of these costs; the cost itself where nobody would pay it."""
-        if (stage, item) not in self.demands:
-            return costs
-        values, virtual = self.demands[stage, item]
-        served = np.searchsorted(-virtual, -costs * (1 - TIE), side="right")
-        return np.where(served > 0, values[served - 1], costs)
+    def posted(self, stage: int, items: Ints | int, costs: Floats) -> Floats:
+        """The best price for a copy of each item at its cost; the cost itself where nobody would pay it."""
+        demands = stage * self.n_items + items
+        last = np.searchsorted(self.keys, _pairs(demands, -costs * (1 - TIE)), side="right") - 1
+        return np.where((last >= 0) & (self.keys[last].real == demands), self.values[last], costs)
+
+
+def _pairs(firsts: Ints | int, seconds: Floats) -> np.ndarray:
+    """Complex numbers, which numpy orders by their first parts and then by their second."""
+    pairs = np.empty(len(seconds), complex)
+    pairs.real, pairs.imag = firsts, seconds
+    return pairs

@@ -60,11 +60,13 @@ class PricePlan:
                 states[entry] += steps[first:entry] @ (blocks[first:entry] == blocks[entry])
         return np.maximum(later[states] - later[states + steps], 0)
 
-    def posted(self, period: int, item: int, costs: Floats) -> Floats:
-        """The price of a copy that costs so much, now and later."""
+    def posted(self, period: int, items: Ints | int, costs: Floats) -> Floats:
+        """The prices of copies that cost so much, now and later."""
         if self.monopoly is None:
             return costs
-        return self.monopoly.posted(int(self.forecast.stages[min(period, len(self.future) - 2)]), item, costs)
+        return self.monopoly.posted(
+            int(self.forecast.stages[min(period, len(self.future) - 2)]), items, costs
+        )
 
     def next_prices(self, period: int, item: int) -> Floats:
         """The price of the item's next copy in each state of its block; infinite where none is planned."""
@@ -86,16 +88,13 @@ class PricePlan:
     def expectations(self, tie: float) -> tuple[float, float]:
         """The welfare and the profit of an exact plan, with the buyers' true values."""
         assert self.exact is not None
-        program = self.exact if self.monopoly is None else ExactProgram(self.forecast, self.grid)
-        rows, pointers = self.forecast.market.bundles, program.transitions.pointers
-
-        def posted(period: int, prices: Floats) -> Floats:
-            for move, bid in enumerate(program.move_bids if self.monopoly else ()):
-                own = slice(*pointers[move : move + 2])
-                prices[own] = self.posted(period, rows.indices[bid], prices[own])
-            return prices
-
-        return program.expectations(self.future, posted, tie)
+        if self.monopoly is None:
+            return self.exact.expectations(self.future, lambda _, prices: prices, tie)
+        program = ExactProgram(self.forecast, self.grid)
+        items = self.forecast.market.bundles.indices[program.move_bids].repeat(
+            np.diff(program.transitions.pointers)
+        )
+        return program.expectations(self.future, lambda period, costs: self.posted(period, items, costs), tie)
 
     @cached_property
     def _copy_costs(self) -> list[Floats]:
