@@ -29,7 +29,7 @@ from typing import Any, NamedTuple
 FORMAT = "pricebench-proof/1"
 KEYS = "claim lower upper problem evidence format"
 #: Limits on the work that a proof can ask for. None of them can turn a false claim into a true one.
-MOST_COPIES, MOST_BOXES, MOST_TERMS, MOST_AREAS = 100_000, 1000, 300, 200_000
+MOST_COPIES, MOST_BOXES, MOST_TERMS, MOST_AREAS = 100_000, 400, 300, 200_000
 
 
 class ProofError(Exception):

@@ -61,6 +61,29 @@ def test_a_whole_power_across_zero(power, low, high):
     assert Interval(Decimal(-3), Decimal(2)) ** exactly(power) == Interval(Decimal(low), Decimal(high))
 
 
+@pytest.mark.parametrize("box", BOXES[::3])
+def test_a_function_encloses_both_ends_of_a_box(box):
+    positive = checker.larger(box, exactly("0.2"))
+    small = checker.smaller(box, exactly(9))
+    for over, found, function in (
+        (box, box ** exactly(3), lambda x: x**3),
+        (positive, positive ** exactly("-0.5"), lambda x: x**-0.5),
+        (positive, positive.ln(), MP.log),
+        (small, small.exp(), MP.exp),
+        (box, box.atan(), MP.atan),
+        (box, box.floor(), MP.floor),
+    ):
+        low, high = sorted(function(MP.mpf(str(end))) for end in (over.lo, over.hi))
+        assert -1e-100 <= (low - MP.mpf(str(found.lo))) / (abs(low) + 1) < 1e-25
+        assert -1e-100 <= (MP.mpf(str(found.hi)) - high) / (abs(high) + 1) < 1e-25
+
+
+def test_an_integral_that_needs_too_many_steps_is_refused(monkeypatch):
+    monkeypatch.setattr(checker, "MOST_AREAS", 50)
+    with pytest.raises(checker.ProofError, match="too long"):
+        cost("marginal", "y^0.5", [0, 1])
+
+
 def test_an_exponential_past_all_exponents_is_still_enclosed():
     assert exactly("1e30").exp().hi.is_infinite()
     assert exactly("1e30").exp().lo.is_finite()

@@ -66,6 +66,10 @@ ENDLESS = of_prices(item("max(0, 3*y - 6)", range=[1, 9]), [[0, 1], [1, 1], [1, 
 LATE = of_prices(
     item("max(0, 3*y - 6)", beta=1, fares=[1, 4]), [[0, 1], [1, 1], [1, 4], [3, 4]], [0, 2, 3], goes_on=True
 )
+#: With so few amounts, f*(3) is known only to lie from 2 to 3.
+ROUGH = of_prices(item("y^2", beta=1, range=[1, 3]), [[0, 3]], [0, 1, 2])
+#: Here f*(1), f*(3) and f*(5) are 0.24, 2.24 and 6.24, or up to 0.04 more.
+NEAR = [0, 0.4, 0.6, 1.4, 1.6, 2.4, 2.6]
 BIDS = [[{"cap": 0.75, "parts": [[8, {"a": 2}]]}, {"cap": 1, "parts": [[3, {"a": 1}], [1, {"a": 1}]]}]]
 OPTIMUM = proof_of(
     "optimum",
@@ -86,6 +90,16 @@ OPTIMUM = proof_of(
         (changed(COPIES, "evidence.adversary.offers", [[0, 3]]), 1, 4),
         (SCARCE, (0.5 * 4 + 0.5 * 12) / (0.5 * 1 + 0.5 * (9 + 2 * 2)), 16 / 4),
         (ENDLESS, 6, 6),
+        (ROUGH, 2, 3),
+        (of_prices(item("y^2", beta=1, range=[1, 3]), [[0, 3], [1.5, 3]], NEAR), 2.24, 2.28),
+        (
+            optimal(item("y^2", beta=0.5, fares=[3, 5]), [[0, 5]], NEAR, staircase=stairs([3, 5], [1])),
+            4.24 / 3.78,
+            12.56,
+        ),
+        (of_prices(item("3*y", 2, range=[1, 9]), [[0, 1], [2, 1]], [0, 2]), math.inf, math.inf),
+        (of_prices(item("3*y", 2, range=[1, 2]), [[0, 1], [2, 1]], [0, 2]), 1, math.inf),
+        (changed(OPTIMUM, "evidence.amounts", [[0, 1, 3]]), 6.75 - 1.75**2 / 2, 3.25 + 3.5),
         (of_prices(item("0", 2, salvage=1, range=[2, 5]), [[0, 3], [2, 3]], [0, 2]), 3, 3),
         (of_prices(item("0", 2, range=[2, 4]), [[0, 1], [1, 1], [1, 5], [2, 5]], [0, 2]), 4, 4),
         (of_prices(item("0", 2, beta=1, range=[2, 9]), [[0, 1], [2, 5]], [0, 2]), 18 / 8, math.inf),
@@ -108,6 +122,8 @@ def test_bounds_that_can_be_worked_out_on_paper(proof, lower, upper):
     [
         (FARES, "lower", 1.5000000001, "the lower bound: the evidence gives only 1.5"),
         (FARES, "upper", 1.4999999999, "the upper bound: the evidence gives only 1.5"),
+        (ROUGH, "lower", 2.1, "the lower bound"),
+        (ROUGH, "upper", 2.9, "the upper bound"),
         (FARES, "format", "pricebench-proof/2", "reading: the format"),
         (FARES, "claim", "optimal", "reading: the claim"),
         (FARES, "remark", "a key too many", "reading: an object needs the keys"),
@@ -129,6 +145,7 @@ def test_bounds_that_can_be_worked_out_on_paper(proof, lower, upper):
         ),
         (FARES, "problem.cost.terms.0", {"table": [[0, 1], [1, 0.5]]}, "points falls"),
         (FARES, "problem.cost.terms.0", {"table": [[0, 0], [1, 0], [1, 1]]}, "upright"),
+        (FARES, "problem.cost.terms.0", {"table": [[0, 0]]}, "upright"),
         (FARES, "evidence.amounts", [1, 3], "must start at 0"),
         (FARES, "evidence.amounts", [0, 4], "above the supply"),
         (FARES, "evidence.cuts", [3], "a cut is not within"),
