@@ -14,8 +14,9 @@ from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import PricebenchError
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
+from pricebench.formulations.support.tolerances import RATIO_ERROR
 from pricebench.online.adversaries.worst_case import worst_market
-from pricebench.online.guarantees.limits import MOST_ERROR, Limit, far_limit, supremum
+from pricebench.online.guarantees.limits import Limit, far_limit, supremum
 from pricebench.online.guarantees.states import SAME_RATIO, StateGrid, States
 from pricebench.online.guarantees.structural import matching_ratio
 from pricebench.online.rules.base import Claim, PriceRule
@@ -85,7 +86,7 @@ class RuleRatio(Result):
 
     @property
     def certified(self) -> bool:
-        return (self.error or 0) < MOST_ERROR
+        return (self.error or 0) < RATIO_ERROR
 
     @property
     def lower(self) -> float | None:

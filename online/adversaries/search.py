@@ -40,18 +40,16 @@ _UNSEEN = 3
 
 
 class Play(NamedTuple):
-    """The value per unit of each buyer, the price that she saw, and the welfare before she came."""
+    """The value per unit of each buyer, the price that she saw, and the welfare before each and at the end."""
 
     name: str
     values: Floats
     prices: Floats
     welfares: Floats
-    welfare: float
 
     def first(self, count: int) -> "Play":
         """The stream that ends after so many buyers."""
-        welfare = np.r_[self.welfares, self.welfare][count]
-        return Play(self.name, self.values[:count], self.prices[:count], self.welfares[:count], welfare)
+        return Play(self.name, self.values[:count], self.prices[:count], self.welfares[: count + 1])
 
 
 class MeanRatio(NamedTuple):
@@ -98,7 +96,7 @@ class AdversarialSearch:
     def judged(self, play: Play) -> tuple[float, Play]:
         """The ratio that the play forces. Against a random rule it is cut where the mean welfare is worst."""
         if not self.rule.random:
-            return self._ratio(play, play.welfare), play
+            return self._ratio(play, play.welfares[-1]), play
         count = len(play.values)
         # A rule that is told the number of buyers must meet them all.
         stairs = [_STAIRS] if self.rule.uses_buyers else np.arange(1, _STAIRS + 1)
@@ -175,7 +173,7 @@ class AdversarialSearch:
             rate = self._rates[int(simulator.sales.copies[0])]
             if simulator.serve(offer_of([({0: 1}, value * self._lot)])).sale is not None:
                 welfare += (value - rate) * self._lot
-        return Play(name, values, prices, welfares, welfare)
+        return Play(name, values, prices, np.r_[welfares, welfare])
 
     def _just_below(self, prices: ArrayLike) -> Floats:
         """The highest value that each price turns away, or L."""
@@ -187,7 +185,7 @@ class AdversarialSearch:
         prices = self._just_below(climb.prices[opened:])
         remaining = self._lot * np.arange(len(prices), 0, -1)
         served = np.minimum(paid.amount(prices, least=True), remaining)
-        room = np.maximum(climb.welfares[opened:] + self.beta, np.finfo(float).tiny)
+        room = np.maximum(climb.welfares[opened:-1] + self.beta, np.finfo(float).tiny)
         with np.errstate(over="ignore"):
             harm = (prices * served - paid.value(served) + self.market_setting.endowment) / room
         return [int(stop) for stop in np.argsort(-harm, kind="stable")[:_STOPS] if stop]

@@ -14,6 +14,7 @@ from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
+from pricebench.formulations.support.tolerances import RATIO_ROUNDING
 from pricebench.online.adversaries.search import TRIAL_DRAWS, AdversarialSearch, MeanRatio, Play
 from pricebench.online.guarantees.bidders import Bidders
 from pricebench.online.guarantees.guarantee import checked
@@ -27,8 +28,6 @@ _LOTS = 200
 _BUYERS_A_COPY, _FEWEST_BUYERS, _MOST_BUYERS = 4, 200, 2000
 #: With no range given, values run from twice the first copy's cost over two decades.
 _SPAN = 100
-#: The two bounds may cross by this share, which is rounding.
-_ROUNDING = 1e-7
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -76,7 +75,7 @@ class AttackedRatio(Result):
 
     @property
     def certified(self) -> bool:
-        return self.upper is None or self.lower <= self.upper * (1 + _ROUNDING)
+        return self.upper is None or self.lower <= self.upper * (1 + RATIO_ROUNDING)
 
     def __float__(self) -> float:
         """The proven ratio. Without a guarantee, none but ∞ is proven."""
@@ -86,11 +85,8 @@ class AttackedRatio(Result):
     def reason(self) -> str | None:
         if not self.certified:
             return "The attack beat the guarantee, so one of the two is wrong: please report it."
-        if self.upper is None:
-            return (
-                "This is only a lower bound: other buyers may do more harm. guard:S:RULE gives a guarantee."
-            )
-        return None
+        caution = "This is only a lower bound: other buyers may do more harm. guard:S:RULE gives a guarantee."
+        return caution if self.upper is None else None
 
     def _rows(self) -> dict[str, Floats]:
         return {"value": self.play.values, "price": self.play.prices}

@@ -7,13 +7,12 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import SolveError
+from pricebench.formulations.support.tolerances import RATIO_ERROR
 from pricebench.online.guarantees.horizon import LARGEST, PER_OCTAVE, ratios_after, ratios_before
 from pricebench.online.guarantees.states import SAME_RATIO, StateGrid, States
 from pricebench.solvers.ratio.growth import growth_index
 from pricebench.solvers.ratio.problem import highest_marginal
 
-#: A limit whose relative error may be larger than this is not certified.
-MOST_ERROR = 1e-3
 #: The error of a limit of which nothing is known.
 _UNKNOWN = 1.0
 #: A ratio that is past this and still climbing is taken to be infinite.
@@ -43,7 +42,7 @@ class Limit(NamedTuple):
 
     @property
     def known(self) -> bool:
-        return (self.error or 0) < MOST_ERROR
+        return (self.error or 0) < RATIO_ERROR
 
 
 def supremum(grid: StateGrid, states: States, beta: float, limit: Limit) -> Limit:

@@ -13,7 +13,7 @@ import numpy as np
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.settings.market import MarketSetting
-from pricebench.formulations.support.arrays import Ints
+from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.results import UpperBound
 from pricebench.formulations.support.tolerances import is_vacuous
 from pricebench.online.guarantees.bidders import Bidders
@@ -60,14 +60,12 @@ class Lemma:
 
     def of_prices(self, rule: PriceRule, lottery: bool = False, further: float = 0.0) -> Claim:
         chargings = [BUNDLES] if lottery else self._chargings()
-        small_bids = replace(self.bidders, ahead=np.full_like(self.bidders.ahead, further))
-        bidders = replace(self.bidders, ahead=self.bidders.ahead + further)
-        if self.bidders.stop_short:
-            bidders = small_bids
+        small = np.full_like(self.bidders.ahead, further)
+        ahead = small if self.bidders.stop_short else small + self.bidders.ahead
         try:
-            best = self.strongest([self._claim(rule, bidders, charging) for charging in chargings])
-            if (bidders.ahead > further).any():
-                best = self.weighed(best, self._claim(rule, small_bids, BUNDLES))
+            best = self.strongest([self._claim(rule, ahead, charging) for charging in chargings])
+            if (ahead > further).any():
+                best = self.weighed(best, self._claim(rule, small, BUNDLES))
         except FallingPriceError as error:
             best = Claim("Structural Lemma", unmet=str(error))
         if lottery:
@@ -110,18 +108,17 @@ class Lemma:
         cheapest = min(float(setting.rate(0)) for setting in self.market_setting.settings)
         return [BUNDLES, MATCHING, greedy(max(self.bidders.values.low - cheapest, 0.0))]
 
-    def _claim(self, rule: PriceRule, bidders: Bidders, charging: DualCharging) -> Claim:
+    def _claim(self, rule: PriceRule, ahead: Floats, charging: DualCharging) -> Claim:
         """With large bids, a β on their scale is tried beside the usual one."""
-        claims = [self._summed(rule, bidders, charging, in_bids=False)]
-        if bidders.ahead.any() and self.market_setting.beta is None:
-            claims.append(self._summed(rule, bidders, charging, in_bids=True))
+        claims = [self._summed(rule, ahead, charging, in_bids=False)]
+        if ahead.any() and self.market_setting.beta is None:
+            claims.append(self._summed(rule, ahead, charging, in_bids=True))
         return self.strongest(claims)
 
-    def _summed(self, rule: PriceRule, bidders: Bidders, charging: DualCharging, in_bids: bool) -> Claim:
+    def _summed(self, rule: PriceRule, aheads: Floats, charging: DualCharging, in_bids: bool) -> Claim:
         alpha, beta, caveat = 1.0, 0.0, None
         for setting, items in self._items.items():
-            ahead = float(bidders.ahead[items].max())
-            demand = self.demand_of(setting)
+            ahead, demand = float(aheads[items].max()), self.demand_of(setting)
             betas = (setting.beta_for_bids(ahead),) if in_bids else setting.betas()
             values = self.values_of(setting)
             grid = StateGrid(rule, setting, values, charging, ahead)
