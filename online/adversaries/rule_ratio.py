@@ -14,7 +14,7 @@ from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import PricebenchError
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
-from pricebench.formulations.support.tolerances import RATIO_ERROR
+from pricebench.formulations.support.tolerances import RATIO_ERROR, RATIO_ROUNDING
 from pricebench.online.adversaries.worst_case import worst_market
 from pricebench.online.guarantees.limits import Limit, far_limit, supremum
 from pricebench.online.guarantees.states import SAME_RATIO, StateGrid, States
@@ -46,7 +46,8 @@ class RuleRatio(Result):
     Attributes
     ----------
     alpha
-        The ratio, which `float()` gives too. If it is certified, `lower` and `upper` differ from it by `error`.
+        The ratio, which `float()` gives too. If it is certified, `lower` and `upper` differ from it by `error`,
+        and for divisible units by the 1e-7 to which the profit is summed.
     beta
         None for the asymptotic ratio, which leaves it free.
     error
@@ -91,12 +92,18 @@ class RuleRatio(Result):
     @property
     def lower(self) -> float | None:
         if self.certified:
-            return LowerBound(self.alpha * (1 - (self.error or 0)))
+            return LowerBound(max(self.alpha * (1 - self._accuracy), 1))
         return None if self.beta is None else LowerBound(self.states.ratios(self.beta).max(initial=1))
 
     @property
     def upper(self) -> float | None:
-        return UpperBound(self.alpha * (1 + (self.error or 0))) if self.certified else None
+        return UpperBound(self.alpha * (1 + self._accuracy)) if self.certified else None
+
+    @property
+    def _accuracy(self) -> float:
+        """The profit of divisible units is an integral, which a grid gives only closely."""
+        integrated = self.setting.lot is None and self.method != "growth index" and self.alpha > 1
+        return (self.error or 0.0) + RATIO_ROUNDING * integrated
 
     def __float__(self) -> float:
         return self.alpha

@@ -146,7 +146,7 @@ def middle(a: Interval, b: Interval) -> Interval:
     return exactly(min(max(((a + b) * HALF).lo, a.lo), b.hi))
 
 
-ZERO, HALF, ONE, TWO, TINY, ENDLESS = map(exactly, (0, "0.5", 1, 2, "1e-30", INFINITY))
+ZERO, HALF, ONE, TWO, TINY, ENDLESS = map(exactly, ("0", "0.5", "1", "2", "1e-30", "Infinity"))
 POSITIVE = hull(ZERO, ENDLESS)
 ANY = hull(-POSITIVE, POSITIVE)
 

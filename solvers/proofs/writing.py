@@ -68,7 +68,8 @@ def _as_typed(cost: Cost) -> tuple[str, str] | None:
         text = cost.label.removeprefix("marginal ")
         kind = "cost" if text == cost.label else "marginal"
         with suppress(InputError), collecting_notices():
-            if make_cost(**{kind: text}).with_supply(cost.supply) == cost:
+            typed = make_cost(text) if kind == "cost" else make_cost(marginal=text)
+            if typed.with_supply(cost.supply) == cost:
                 return kind, text
     return None
 

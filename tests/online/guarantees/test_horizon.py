@@ -29,7 +29,8 @@ SQUARE = {"cost": "y^2", "beta": 1}
 def test_a_late_change_counts(rule, setting, alpha):
     found = pb.certify(rule, **setting)
     assert found.certified
-    assert found.lower == found.upper == pytest.approx(alpha, rel=1e-6)
+    assert found.lower <= found.alpha == pytest.approx(alpha, rel=1e-6)
+    assert found.alpha <= found.upper == pytest.approx(alpha, rel=1e-6)
 
 
 @pytest.mark.parametrize(

@@ -47,6 +47,11 @@ def test_bounds_print_rounded_outwards():
     assert f"{ratio.lower:.3g} {ratio.upper:.3g}" == "5.59 5.6"
 
 
+def test_the_bounds_enclose_the_ratio_of_a_step():
+    found = pb.certify(lambda sold: 1 + 2 * (sold >= 1), "3*max(0,y-2)", values=(1, 9))
+    assert found.lower <= 6 <= found.upper < 6.00001
+
+
 def drawn_setting(rng):
     """Three copies, a price for each, and a few values."""
     costs = np.sort(rng.integers(0, 4, 3)).astype(float)

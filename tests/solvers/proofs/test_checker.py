@@ -185,6 +185,22 @@ def test_a_fault_is_named_with_its_step(proof, path, value, failure):
     assert failure in check(changed(proof, path, value)).failure
 
 
+@pytest.mark.parametrize("digits", [3, 4, 5, 6])
+def test_fewer_digits_only_widen_the_bounds(digits, monkeypatch):
+    long_bid = changed(OPTIMUM, "problem.buyers.0.0.parts.0.0", 8.123456789)
+    proofs = [
+        RANGE,
+        SCARCE,
+        long_bid,
+        *(changed(proof, "problem.beta", 0.123456789) for proof in (FARES, COPIES)),
+    ]
+    fine = list(map(check, proofs))
+    monkeypatch.setattr(checker.DOWN, "prec", digits)
+    monkeypatch.setattr(checker.UP, "prec", digits)
+    for close, rough in zip(fine, map(check, proofs), strict=True):
+        assert rough.lower <= close.lower <= close.upper <= rough.upper
+
+
 def test_a_key_that_stands_twice_is_refused():
     assert "twice" in checker.check(json.dumps(FARES).replace('"upper"', '"lower": 0, "upper"')).failure
 
