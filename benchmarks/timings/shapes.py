@@ -53,6 +53,16 @@ def year_of_slots(scatter: int, buyers: int = 50_000, slots: int = HOURS) -> Mar
     return replace(market, bundles=runs, values=np.round(lengths * rng.uniform(1, 7, 3 * buyers), 4))
 
 
+def valuable_pairs() -> Market:
+    """As in an auction of 1,000 goods with 4,000 bids for two each. Most values lie far below the highest, 1e6."""
+    market = generated("random-bundles", "30000*y^2.5", buyers=4000, bids=1, items=1000, size=2)
+    rng = np.random.default_rng(0)
+    firsts = rng.integers(1000, size=4000)
+    goods = np.sort([firsts, (firsts + rng.integers(1, 1000, 4000)) % 1000], axis=0).T.astype(np.int32)
+    pairs = csr_array((np.ones(8000), goods.ravel(), np.arange(0, 8001, 2, dtype=np.int32)), (4000, 1000))
+    return replace(market, bundles=pairs, values=1e6 * rng.random(4000) ** 4)
+
+
 def public(name: str, cost: CostLike) -> Market:
     market = read_market(Path(os.environ["PRICEBENCH_DATA"], name))
     assert isinstance(market, Market)
@@ -80,6 +90,7 @@ FOR_CONIC_SOLVERS: dict[str, Callable[[], Market]] = {
     "4,000 pairs of 1,000 items, 2*y^2.5": partial(
         bundles, "2*y^2.5", buyers=4000, bids=1, items=1000, size=2
     ),
+    "4,000 pairs worth up to 1e6, 30000*y^2.5": valuable_pairs,
     "decay-100.txt, 2*y^2.5": partial(public, "lau-goh/decay-100.txt", "2*y^2.5"),
     "2,000 buyers, y^2": partial(bundles, "y^2", buyers=2000),
 }

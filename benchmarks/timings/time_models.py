@@ -1,6 +1,7 @@
 """`solve` under a joint cost and limits, against the CVXPY model that a user would write."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -38,4 +39,6 @@ def time_a_joint_cost(timed: Callable[..., Any], solver: str) -> None:
         return solve_market(market, joint=joint_cost(market, joint, limits), solver=solver)
 
     timed(work, "solve", solve, rounds=2)
-    timed(work, "plain model", lambda: plain_optimum(market, solver), rounds=2)
+    # ECOS fails on the plain model, which then has no time.
+    with suppress(cp.SolverError):
+        timed(work, "plain model", lambda: plain_optimum(market, solver), rounds=2)

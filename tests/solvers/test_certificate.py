@@ -70,23 +70,27 @@ def test_a_huge_bid_of_which_little_is_served_hides_no_gap(size):
     assert judged(market, [0, 0], [5]).gap == 1
 
 
-def test_bids_at_their_cost_but_for_rounding_gain_nothing():
+@pytest.mark.parametrize("money", [2.0**-60, 1, 2.0**60])
+def test_bids_at_their_cost_but_for_rounding_gain_nothing(money):
     def gap(value):
-        return judged(pb.make_market({"a": "0.7*y"}, [pb.Buyer.sized(3, value)]), [0], [0.7]).gap
+        buyers = [pb.Buyer.sized(3, value * money), pb.Buyer.sized(3e4, money * 2e4)]
+        market = pb.make_market({"a": money * pb.make_cost("0.7*y")}, buyers)
+        return judged(market, [0, 0], [0.7 * money]).gap
 
     assert 2.1 > 3 * 0.7
     assert (gap(2.1), gap(2.1 + 1e-11)) == (0, 1)
 
 
-def test_bounds_that_cross_by_more_than_rounding_prove_nothing(market):
-    exact = judged(market, [1, 1, 0], [4])
-    assert replace(exact, dual=11 - 1e-14).gap == 0
-    assert replace(exact, dual=11 - 1e-8).gap == 1
+@pytest.mark.parametrize("money", [1e-9, 1, 1e9])
+def test_bounds_that_cross_by_more_than_rounding_prove_nothing(money):
+    exact = judged(pb.make_market({"a": "0"}, [11 * money]), [1], [0])
+    assert replace(exact, dual=(11 - 1e-14) * money).gap == 0
+    assert replace(exact, dual=(11 - 1e-8) * money).gap == 1
 
 
 def test_a_buyer_gets_one_bid_in_all():
     market = pb.make_market({"a": "0", "b": "0"}, [pb.Buyer.unit_demand({"a": 4, "b": 2})])
-    assert judged(market, [1, 0.5], [0, 0]).primal == pytest.approx(5 / 1.5)
+    assert judged(market, [2, 0.5], [0, 0]).primal == pytest.approx(5 / 1.5)
 
 
 def test_only_the_bids_for_an_oversold_item_are_scaled_back():

@@ -11,7 +11,7 @@ from pricebench.formulations.markets import Allocation
 from pricebench.solvers.backends.highs import Search
 from pricebench.solvers.certificate import Certificate
 from pricebench.solvers.offline import integral
-from pricebench.solvers.offline.changes import best_change
+from pricebench.solvers.offline.changes import best_change, gains
 
 
 def assert_whole_and_feasible(optimum):
@@ -119,9 +119,9 @@ def test_where_no_bid_fits_the_optimum_is_nothing():
     assert (optimum.certified, optimum.primal, optimum.dual) == (True, 0, 0)
 
 
-@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("seed", range(25))
 def test_the_best_change_of_one_buyer_is_that_of_enumeration(seed):
-    market, people = random_market(seed, buyers=4)
+    market, people = random_market(seed, buyers=4, lots=(1, 0.5, 2))
     options = [choices(buyer, market.n_items) for buyer in people]
     whole = Certificate.empty(market).allocation
     for _ in range(3):
@@ -134,6 +134,13 @@ def test_the_best_change_of_one_buyer_is_that_of_enumeration(seed):
             rivals += [worth + v - market.costs.value(used + market.lot * copies).sum() for copies, v in hers]
         whole = best_change(market, whole)
         assert market.welfare(whole) == pytest.approx(max(rivals))
+
+
+def test_the_least_gain_counts_and_a_clause_keeps_the_entries_that_gain():
+    market = pb.make_market({"a": "y", "b": "y"}, [pb.Buyer.xos({"a": 1.01, "b": 0.5})])
+    changed = best_change(market, Certificate.empty(market).allocation)
+    assert (changed.bids.tolist(), changed.entries.tolist()) == ([1], [1, 0])
+    assert gains(market, changed)[1] == pytest.approx([0.01])
 
 
 def test_a_bid_that_loses_welfare_is_dropped():

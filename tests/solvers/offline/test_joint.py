@@ -92,7 +92,7 @@ def test_a_joint_cost_that_separates_is_a_cost_for_each_item(seed):
     market = random_market(seed, cost=pb.make_cost("y/(9-y)", supply=9))[0]
     optimum = pb.solve(market, joint=cp.sum_squares)
     assert optimum.certified
-    assert optimum.primal == pytest.approx(pb.solve(market, "y/(9-y) + y^2").primal, rel=2e-6)
+    assert optimum.primal == pytest.approx(pb.solve(market, "y/(9-y) + y^2", supply=9).primal, rel=2e-6)
 
 
 @pytest.fixture
@@ -177,6 +177,25 @@ def test_a_cost_just_past_its_pole_is_infinite(market):
 def test_a_tight_limit_that_leaves_nothing_to_sell_gives_an_optimum_of_nothing():
     optimum = pb.solve([9, 4], joint=cp.sum_squares, limits=lambda y: [y[0] == y[0] / 2])
     assert (optimum.certified, optimum.primal) == (True, 0)
+
+
+def test_only_a_bound_far_below_the_value_of_a_unit_counts_as_nothing(unsolved):
+    bulk = replace(unsolved, market=replace(unsolved.market, values=np.array([9e6, 1e6]), lot=1e3))
+    assert (replace(bulk, dual=0.9e-4).gap, replace(bulk, dual=1.1e-4).gap) == (0, 1)
+
+
+def test_a_limits_tolerance_may_lift_the_welfare_a_hair_above_the_bound(unsolved):
+    found = unsolved.improved(Allocation(np.array([1.0, 0])), np.full(2, 9.0))
+    assert (replace(found, dual=4.25 - 1e-8).gap, replace(found, dual=4.25 - 1e-6).gap) == (0, 1)
+
+
+def test_a_clause_past_a_limit_is_scaled_back_with_its_entries():
+    market = pb.make_market({"a": "0", "b": "0"}, [pb.Buyer.xos({"a": 4, "b": 2})])
+    joint = JointCost(market, None, lambda y: [cp.sum(y) <= 1])
+    unsolved = joint_bounds.JointCertificate(**vars(Certificate.empty(market)), joint=joint)
+    assert unsolved.improved(Allocation(np.ones(1), np.array([1, 0.5])), np.zeros(2)).primal == pytest.approx(
+        10 / 3
+    )
 
 
 def test_a_profit_that_a_solver_understates_is_not_certified(unsolved, monkeypatch):
