@@ -81,6 +81,8 @@ def solve(
     if proof is not None and (integral or joint is not None or limits is not None):
         what = "--integral" if integral else "a joint cost or limits"
         raise InputError(f"a proof does not cover {what}: that upper bound rests on a solver")
+    if integral and flexible:
+        raise InputError("flexible demand is served in parts, never whole: leave out --integral")
     optimum = solve_market(
         given,
         joint=joint_cost(given, joint, limits),

@@ -1,7 +1,6 @@
 """`solve` under a joint cost and limits, against the CVXPY model that a user would write."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 import cvxpy as cp
@@ -11,7 +10,7 @@ from scipy.sparse import csr_array
 
 from pricebench.benchmarks.timings.shapes import bundles
 from pricebench.formulations.markets import Market
-from pricebench.solvers.offline import joint_cost, solve_market
+from pricebench.solvers.offline import Optimum, joint_cost, solve_market
 
 
 def joint(y: cp.Expression) -> cp.Expression:
@@ -31,14 +30,17 @@ def plain_optimum(market: Market, solver: str) -> float:
     return problem.solve(solver=solver.upper(), **({"eps": 1e-6} if solver == "scs" else {}))
 
 
+def our_optimum(market: Market, solver: str) -> Optimum:
+    return solve_market(market, joint=joint_cost(market, joint, limits), solver=solver)
+
+
+@pytest.mark.parametrize("method", [our_optimum, plain_optimum])
 @pytest.mark.parametrize("solver", ["clarabel", "ecos", "scs"])
-def time_a_joint_cost(timed: Callable[..., Any], solver: str) -> None:
-    market, work = bundles("0", buyers=10_000), f"a joint cost, 10,000 buyers, on {solver}"
-
-    def solve() -> object:
-        return solve_market(market, joint=joint_cost(market, joint, limits), solver=solver)
-
-    timed(work, "solve", solve, rounds=2)
-    # ECOS fails on the plain model, which then has no time.
-    with suppress(cp.SolverError):
-        timed(work, "plain model", lambda: plain_optimum(market, solver), rounds=2)
+def time_a_joint_cost(
+    timed: Callable[..., Any], solver: str, method: Callable[[Market, str], object]
+) -> None:
+    market = bundles("0", buyers=10_000)
+    try:
+        timed(f"a joint cost, 10,000 buyers, on {solver}", method.__name__, lambda: method(market, solver), 2)
+    except cp.SolverError:
+        pytest.skip(f"{solver} fails on the plain model")

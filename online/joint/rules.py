@@ -107,7 +107,9 @@ class _CostPricing(Pricing):
     def charges(self, sales: SalesState, items: Ints, amounts: Floats) -> Floats:
         """The amounts are one bundle, whose price is spread evenly over them."""
         after = self._total(sales, sales.sold + np.bincount(items, amounts, len(self.floors)))
-        return np.full(len(items), max(after - self._so_far, self.floors[items] @ amounts) / len(items))
+        return np.full(
+            len(items), max(after - self._so_far, float(self.floors[items] @ amounts)) / len(items)
+        )
 
     def prices(self, sales: SalesState) -> Floats:
         steps = np.full(len(self.floors), sales.lot) if sales.lot else _SLIVER * self.joint.typical

@@ -5,6 +5,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 
@@ -74,9 +75,8 @@ class _JointSimulator(Simulator):
             if wanted and worth - price > most + TIE * worth and self._allows(items, taken):
                 most = worth - price
                 parts = np.isin(np.arange(len(ledger.parts)), entries)
-                for column, number in zip(
-                    ledger, (self.sales.arrivals, bid, worth, price, share, parts), strict=True
-                ):
+                sale: tuple[Any, ...] = self.sales.arrivals, bid, worth, price, share, parts
+                for column, number in zip(ledger, sale, strict=True):
                     column[:] = number
         return ledger.cut(int(most > -math.inf))
 

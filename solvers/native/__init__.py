@@ -54,8 +54,8 @@ def solve_native(
 ) -> tuple[Certificate, str]:
     """The certificate improved as far as the gap, and why the solver stopped.
 
-    The `deadline` is a time on `clock`. With `may_interpret`, the first small markets of a process are solved
-    without loading numba, to the same bits.
+    The `deadline` is a time on `clock`. With `may_interpret`, the first markets of a process may be solved
+    without loading numba. The bits are the same unless buyers are screened, whose loops use `fastmath`.
     """
     market = best.market
     if market.caps is not None:

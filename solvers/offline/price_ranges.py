@@ -30,7 +30,10 @@ def price_ranges(market: Market, allocation: Allocation, prices: Floats) -> tupl
 
     low, high = _sellers_range(market, market.produced(allocation))
     loose = differ(low, high)
-    if loose.any():
+    if market.caps is not None:
+        # A capped buyer holds several bids at once, so her lead says nothing of when her choice turns.
+        low = high = prices
+    elif loose.any():
         fall, rise, fixed = _buyers_room(market, allocation, prices)
         low, high, loose = np.maximum(low, prices - fall), np.minimum(high, prices + rise), loose & ~fixed
     wide = differ(low, high)

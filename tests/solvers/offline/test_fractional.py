@@ -248,5 +248,6 @@ def test_flexible_demand_has_the_optimum_of_a_plain_model(seed):
         optimum = pb.solve(bids, "y^2/10", supply=8, slot=1, flexible=True, **method)
         assert (optimum.certified, optimum.primal) == (True, pytest.approx(best, rel=2e-6))
         assert (optimum.allocation.bids <= optimum.market.caps).all()
-    with pytest.raises(pb.InputError, match="never whole"):
-        pb.solve(bids, "y^2/10", slot=1, flexible=True, integral=True)
+    for market, reading in (bids, {"slot": 1, "flexible": True}), (optimum.market, {}):
+        with pytest.raises(pb.InputError, match="never whole"):
+            pb.solve(market, "y^2/10", integral=True, **reading)
