@@ -12,6 +12,7 @@ from pricebench.formulations.files.options import Columns, CostLike, Source, Uni
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_table
 from pricebench.solvers.ratio import Ratio, optimal_ratio
+from pricebench.solvers.ratio.problem import highest_marginal
 from pricebench.solvers.ratio.setting import predicted_range
 from pricebench.solvers.ratio.solving import with_table_bounds
 
@@ -162,10 +163,16 @@ def _write_adversary(ratio: Ratio, path: FilePath) -> None:
             ("value", "amount", "weight"),
             zip(found.values.tolist(), found.amounts.tolist(), weights, strict=True),
         )
+    elif ratio.setting.matching and found.values[-1] > highest_marginal(ratio.cost):
+        notify(f"{path} was not written: these buyers need many items. A .csv file has their stages")
     else:
         from pricebench.formulations.files.writing import write_market
         from pricebench.online.adversaries.streams import stages, stream
 
+        if ratio.setting.matching:
+            notify(
+                f"{path} has one item, so it does not force this ratio: a .csv file has the stages for many"
+            )
         if found.weights is None:
             write_market(stream(ratio.cost, found.values, found.amounts, promised=ratio.values), path)
         else:

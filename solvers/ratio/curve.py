@@ -97,7 +97,7 @@ class PriceCurve:
 
     @np.errstate(all="ignore")
     def sold_at(self, values: Floats) -> Floats:
-        """How much a crowd of each value buys: the amount at which the price passes it. For divisible units."""
+        """How much is sold to buyers of each value before the price passes it. For divisible units."""
         if not len(self.path):
             return (
                 self.cost.amount(values) / self.scale

@@ -38,7 +38,7 @@ from pricebench.solvers.ratio.shooting import trial
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Ratio(Result):
-    """No mechanism has W ≥ OPT/α − β for a smaller `alpha`, and `rule` has it for this one.
+    """`rule` has W ≥ OPT/α − β for this `alpha`. If the result is `tight`, no mechanism has it for a smaller one.
 
     Attributes
     ----------
@@ -128,14 +128,12 @@ class Ratio(Result):
         if curve is None or not self._problem.stepped:
             return None
         prices = np.array(setting.fares or np.unique(np.r_[curve.path[:, 1], curve.top]))
-        limits = curve.sold_at(prices) if len(curve.path) else np.zeros(len(prices))
-        return dict(
-            zip(prices.tolist(), np.where(prices >= curve.top, curve.end, limits).tolist(), strict=True)
-        )
+        limits = np.where(prices >= curve.top, curve.end, curve.sold_at(prices))
+        return dict(zip(prices.tolist(), limits.tolist(), strict=True))
 
     @np.errstate(all="ignore")
     def trial(self, alpha: float) -> tuple[Floats, Floats]:
-        """Amounts and prices along the curve that aims at another α. Below the optimum it stops short of U."""
+        """Amounts and prices along the curve for another α. Below the optimum it stops short of U."""
         if self.notion != "bounded" or not (1 < self.alpha < math.inf and 1 <= alpha < math.inf):
             raise InputError("a trial curve needs a finite bounded ratio above 1, and an α of at least 1")
         if self._problem.stepped or self.setting.prices or self.setting.predicted:

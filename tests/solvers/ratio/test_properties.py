@@ -114,6 +114,12 @@ def test_a_coarse_file_is_not_certified(tmp_path, monkeypatch):
     assert not pb.alpha(supply=1, values=(1, 100), curve=tmp_path / "prices.csv").certified
 
 
+@pytest.mark.parametrize(("value", "message"), [(1, "does not force"), (2, "was not written")])
+def test_a_market_of_one_item_is_not_passed_off_as_the_adversary_of_a_matching(value, message, tmp_path):
+    with pytest.warns(pb.Notice, match=message):
+        pb.alpha("max(0,y-1)", values=(value, value), matching=True, adversary=tmp_path / "buyers.json")
+
+
 def test_a_file_that_cannot_reach_an_open_end_says_so(tmp_path):
     with pytest.warns(pb.Notice, match="for the rule and not for"):
         pb.alpha("y^3", values=(0, 5), curve=tmp_path / "prices.csv")
