@@ -22,6 +22,8 @@ _SHOWN = 100.0
 CHORD_ERROR = 1.5e-7
 #: A price is known to this share.
 _PRICE_ROUNDING = 1e-14
+#: No table has the ratio of a curve with an open end, so its lines may miss the price by this share.
+_OPEN_ENDED_ERROR = 1e-4
 #: A corner next to the first cost needs about so many halvings of the stretch that it lies in.
 _HALVINGS = 40
 #: Only a range of many dozen decades asks for more rows than this.
@@ -140,6 +142,7 @@ class PriceCurve:
     def _refined(self, amounts: Floats) -> Floats:
         """These amounts and more, until straight lines between their prices follow the curve."""
         starts, ends = amounts[:-1], amounts[1:]
+        least_error = _OPEN_ENDED_ERROR if self.scale or self.tail else _PRICE_ROUNDING
         for _ in range(_HALVINGS):
             middles = self._at_copies((starts + ends) / 2)
             prices = self(middles)
@@ -147,7 +150,7 @@ class PriceCurve:
             rises = self(ends if self.lot else np.nextafter(ends, 0)) - self(starts)
             chords = self(starts) + rises * (middles - starts) / (ends - starts)
             margins = np.nan_to_num(self.cost.conjugate(prices) / self.cost.amount(prices, least=True))
-            astray = np.abs(chords - prices) > CHORD_ERROR * margins + _PRICE_ROUNDING * prices
+            astray = np.abs(chords - prices) > CHORD_ERROR * margins + least_error * prices
             amounts = np.r_[amounts, middles[astray]]
             starts, ends = np.r_[starts[astray], middles[astray]], np.r_[middles[astray], ends[astray]]
             if not astray.any() or len(amounts) > _MOST_ROWS:
