@@ -106,13 +106,15 @@ def plan(
         )
     demand = demand.lasting(periods)
     market = demand.market
-    told = {
-        "values": values or market.promised or guessed_range(market),
-        "guessed": not (values or market.promised),
-    }
-    told |= {"buyers": demand.n_periods, "seed": seed, "objective": objective}
+    known = market.promised if values is None else values
+    told: dict[str, Any] = {"buyers": demand.n_periods, "seed": seed, "objective": objective}
+    told |= {"values": guessed_range(market) if known is None else known, "guessed": known is None}
     setting = MarketSetting.stated(market.items, market.costs, market.lot, told)
-    others = entrants(rules, columns=columns, item_columns=item_columns, slot=slot) if rules else []
+    others = (
+        entrants(rules, columns=columns, item_columns=item_columns, slot=slot, resources=resources)
+        if rules
+        else []
+    )
     source = os.fspath(forecast) if isinstance(forecast, str | os.PathLike) else "forecast"
     rule = PlannedPrices(source, demand, objective)
     result = evaluate(rule, setting, [(label or other.name, other) for label, other in others], draws)

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, field
 import numpy as np
 
 from pricebench.formulations.support.results import LowerBound, Result, Rows, Summary, Table, UpperBound
-from pricebench.formulations.support.tolerances import EXACT
+from pricebench.formulations.support.tolerances import EXACT, TIE
 from pricebench.online.rules.plan import PlannedPrices
 from pricebench.solvers.dynamic.plan import PricePlan
 
@@ -81,7 +81,8 @@ class Plan(Result):
 
     @property
     def regret(self) -> float:
-        return self.prophet - self.earned[0]
+        regret = self.prophet - self.earned[0]
+        return regret if regret > TIE * self.prophet else 0.0
 
     @property
     def certified(self) -> bool:

@@ -47,6 +47,9 @@ class PlannedPrices(Rule):
         try:
             return cls(path, read_forecast(path, reading))
         except InputError as error:
+            # Without the options, such a column would go unread.
+            if reading.mapped.keys() & {"chance", "period"}:
+                raise
             try:
                 return cls(path, read_forecast(path))
             except InputError:

@@ -247,5 +247,5 @@ def share_faults(market: Market, prices: Floats, allocation: Allocation) -> list
     by_bid = (
         np.bincount(market.entry_bids, gains * entries, market.n_bids) + bids * market.values * ~is_clause
     )
-    utilities = np.bincount(market.owners, by_bid, market.n_buyers)
+    utilities = floats(np.bincount(market.owners, by_bid, market.n_buyers))
     return _choice_faults(market, utilities, market.utilities(prices))

@@ -97,10 +97,10 @@ class ExactProgram:
             flows = here * chances
             made = np.flatnonzero(flows)
             spent = flows[made] @ costs[made]
-            welfare += here @ worths - spent
-            profit += flows[made] @ prices[made] - spent
+            welfare += float(here @ worths - spent)
+            profit += float(flows[made] @ prices[made] - spent)
             visits += np.bincount(targets, flows, len(visits)) - np.bincount(sources, flows, len(visits))
-        return float(welfare), float(profit)
+        return welfare, profit
 
     @cached_property
     def transitions(self) -> "_Transitions":

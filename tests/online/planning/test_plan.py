@@ -3,6 +3,7 @@
 import io
 import json
 import pickle
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -213,3 +214,21 @@ def test_every_rule_runs_on_streams_with_empty_periods():
     found = pb.plan(THREE_TYPES, "y^2", periods=12, rules="all", draws=3)
     assert len(found.rules) > 10
     assert all(each.regret == pytest.approx(found.prophet - each.welfare) for each in found.rules)
+
+
+def test_a_seller_saved_with_the_first_format_of_a_plan_opens():
+    # One period follows. Its buyer pays 3 instead of 1 for her copy, which costs each type 2.
+    seller = pb.load_seller(Path(__file__).with_name("seller-plan-1.json"))
+    assert seller.quote({"item": 1}) == pytest.approx(1 + 0.9 * 2)
+
+
+def test_a_rule_does_not_drop_a_named_column_of_chances_that_is_at_fault(tmp_path):
+    (tmp_path / "forecast.csv").write_text("value,p\n5,0.9\n6,0.9\n")
+    with pytest.raises(pb.InputError, match="more than 1"):
+        pb.plan(
+            {"value": [5], "p": [1]},
+            periods=1,
+            supply=1,
+            rules=f"plan:{tmp_path / 'forecast.csv'}",
+            columns="chance=p",
+        )
