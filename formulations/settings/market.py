@@ -99,7 +99,8 @@ class MarketSetting:
     @classmethod
     def from_record(cls, saved: Mapping[str, Any], own_code: Mapping[str, Cost]) -> "MarketSetting":
         """`own_code` has the costs that no file can hold, by item name."""
-        items, by_position = tuple(map(str, saved["items"])), {}
+        items = tuple(map(str, saved["items"]))
+        by_position: dict[int, Cost] = {}
         for group in saved["costs"]:
             name = items[group["items"][0]]
             name = name if name in own_code or not saved.get("time") else without_slot(name)
