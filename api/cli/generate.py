@@ -36,7 +36,9 @@ def command(
     **shared: Any,
 ) -> None:
     """Write a seeded market, or one of the papers' bad examples."""
-    flags = dict(shared, buyers=buyers, items=items, bids=bids, values=values, divisible=divisible, seed=seed)
+    flags: dict[str, Any] = dict(
+        shared, buyers=buyers, items=items, bids=bids, values=values, divisible=divisible, seed=seed
+    )
 
     def write() -> Written:
         market = pb.generate(name, output=output, **flags | _parsed(settings or []))

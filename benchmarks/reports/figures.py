@@ -141,9 +141,8 @@ def panels(figure: Figure, titles: Sequence[Any], xlabel: str, ylabel: str) -> l
     letters = int(0.8 * _LETTERS_PER_INCH * figure.get_figwidth() / across)
     made = [figure.add_subplot(down, across, i + 1) for i in range(count)]
     for i, (axes, title) in enumerate(zip(made, titles, strict=False)):
-        axes.set_title(
-            textwrap.fill(short(title, 60), letters, break_long_words=False, break_on_hyphens=False)
-        )
+        text = short(title, 60)
+        axes.set_title(textwrap.fill(text, letters, break_long_words="$" not in text, break_on_hyphens=False))
         if i >= count - across:
             axes.set_xlabel(xlabel)
         if i % across == 0:

@@ -174,7 +174,8 @@ def _profiles(rows: Sequence[Row], looks: Looks) -> list[ReportFigure]:
 
 
 def _price_curves(rows: Sequence[Row], looks: Looks) -> list[ReportFigure]:
-    fixed = [row for row in rows if row.get("curve")]
+    # One copy has one price, and no curve.
+    fixed = [row for row in rows if row.get("curve") and len(row["curve"]["sold"]) > 1]
     caption = "The first item's prices in each cost's first market, for the rules whose prices are fixed."
     draw = partial(drawings.price_curves, fixed, looks)
     return [ReportFigure("price-curves", "Prices against the marginal cost", caption, draw)] if fixed else []
