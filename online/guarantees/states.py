@@ -298,8 +298,11 @@ class StateGrid:
         paid = prices * (1 - _ROUNDING)
         below, above = self.values.turned_away(paid), self.values.least_buyer(paid)
         bought = amounts - amounts[np.searchsorted(below, below)]
-        duals = np.clip(self.cost.marginal(bought), below, above)
-        return self.cost.conjugate(duals) + (above - duals) * bought
+        rates = self.cost.marginal(bought)
+        duals = np.clip(rates, below, above)
+        # At their own marginal cost, f* is known without a search, which near sup f′ would end at infinity.
+        at_rate = above * bought - self.cost.value(bought)
+        return np.where(duals == rates, at_rate, self.cost.conjugate(duals) + (above - duals) * bought)
 
 
 def _refuse_falls(amounts: Floats, prices: Floats) -> None:

@@ -161,3 +161,9 @@ def test_a_narrow_peak_where_the_price_leaves_its_floor_is_found():
         return np.where(sold < early / alpha, 1, np.maximum(np.exp(alpha * sold - 1), 1 + 1e-9))
 
     assert pb.certify(price, supply=1, values=(1, 100)).alpha == pytest.approx(alpha / early, rel=1e-7)
+
+
+@pytest.mark.parametrize("integral", [False, True])
+def test_a_fare_just_above_every_marginal_cost_turns_nobody_away(integral):
+    setting = {"values": {1.001, 2.002, 6.005}, "beta": 4, "integral": integral}
+    assert pb.certify("price:2.002", "2*sqrt(1+y^2)", **setting).alpha == pytest.approx(1)
