@@ -14,7 +14,8 @@ def draw_on(ratio: AttackedRatio, axes: Axes) -> None:
     buyers = np.arange(1, len(values) + 1)
     bought = values >= prices
     top = 1.1 * max(values.max(), prices[np.isfinite(prices)].max(initial=0))
-    axes.step(buyers, np.minimum(prices, top), where="mid", zorder=3, label=f"price of {literal(ratio.rule)}")
+    label = f"price of {literal(ratio.rule)}" + ", in one draw" * ratio.random
+    axes.step(buyers, np.minimum(prices, top), where="mid", zorder=3, label=label)
     axes.plot(buyers[~bought], values[~bought], "x", color="grey", markersize=4, label="value, turned away")
     axes.plot(buyers[bought], values[bought], "o", markersize=3.5, label="value, bought")
     if np.isinf(prices).any():

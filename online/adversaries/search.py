@@ -32,7 +32,7 @@ _FEW = 1 / 50
 #: The number of values in a staircase.
 _STAIRS = 20
 #: The worst stream for a random rule is chosen on so many draws, and then measured on others.
-TRIAL_DRAWS = 16
+_TRIAL_DRAWS = 16
 #: It is measured on so many buyers in all, which takes seconds, and on a number of draws between these two.
 _MEASURED_BUYERS, _FEWEST_DRAWS, _MOST_DRAWS = 50_000, 100, 2000
 #: With 95% confidence, an outcome that n draws never showed has a chance below this over n.
@@ -102,7 +102,7 @@ class AdversarialSearch:
         stairs = [_STAIRS] if self.rule.uses_buyers else np.arange(1, _STAIRS + 1)
         ends = np.ceil(floats(stairs) * count / _STAIRS).astype(int)
         # The stream was made against one draw. The rule meets it again with coins that the adversary has not seen.
-        means = self._welfares(play, ends, TRIAL_DRAWS, self.market_setting.seed + 1).mean(axis=0)
+        means = self._welfares(play, ends, _TRIAL_DRAWS, self.market_setting.seed + 1).mean(axis=0)
         cuts = [play.first(end) for end in ends]
         return max(zip(map(self._ratio, cuts, means), cuts, strict=True), key=lambda pair: pair[0])
 

@@ -15,7 +15,7 @@ from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
 from pricebench.formulations.support.tolerances import RATIO_ROUNDING
-from pricebench.online.adversaries.search import TRIAL_DRAWS, AdversarialSearch, MeanRatio, Play
+from pricebench.online.adversaries.search import AdversarialSearch, MeanRatio, Play
 from pricebench.online.guarantees.bidders import Bidders
 from pricebench.online.guarantees.guarantee import checked
 from pricebench.online.guarantees.structural import Lemma
@@ -47,7 +47,7 @@ class AttackedRatio(Result):
     worst_case
         That stream, as a market.
     ratios
-        The worst ratio that each kind of stream reached.
+        The worst ratio that each kind of stream reached. For a random rule these are rough: they chose the stream.
     """
 
     drawing = "attack"
@@ -120,14 +120,13 @@ class AttackedRatio(Result):
         if self.estimate is not None:
             told = "{ratio:.4g} over {draws:,} draws; 95% interval {low:.4g} to {high:.4g}"
             facts.append(("its ratio", told.format(**self.estimate._asdict()).replace("inf", "∞")))
-            notes.append(
-                "The rule is random: the lower bound is on its mean welfare, with 95% confidence. "
-                f"The table is from {TRIAL_DRAWS} other draws, which chose the stream."
-            )
+            notes.append("The rule is random: the lower bound is on its mean welfare, with 95% confidence.")
         stated = "α is infinite" if math.isinf(self.lower) else f"α is at least {self.lower:.7g}"
         if self.upper is not None and math.isfinite(self.upper):
             stated = f"α ≤ {self.upper:.7g} is proven, and an attack forces {self.lower:.7g}"
-        return Summary(f"Competitive ratio of {self.rule}: {stated}", facts, [table], notes)
+        return Summary(
+            f"Competitive ratio of {self.rule}: {stated}", facts, [] if self.random else [table], notes
+        )
 
 
 def attack_rule(rule: Rule, setting: ItemSetting, buyers: int | None = None, seed: int = 0) -> AttackedRatio:

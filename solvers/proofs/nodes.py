@@ -76,7 +76,7 @@ class Nodes:
         places = np.arange((len(amounts) - 1) * parts + 1) / parts
         base = float(cost.marginal(0.0))
         least, most = np.maximum(np.clip(points[[0, -1], 1], *self.values) - base, 1e-15 * self.values.high)
-        spread = sold_at(base + np.geomspace(least, most, _CHOICES * count)) if least < most else []
+        spread = sold_at(base + np.geomspace(least, most, _CHOICES * count)) if least < most else amounts
         between = np.interp(places, np.arange(len(amounts)), amounts)
         return np.unique(np.r_[between, spread].clip(0, amounts[-1]))
 

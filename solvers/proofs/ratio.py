@@ -120,13 +120,12 @@ def _ratio_of_prices(nodes: Nodes, points: Floats, goes_on: bool, count: int) ->
     cuts = prices = np.empty(0)
     amounts, heights = points.T
     if nodes.item.lot is None and amounts[-1] > 0:
-        sold_at = partial(np.interp, xp=heights, fp=amounts)
-        fine = nodes.choices(points, sold_at, count)
+        fine = nodes.choices(points, lambda prices: np.interp(prices, heights, amounts), count)
         chosen = nodes.chosen(np.column_stack([fine, np.interp(fine, amounts, heights)]), count)
         # Where the rows are as close as the nodes, they are enough.
         rows = np.searchsorted(amounts, fine, side="right")
         chosen &= (np.bincount(rows, chosen)[rows] > 1) & ~np.isin(fine, amounts)
-        crossings = np.outer(sold_at(nodes.values), [1 - _BESIDE, 1 + _BESIDE]).ravel()
+        crossings = np.outer(np.interp(nodes.values, heights, amounts), [1 - _BESIDE, 1 + _BESIDE]).ravel()
         cuts = np.r_[rounded(fine[chosen], nodes.digits(heights)), crossings, _BESIDE * fine[1]]
         prices = np.clip(np.interp(cuts, amounts, heights), *nodes.values)
     problem = {"item": nodes.statement, "prices": {"points": points.tolist(), "goes_on": goes_on}}

@@ -91,6 +91,7 @@ OPTIMUM = proof_of(
         (SCARCE, (0.5 * 4 + 0.5 * 12) / (0.5 * 1 + 0.5 * (9 + 2 * 2)), 16 / 4),
         (ENDLESS, 6, 6),
         (ROUGH, 2, 3),
+        (of_prices(item("0", 4, fares=[1, 3, 4]), [[0, 1], [1, 1], [1, 4], [4, 4]], [0, 4]), 12, 12),
         (of_prices(item("y^2", beta=1, range=[1, 3]), [[0, 3], [1.5, 3]], NEAR), 2.24, 2.28),
         (
             optimal(item("y^2", beta=0.5, fares=[3, 5]), [[0, 5]], NEAR, staircase=stairs([3, 5], [1])),
@@ -199,6 +200,16 @@ def test_fewer_digits_only_widen_the_bounds(digits, monkeypatch):
     monkeypatch.setattr(checker.UP, "prec", digits)
     for close, rough in zip(fine, map(check, proofs), strict=True):
         assert rough.lower <= close.lower <= close.upper <= rough.upper
+
+
+def test_the_verdict_states_the_problem():
+    assert check(FARES).problem == "cost: total 0; supply 3; fares 1, 2; beta 0; salvage 0; divisible"
+    assert check(OPTIMUM).problem == "1 buyer(s); 1 item(s); cost: total y^2/2; supply 3"
+
+
+def test_bounds_that_cross_are_refused(monkeypatch):
+    monkeypatch.setattr(checker, "forced_by_staircase", lambda *_: checker.TWO)
+    assert "they cross" in check(FARES).failure
 
 
 def test_a_key_that_stands_twice_is_refused():
