@@ -119,7 +119,7 @@ def serve_guarded(
             for entry in range(U(pointers[bid]), U(pointers[bid + U(1)])):
                 at, amount = U(items[entry]), copies[entry] if len(copies) else 1.0
                 if amount != asked[at] or not steady:
-                    item = np.int64(at)
+                    item = int(items[entry])
                     if amount != asked[at]:
                         leasts[at], mosts[at] = limits(plans, costs, item, sold[at], revenue[at], amount)
                     floor = floor_at(floors, item, sold[at], arrival)

@@ -21,7 +21,7 @@ from pricebench.online.simulation.pricing import Arrival, PostedPricing, Pricing
 #: A divisible item's floor is read off this share of all that is worth making: small, but clear of rounding.
 _SLIVER = 1e-7
 #: In plain Python, an entry's limits take about so many times as long as a step of a simple loop.
-_STEPS_FOR_LIMITS = 15
+_STEPS_FOR_LIMITS = 40
 
 
 def plan_arrays(plans: Sequence[Reserves], setting: MarketSetting) -> Plans:
@@ -49,6 +49,8 @@ class GuardedPricing(Pricing):
         self.plans = plans
         self.revenue = np.zeros(len(setting.items))
         self.interventions = 0
+        #: The bids that the compiled loop served last, and for how many of their buyers it stepped in.
+        self.tried: tuple[Bids | None, int] = None, 0
         self._costs = PriceCache(AT_COST.schedules(setting))
 
     def compiled_for(self, divisible: bool) -> PostedPricing | None:
@@ -74,8 +76,10 @@ class GuardedPricing(Pricing):
         )
 
     def arrived(self, sales: SalesState, arrival: Arrival) -> None:
-        before = replace(sales.at(sales.sold - arrival.amounts), arrivals=arrival.buyer)
-        stepped_in = self._stepped_in(before, arrival.offer)
+        tried, stepped_in = self.tried
+        if tried is None or tried is not arrival.offer:
+            before = replace(sales.at(sales.sold - arrival.amounts), arrivals=arrival.buyer)
+            stepped_in = self._stepped_in(before, arrival.offer)
         self.inner.arrived(sales, arrival)
         self.revenue[arrival.items] += arrival.payments
         self.interventions += stepped_in
@@ -132,7 +136,7 @@ class _Compiled(PostedPricing):
     def __init__(self, guard: GuardedPricing, inner: PostedPricing) -> None:
         self.guard, self.inner = guard, inner
         self.schedules, self.cache = inner.schedules, inner.cache
-        self._served = guard.revenue, guard.interventions
+        self._revenue = guard.revenue
 
     def stretch(self, sales: SalesState) -> Stretch:
         return self.inner.stretch(sales)
@@ -156,9 +160,10 @@ class _Compiled(PostedPricing):
         place, rows, moved = loop(
             bids, queue, prices, floors, sales.copies, ledger, rows, sales.purchases, *limits
         )
-        self._served = revenue, guard.interventions + int(moved)
+        self._revenue, guard.tried = revenue, (bids, int(moved))
         return place, rows
 
     def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
         self.inner.passed(sales, bids, buyers)
-        self.guard.revenue, self.guard.interventions = self._served
+        self.guard.revenue = self._revenue
+        self.guard.interventions += self.guard.tried[1]

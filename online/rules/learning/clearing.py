@@ -15,7 +15,7 @@ from pricebench.online.simulation.pricing import SalesState
 
 #: A buyer's demand fades over the last so much of her value. Prices thus stay just below many equal
 #: bids, and not on or above them, where all of them might leave.
-FADE = 0.01
+FADE = 0.02
 #: Rounds of descent from the last prices, and from none. Twice as many gain under 0.1% of the welfare.
 _ROUNDS, _ROUNDS_FROM_COLD = 30, 80
 #: A step grows while the price keeps its direction, and shrinks when it turns. These are Rprop's usual factors.

@@ -9,7 +9,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from pricebench.formulations.files.options import ReadingOptions
 from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.calendar import Calendar
-from pricebench.formulations.support.arrays import floats
 from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
 from pricebench.online.rules.base import MarketSetting
 from pricebench.online.rules.learning.bookings import Bookings
@@ -94,8 +92,7 @@ class Forecast(Learner):
         """Kept, because a live seller starts the rule again for each new slot."""
         order = np.argsort(calendar.arrivals, kind="stable")
         bids = past.arrays._replace(copies=past.lot * past.bundles.data / unit)
-        steps = accumulate(calendar.arrivals[order].tolist(), Progress.after, initial=Progress())
-        times = floats([progress.now for progress in steps][1:])
+        _, times = Progress().after(calendar.arrivals[order])
         return Bookings.of(Sample.of(bids, order, past.n_items), times, calendar).thinned()
 
     def _bookings(self, past: Market, today: Calendar, lot: float | None) -> Bookings:

@@ -5,7 +5,7 @@ makes the sales of a simulation.
 """
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, astuple, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -18,7 +18,13 @@ from pricebench.online.rules.base import MarketSetting
 from pricebench.online.rules.learning.bookings import Bookings
 from pricebench.online.rules.learning.floors import FloorPricing, notify_of_unseen_bids
 from pricebench.online.rules.learning.sample import Sample
-from pricebench.online.rules.learning.slot_demand import demand_table, middles, place_of, slot_prices
+from pricebench.online.rules.learning.slot_demand import (
+    SlotDemand,
+    demand_table,
+    middles,
+    place_of,
+    slot_prices,
+)
 from pricebench.online.simulation.pricing import SalesState, Stretch
 
 #: In plain Python, one slot's price takes about so many steps of a simple loop.
@@ -38,14 +44,20 @@ class Progress:
     earlier: int = 0
     distinct: int = 0
 
-    def after(self, time: float) -> "Progress":
-        tied, earlier, distinct = self.tied + 1, self.earlier, self.distinct
-        if self.stated is not None and time > self.stated:
-            tied, earlier, distinct = 1, earlier + self.tied, distinct + 1
-        # In the first slot nothing is known, and twice as many as have come are taken to follow.
-        usual = max(earlier / distinct, tied) if distinct else 3 * tied
-        now = time + tied / (usual + 1) if time % 1 == 0 else time
-        return Progress(now if self.now is None else max(now, self.now), time, tied, earlier, distinct)
+    def after(self, times: Floats) -> tuple["Progress", Floats]:
+        """With buyers who gave these times; and the time at which each is taken to have come."""
+        now, stated, tied, earlier, distinct = astuple(self)
+        spread = []
+        for time in times.tolist():
+            if stated is not None and time > stated:
+                tied, earlier, distinct = 0, earlier + tied, distinct + 1
+            stated, tied = time, tied + 1
+            # In the first slot nothing is known, and twice as many as have come are taken to follow.
+            usual = max(earlier / distinct, tied) if distinct else 3 * tied
+            moment = time + tied / (usual + 1) if time % 1 == 0 else time
+            now = moment if now is None else max(moment, now)
+            spread.append(now)
+        return Progress(now, stated, tied, earlier, distinct), floats(spread)
 
 
 class SlotPricing(FloorPricing):
@@ -53,6 +65,8 @@ class SlotPricing(FloorPricing):
 
     The first renewal waits for `watched` buyers and so many `cycles`. With an infinite growth it is the last.
     """
+
+    _table: SlotDemand
 
     def __init__(
         self,
@@ -98,7 +112,8 @@ class SlotPricing(FloorPricing):
             self._table = old._table
         else:
             self._table = demand_table(past, self._base_costs, self.setting.lot, self.cycle)
-        self._rows, room = np.empty(len(costs), int), []
+        self._rows = np.empty(len(costs), int)
+        room: list[Floats] = []
         for cost, items in costs.groups:
             bases, rows = np.unique(self._bases[items], return_inverse=True)
             self._rows[items] = len(room) + rows
@@ -123,16 +138,13 @@ class SlotPricing(FloorPricing):
         self.floors.rises[items] = rises
 
     def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
-        times = []
-        for time in sales.times.tolist():
-            self.progress = self.progress.after(time)
-            times.append(self.progress.now)
+        self.progress, times = self.progress.after(sales.times)
         if math.isfinite(self.learns_at):
             if bids is None:
                 notify_of_unseen_bids(self.rule)
             else:
                 sample = Sample.of(bids, buyers, len(self.lows))
-                self.since.append(Bookings.of(sample, floats(times), self.calendar))
+                self.since.append(Bookings.of(sample, times, self.calendar))
         if sales.arrivals >= self.until:
             self._renew(sales)
 
