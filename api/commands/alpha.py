@@ -9,6 +9,7 @@ import numpy as np
 from pricebench.commands.inputs import FilePath, given_cost, promise
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostLike, Source, UnitCosts
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_table
 from pricebench.solvers.ratio import Ratio, optimal_ratio
@@ -17,6 +18,7 @@ from pricebench.solvers.ratio.setting import predicted_range
 from pricebench.solvers.ratio.solving import with_table_bounds
 
 
+@allowing_underflow
 def alpha(
     cost: CostLike | None = None,
     *,

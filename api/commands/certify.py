@@ -17,6 +17,7 @@ from pricebench.commands.inputs import (
 )
 from pricebench.formulations.files.writing import write_market
 from pricebench.formulations.settings.item import ItemSetting
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import write_table
 from pricebench.online.adversaries.proving import write_table_proof
@@ -27,6 +28,7 @@ from pricebench.online.rules.table import PriceTable
 from pricebench.solvers.proofs.writing import not_covered
 
 
+@allowing_underflow
 def certify(
     rule: Any,
     cost: CostLike | None = None,

@@ -8,10 +8,12 @@ from pricebench.commands.inputs import FilePath, given_cost
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostLike, Source, UnitCosts
 from pricebench.formulations.markets.ranges import value_range
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_text
 
 
+@allowing_underflow
 def explore(
     output: FilePath = "explore.html",
     cost: CostLike | None = None,

@@ -17,8 +17,10 @@ from pricebench.formulations.files.options import (
 from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.files.writing import write_market
 from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.support.arrays import allowing_underflow
 
 
+@allowing_underflow
 def generate(
     name: str,
     cost: CostLike | None = None,

@@ -21,6 +21,7 @@ from pricebench.formulations.files.options import (
 from pricebench.formulations.markets.forecast import MOST_PERIODS
 from pricebench.formulations.markets.ranges import ValuesLike
 from pricebench.formulations.settings.market import MarketSetting
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import write_table
 from pricebench.online.guarantees.bidders import guessed_range
@@ -32,6 +33,7 @@ from pricebench.online.rules.plan import PlannedPrices
 _MOST_DRAWS = 10_000_000
 
 
+@allowing_underflow
 def plan(
     forecast: MarketLike,
     cost: CostsLike | None = None,

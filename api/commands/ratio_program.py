@@ -11,7 +11,7 @@ from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostLike, Source, UnitCosts
 from pricebench.formulations.programs.ratio import StaircaseProgram, staircase_program
 from pricebench.formulations.settings.item import ItemSetting
-from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.arrays import Floats, allowing_underflow
 from pricebench.formulations.support.errors import InputError, SolveError
 from pricebench.solvers.ratio import PriceCurve, RatioSetting
 from pricebench.solvers.ratio.adversary import Adversary, weighted
@@ -66,6 +66,7 @@ class RatioProgram(StaircaseProgram):
             )
 
 
+@allowing_underflow
 @np.errstate(all="ignore")
 def ratio_program(
     cost: CostLike | None = None,

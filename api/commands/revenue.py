@@ -9,6 +9,7 @@ from pricebench.commands.inputs import FilePath, MarketLike, UnitCosts, given_ma
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostsLike, ReadingOptions, Source
 from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError, NotApplicableError
 from pricebench.formulations.support.output import write_table
 from pricebench.revenue.mechanisms import MechanismLike, run_mechanism
@@ -18,6 +19,7 @@ from pricebench.revenue.mechanisms.options import with_files_read
 from pricebench.revenue.mechanisms.outcome import Outcome
 
 
+@allowing_underflow
 def revenue(
     market: MarketLike | LargeMarket,
     cost: CostsLike | None = None,

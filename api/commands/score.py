@@ -11,6 +11,7 @@ from pricebench.commands.rules import entrants
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostsLike, ItemColumns, Slot, Source, UnitCosts
 from pricebench.formulations.markets.ranges import ValuesLike
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.scoring.scores import Scores
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from pricebench.formulations.programs.joint import Joint, Limits
 
 
+@allowing_underflow
 def score(
     market: MarketLike,
     cost: CostsLike | None = None,

@@ -20,6 +20,7 @@ from pricebench.formulations.markets.item_costs import costs_by_item
 from pricebench.formulations.markets.ranges import ValuesLike, non_negative
 from pricebench.formulations.markets.resources import Resource, with_resources
 from pricebench.formulations.settings.market import MarketSetting, spec_of, with_resource_values
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.version import __version__
 from pricebench.online.live.books import with_slots
@@ -34,6 +35,7 @@ Items = Mapping[str, CostLike] | CostLike
 _SAME_PRICE = 1e-6
 
 
+@allowing_underflow
 def seller(
     rule: Any,
     items: Items,
@@ -138,6 +140,7 @@ def seller(
     return live
 
 
+@allowing_underflow
 def load_seller(
     path: FilePath | Mapping[str, Any],
     *,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 from pricebench.commands.inputs import FilePath, MarketLike, given_bids
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostsLike, ItemColumns, Slot, Source, UnitCosts
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.offline import Optimum, joint_cost, solve_market
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from pricebench.formulations.programs.joint import Joint, Limits
 
 
+@allowing_underflow
 def solve(
     market: MarketLike,
     cost: CostsLike | None = None,

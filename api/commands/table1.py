@@ -2,9 +2,11 @@
 
 from collections.abc import Sequence
 
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.online.adversaries.table1 import Table1, recompute
 
 
+@allowing_underflow
 def table1(degrees: Sequence[int] = (2, 3, 5)) -> Table1:
     """Recompute Huang and Kim's Table 1: the published bounds, their rules' exact ratios, and the optimum.
 

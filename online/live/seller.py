@@ -15,6 +15,7 @@ from pricebench.formulations.costs import make_cost
 from pricebench.formulations.files.options import CostLike
 from pricebench.formulations.markets import Buyer
 from pricebench.formulations.markets.ranges import non_negative
+from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.output import replacing
 from pricebench.formulations.support.version import __version__
@@ -127,6 +128,7 @@ class Seller:
         with self._lock:
             return self._books.guarantee()
 
+    @allowing_underflow
     def quote(self, bundle: Bundle, *, start: Any = None, end: Any = None) -> float:
         """What the next buyer would pay for a bundle; infinite if it is not for sale. This changes nothing.
 
@@ -149,6 +151,7 @@ class Seller:
             items = books.meet(order._replace(time=-math.inf))
             return float(books.simulator.charges(items, order.amounts, together=True).sum())
 
+    @allowing_underflow
     def serve(
         self,
         buyer: Buyer | float,
@@ -185,6 +188,7 @@ class Seller:
             order = order_of(configuration, buyer, When(start, end, booked, rate), configuration.flexible)
             return _receipt(books, books.serve(order))
 
+    @allowing_underflow
     def record(
         self,
         bundle: Bundle | None,
