@@ -180,7 +180,9 @@ class Experiment:
         if buyers is None:
             setting = replace(setting, buyers=market.n_buyers, counted=True)
         self.order: Ints | None = arrival_order(market, order, seed)
-        if not len(arrival_times(market, self.order)):
+        times = arrival_times(market, self.order)
+        # Buyers who all come within one slot leave no past slot to learn from.
+        if not len(times) or (cycle is None and np.ptp(times) < 1):
             setting = replace(setting, calendar=None, cycle=None)
         self.setting = setting
         self.ties = ties
@@ -307,7 +309,8 @@ class Experiment:
             )
         elif not setting.guessed and (holding := self._goods_covering) != self.values:
             notify(f"some bids lie outside the values {self.values}, so the guarantees are for {holding}")
-        if self.market.calendar is not None and setting.calendar is None and rule.uses_buyers:
+        in_time = self.market.calendar is not None
+        if in_time and rule.uses_buyers and not len(arrival_times(self.market, self.order)):
             notify(
                 "the buyers do not come in the order of time, so a rule that learns carries nothing from one slot "
                 "to another: keep the file's order, and sort it by start or give it a column `booked`"

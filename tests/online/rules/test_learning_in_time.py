@@ -138,3 +138,9 @@ def test_a_forecast_without_times_leaves_the_other_rules_scored(tmp_path):
     (tmp_path / "plain.csv").write_text("value\n3\n4\n")
     scores = pb.score(stays(0, 20), ROOMS, rules=["forecast:plain.csv", "resolve"], **TIME)
     assert [score.rule for score in scores.rules] == ["resolve"]
+
+
+def test_buyers_who_all_come_in_one_slot_are_learned_as_a_static_market():
+    values = np.random.default_rng(0).uniform(1, 9, 400)
+    bids = {"start": np.zeros(400), "end": 1 + np.arange(400) % 3, "value": values}
+    assert pb.score(bids, supply=20, slot=1, rules="resolve", buyers=400)["resolve"].share > 0.88
