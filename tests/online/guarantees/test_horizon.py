@@ -54,7 +54,7 @@ def test_a_change_outside_the_grid_leaves_no_upper_bound(rule, setting):
 def test_the_command_fails_where_nothing_is_certified(cli):
     result = cli("certify", "price:max(3,y/1e120)", "--cost", "3*y", "--values", "3:10")
     assert result.exit_code == 1
-    assert "must not be quoted" in result.stdout
+    assert "must not be quoted" in " ".join(result.stdout.split())
 
 
 def test_a_market_gets_no_guarantee_for_all_demand_from_such_a_price():
