@@ -59,6 +59,21 @@ def test_links_lead_somewhere(page):
     assert not [target for target in targets if not (page.parent / target).exists()]
 
 
+def unsupported_figures(row):
+    """The numbers of a row of the README's measurements that the first page it links to does not have."""
+    page = ROOT / re.search(r"\]\((docs/\w+\.md)", row)[1]
+    figures = re.compile(r"(?<![\w.,])\d[\d,]*(?:\.\d+)?%?")
+    return set(figures.findall(row)) - set(figures.findall(page.read_text(encoding="utf-8")))
+
+
+def test_the_readmes_measurements_are_those_of_their_pages():
+    table = (ROOT / "README.md").read_text(encoding="utf-8").split("| Measured |")[1].split("\n\n")[0]
+    rows = table.splitlines()[2:]
+    assert any("performance.md" in row for row in rows)
+    assert not [figure for row in rows for figure in unsupported_figures(row)]
+    assert unsupported_figures("| [Speed](docs/performance.md) | 98765 times |") == {"98765"}
+
+
 def test_the_table_of_papers_names_what_exists():
     links = re.findall(r"\[`(\w+)`\]\((\S+\.py)\)", (ROOT / "docs" / "papers.md").read_text(encoding="utf-8"))
     assert len(links) > 60

@@ -57,7 +57,7 @@ class Demo(Result):
         )
         notes = [
             "Welfare is the value that buyers get, less the cost of making what they buy. "
-            "A ratio α promises 1/α of the best possible welfare, whatever buyers come; "
+            "A ratio α promises 1/α of the best possible welfare, less a constant, if units are divisible; "
             "the first table has the least α that any seller can promise.",
             "",
             f"The second table has each rule's share of the best welfare for {self.scores.optimum.market}, at the "
