@@ -13,7 +13,9 @@ _BUYERS, _LIVE_BUYERS = 20_000, 2000
 
 
 def _work(what: str, rule: str) -> Callable[[], object]:
-    market = pb.generate("random-bundles", buyers=_BUYERS, items=12).with_costs(pb.make_cost("y^2"))
+    bids = pb.generate("random-bundles", buyers=_BUYERS, items=12)
+    assert isinstance(bids, pb.Market)
+    market = bids.with_costs(pb.make_cost("y^2"))
     experiment = Experiment(market)
     if what == "score":
         return lambda: pb.score(market, rules=rule)

@@ -40,8 +40,8 @@ def hub_network(periods: int, spokes: int, load: float, ratio: float, seed: int 
         lines.append(f"{start} {end} {dear} {np.ceil(abs(places[start] - places[end])) * ratio**dear}")
     openings = rng.uniform(0.3, 0.7, len(trips))
     for period in range(periods):
-        dear = ((period / periods - openings) / (1 - openings)).clip(0, 1)
-        cells = zip(trips, weights * (1 - dear), weights * dear, strict=True)
+        high_share = ((period / periods - openings) / (1 - openings)).clip(0, 1)
+        cells = zip(trips, weights * (1 - high_share), weights * high_share, strict=True)
         lines.append(
             f"{period} "
             + " ".join(f"[ {a} {b} 0 ] {low} [ {a} {b} 1 ] {high}" for (a, b), low, high in cells)
@@ -104,8 +104,10 @@ def time_profit_on_held_out_bids(timed: Callable[..., Any], capsys: Any) -> None
         "eBay", "plan", lambda: pb.plan(past, supply=100, periods=len(future), objective="profit"), 1
     )
     trained = pb.score(past, supply=100, rules="at-cost", objective="profit")
+    assert trained.fixed_prices is not None
     by_item = dict(zip(trained.optimum.market.items, trained.fixed_prices.prices, strict=True))
     market = pb.read_market(future)
+    assert isinstance(market, pb.Market)
     fixed = SimpleNamespace(prices=lambda sold: [by_item[item] for item in market.items])
     rules = {"plan": plan.rule, "trained fixed prices": fixed, "resolve": "resolve"}
     with capsys.disabled():

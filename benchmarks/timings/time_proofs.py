@@ -7,6 +7,7 @@ from typing import Any
 import pytest
 
 import pricebench as pb
+from pricebench.benchmarks.timings.shapes import MARKETS
 
 PROOFS: dict[str, Callable[..., Any]] = {
     "y^2 on 1:100": lambda path: pb.alpha("y^2", values=(1, 100), proof=path),
@@ -16,7 +17,7 @@ PROOFS: dict[str, Callable[..., Any]] = {
     "marginal ln(1+y) on 1:6": lambda path: pb.alpha(marginal="ln(1+y)", values=(1, 6), proof=path),
     "50 whole copies": lambda path: pb.alpha("y^2", values=(2, 100), integral=True, proof=path),
     "100,000 whole copies": lambda path: pb.alpha(supply=1e5, values=(1, 100), integral=True, proof=path),
-    "10,000 buyers": lambda path: pb.solve(pb.generate("random-bundles", buyers=10_000), "y^2", proof=path),
+    "10,000 buyers": lambda path: pb.solve(MARKETS["10,000 buyers, y^2"](), proof=path),
 }
 
 
