@@ -20,6 +20,7 @@ from pricebench.formulations.support.results import (
     UpperBound,
     verdict,
 )
+from pricebench.formulations.support.tolerances import WELFARE_ROUNDING
 from pricebench.online.guarantees.guarantee import Guarantee
 from pricebench.online.scoring.experiment import RuleScore
 from pricebench.online.scoring.fixed_prices import FixedPrices
@@ -27,8 +28,6 @@ from pricebench.solvers.offline import Optimum
 
 __all__ = ["RuleScore", "Scores"]
 
-#: A sum of values is exact to this share.
-_ROUNDING = 1e-9
 #: More would not fit a line. The JSON has them all.
 _MOST_RESOURCES = 5
 
@@ -103,7 +102,7 @@ class Scores(Result):
             if guarantee.holds is False:
                 yield f"misses its guarantee ({guarantee.source})"
         lower, upper = self.optimum.primal + self.salvage_value, self.optimum.dual + self.salvage_value
-        rounding = _ROUNDING * (abs(upper) + float(score.run.ledger.worths.sum()))
+        rounding = WELFARE_ROUNDING * (abs(upper) + float(score.run.ledger.worths.sum()))
         if not score.welfare <= upper + rounding:
             yield "has more welfare than the upper bound on the optimum"
         if not score.dual_bound >= lower - rounding:
@@ -245,6 +244,8 @@ def _remarks(score: RuleScore) -> Iterator[str]:
         yield "a yardstick that sees the future, so no seller can run it"
     elif guarantee.reason:
         yield f"no guarantee, as {guarantee.reason}"
+    if score.intervals is None and guarantee.beta and not score.run.sold.any():
+        yield "nothing was sold at its first prices; if they depend on β, a smaller --beta lowers them"
     if score.interventions is not None:
         yield f"the guard stepped in for {score.interventions:,} of {score.run.market.n_buyers:,} buyers"
     if guarantee.caveat:

@@ -113,3 +113,11 @@ def test_the_figures_of_a_lambda_pickle_without_it():
     assert scores["flat"].welfare == 8
     with pytest.raises(pb.NotApplicableError, match="pickling"):
         scores["flat"].seller()
+
+
+def test_a_rule_that_sells_nothing_says_so():
+    def printed(beta):
+        return repr(pb.score([2, 3], cost="y^2", values=(2, 100), beta=beta, rules="optimal"))
+
+    assert "nothing was sold" in printed(500)
+    assert "nothing was sold" not in printed(0)
