@@ -9,6 +9,7 @@ import numpy as np
 
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.tolerances import CROSSING
 from pricebench.solvers.backends.cores import together
 
 #: A gap of 1e-6 leaves a price off by up to about this share.
@@ -17,8 +18,6 @@ _NEARLY = 1e-3
 _EXACTLY = 1e-9
 #: Two amounts of money that differ by this share are the same but for rounding.
 _ROUNDING = 1e-13
-#: Rounding may put D below a feasible welfare, by far less than this share of the buyers' value for that allocation.
-_CROSSING = 1e-10
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +64,7 @@ class Certificate:
     @property
     def crossed(self) -> bool:
         """Whether the upper bound lies below the lower, as it may if a cost is not convex."""
-        return self.dual < self.primal and self.primal - self.dual > _CROSSING * self.market.worth(
+        return self.dual < self.primal and self.primal - self.dual > CROSSING * self.market.worth(
             self.allocation
         )
 

@@ -6,6 +6,12 @@ EXACT = 1e-6
 TIE = 1e-10
 #: A sum of decimal amounts may pass its true total, or a supply, by this factor.
 SUM_ROUNDING = 1 + 1e-12
+#: Rounding may put the dual below a feasible welfare, by far less than this share of the buyers' values in it.
+CROSSING = 1e-10
+#: A run's welfare may pass a bound on the optimum by this share, which is the rounding of a sum of values.
+WELFARE_ROUNDING = 1e-9
+#: A run may miss its guarantee by this share, which is the rounding of sums and of the states' profits.
+GUARANTEE_SLACK = 1e-8
 #: A ratio's bounds may miss it by this share, which is rounding in sums of many terms.
 RATIO_ROUNDING = 1e-7
 #: A ratio is called optimal only if its lower bound is within this share of it. A finite staircase comes this close.

@@ -8,11 +8,8 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.formulations.support.results import UpperBound
-from pricebench.formulations.support.tolerances import is_vacuous
+from pricebench.formulations.support.tolerances import GUARANTEE_SLACK, is_vacuous
 from pricebench.online.rules.base import Claim, Rule
-
-#: A run may miss its bound by this share, which is the rounding of sums and of the states' profits.
-_ROUNDING = 1e-8
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,7 @@ def checked(claim: Claim, welfare: float | None = None, optimum: float = math.in
     if math.isinf(claim.alpha):
         return Guarantee(source, claim.alpha, claim.beta, None, "its α is infinite", True, None, claim.note)
     bound = claim.bound(optimum)
-    slack = _ROUNDING * abs(optimum / claim.alpha)
+    slack = GUARANTEE_SLACK * abs(optimum / claim.alpha)
     holds = None if welfare is None else bool(welfare >= bound - slack)
     # With no optimum given, β counts for nothing, and the share 1/α is what is promised.
     vacuous = is_vacuous(1 / claim.alpha, 1.0) if math.isinf(optimum) else is_vacuous(bound, optimum)
