@@ -3,19 +3,21 @@
 import math
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from pricebench.commands.inputs import FilePath, given_cost, promise
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostLike, Source, UnitCosts
+from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import notify
 from pricebench.formulations.support.output import write_table
-from pricebench.solvers.ratio import Ratio, optimal_ratio
 from pricebench.solvers.ratio.problem import highest_marginal
-from pricebench.solvers.ratio.setting import predicted_range
-from pricebench.solvers.ratio.solving import with_table_bounds
+from pricebench.solvers.ratio.result import Ratio
+from pricebench.solvers.ratio.setting import RatioSetting
+from pricebench.solvers.ratio.solving import optimal_ratio, solve_ratio, with_table_bounds
 
 
 @allowing_underflow
@@ -43,6 +45,7 @@ def alpha(
     proof: FilePath | None = None,
     proof_gap: float = 1e-4,
     randomized: bool = False,
+    **options: Any,
 ) -> Ratio:
     """The least α for which some mechanism has W ≥ OPT/α − β, whatever buyers come.
 
@@ -91,6 +94,8 @@ def alpha(
         A file (.json) for a proof of the ratio, which `verify` checks in interval arithmetic.
     proof_gap : float
         The most by which the bounds of that proof may differ.
+    **options
+        Those of a setting that was added to the package. Any other keyword is a `TypeError`.
 
     Returns
     -------
@@ -109,19 +114,10 @@ def alpha(
     >>> {fare: round(limit) for fare, limit in fares.booking_limits.items()}
     {1.0: 50, 2.0: 75, 4.0: 100}
     """
-    ratio = optimal_ratio(
-        given_cost(locals()),
-        *promise(values, beta),
-        lot=1.0 if integral else None,
-        method=method,
-        points=points,
-        randomised=randomised or randomized,
-        salvage=salvage,
-        predicted=None if predict is None else predicted_range(predict),
-        robustness=robustness,
-        prices=prices,
-        matching=matching,
-    )
+    item = ItemSetting(given_cost(locals()), 1.0 if integral else None, *promise(values, beta))
+    options |= {"randomised": randomised or randomized, "prices": prices, "matching": matching}
+    options |= {"predict": predict, "robustness": robustness}
+    ratio = solve_ratio(RatioSetting(item.salvaged(salvage), options), method, points)
     if proof is not None:
         from pricebench.solvers.proofs.ratio import write_ratio_proof
 

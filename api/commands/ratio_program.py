@@ -13,10 +13,11 @@ from pricebench.formulations.programs.ratio import StaircaseProgram, staircase_p
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import Floats, allowing_underflow
 from pricebench.formulations.support.errors import InputError, SolveError
-from pricebench.solvers.ratio import PriceCurve, RatioSetting
 from pricebench.solvers.ratio.adversary import Adversary, weighted
 from pricebench.solvers.ratio.convex import check_points
+from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import RatioProblem
+from pricebench.solvers.ratio.setting import RatioSetting
 
 #: A cost with no exact cone has tangents at these shares of the most that is worth making at each value.
 _TANGENTS = np.unique(np.r_[np.linspace(0, 1, 49), np.geomspace(1e-3, 0.1, 8)])

@@ -17,7 +17,10 @@ from pricebench.formulations.support.errors import notify
 from pricebench.solvers.proofs.adversaries import adversary
 from pricebench.solvers.proofs.nodes import Nodes, curve_through, every_copy
 from pricebench.solvers.proofs.writing import Proof, not_covered, rounded
-from pricebench.solvers.ratio import PriceCurve, Ratio, solve_ratio
+from pricebench.solvers.ratio.curve import PriceCurve
+from pricebench.solvers.ratio.result import Ratio
+from pricebench.solvers.ratio.setting import FARES
+from pricebench.solvers.ratio.solving import solve_ratio
 
 #: The nodes of the first try; the same for whole copies, whose check takes as long with few; and the most of all.
 _FIRST_NODES, _FIRST_OF_COPIES, _MOST_NODES = 100, 2000, 100_000
@@ -34,14 +37,10 @@ _BESIDE = 1e-11
 def write_ratio_proof(ratio: Ratio, path: str | os.PathLike[str], gap: float = 1e-4) -> None:
     """Prove bounds on the optimal ratio that differ by at most `gap`."""
     setting = ratio.setting
-    flags = {
-        "--matching": setting.matching,
-        "--predict": setting.predicted is not None,
-        "--prices": setting.prices is not None,
-        "--randomised": setting.randomised and setting.lot is not None,
-    }
-    if any(flags.values()):
-        raise not_covered(" or ".join(filter(flags.get, flags)))
+    # Random prices change nothing for divisible units, and `--robustness` goes with `--predict`.
+    passed = {"--integral" if setting.lot else "--randomised", "--salvage", FARES, "--robustness"}
+    if uncovered := sorted(set(setting.flags) - passed):
+        raise not_covered(" or ".join(uncovered))
     nodes = Nodes(setting.item, ratio.alpha, gap)
     curve = (solve_ratio(setting, checked=False) if ratio.method == "convex" else ratio).rule
     assert isinstance(curve, PriceCurve)

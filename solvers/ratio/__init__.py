@@ -5,19 +5,25 @@ a price curve. `checking.py` and `adversary.py` then bound its ratio from both s
 docs/ratios.md and docs/settings.md have the derivations.
 """
 
-from pricebench.solvers.ratio.curve import PriceCurve
-from pricebench.solvers.ratio.random_prices import RandomPrices, rule_from_spec
-from pricebench.solvers.ratio.result import Ratio
-from pricebench.solvers.ratio.setting import RatioSetting
-from pricebench.solvers.ratio.solving import optimal_ratio, rule_bounds, solve_ratio
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "PriceCurve",
-    "RandomPrices",
-    "Ratio",
-    "RatioSetting",
-    "optimal_ratio",
-    "rule_bounds",
-    "rule_from_spec",
-    "solve_ratio",
-]
+import lazy_loader
+
+# These names have moved: import each from its module.
+if TYPE_CHECKING:
+    from pricebench.solvers.ratio.curve import PriceCurve  # noqa: F401
+    from pricebench.solvers.ratio.random_prices import RandomPrices, rule_from_spec  # noqa: F401
+    from pricebench.solvers.ratio.result import Ratio  # noqa: F401
+    from pricebench.solvers.ratio.setting import RatioSetting  # noqa: F401
+    from pricebench.solvers.ratio.solving import optimal_ratio, rule_bounds  # noqa: F401
+
+__getattr__, _, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "curve": ["PriceCurve"],
+        "random_prices": ["RandomPrices", "rule_from_spec"],
+        "result": ["Ratio"],
+        "setting": ["RatioSetting"],
+        "solving": ["optimal_ratio", "rule_bounds"],
+    },
+)

@@ -32,6 +32,7 @@ from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.growth import best_scale, growth_index
 from pricebench.solvers.ratio.random_prices import RandomPrices
 from pricebench.solvers.ratio.setting import RatioSetting
+from pricebench.solvers.ratio.settings import setting_options
 from pricebench.solvers.ratio.settings.divisible import Divisible, Frontier
 from pricebench.solvers.ratio.shooting import trial
 
@@ -194,17 +195,13 @@ class Ratio(Result):
             "alpha notion method values beta reason lower upper error index scale certified tight vacuous "
             "consistency consistency_lower consistency_upper convex_lower convex_upper"
         )
-        return {key: getattr(self, key) for key in keys.split()} | {
+        listed = limits and [{"price": price, "limit": limit} for price, limit in limits.items()]
+        return {
+            **{key: getattr(self, key) for key in keys.split()},
             "cost": str(self.cost),
             "fares": setting.fares,
-            "randomised": setting.randomised,
-            "salvage": setting.salvage,
-            "predict": setting.predicted,
-            "robustness": setting.robustness,
-            "prices": setting.prices,
-            "matching": setting.matching,
-            "booking_limits": limits
-            and [{"price": price, "limit": limit} for price, limit in limits.items()],
+            **{option.name: getattr(setting, option.name) for option in setting_options()},
+            "booking_limits": listed,
             "frontier": self.frontier and self.frontier._asdict(),
         }
 

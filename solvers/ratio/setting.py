@@ -1,7 +1,7 @@
 """The question that `alpha` answers: an item's setting, and what the seller may do in it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, replace
 from numbers import Integral
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ from pricebench.formulations.costs import Cost, cost_from_spec
 from pricebench.formulations.markets.ranges import Fares, ValueRange, non_negative, value_range
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.errors import InputError
+from pricebench.solvers.ratio.settings import setting_options
 
 #: The search for M prices takes time in proportion to M, and so many come close to a free curve.
 MOST_PRICES = 200
@@ -17,38 +18,46 @@ FARES = "a list of fares"
 
 @dataclass(frozen=True)
 class RatioSetting:
-    """Each field after `item` is the argument of `alpha` that has its name. A `predicted` value P is P:P."""
+    """`options` has those of the table of settings, and each is an attribute too. The salvage is the item's."""
 
     item: ItemSetting
-    randomised: bool = False
-    predicted: ValueRange | None = None
-    robustness: float | None = None
-    prices: int | None = None
-    matching: bool = False
+    options: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        if self.values is None and (needy := self.flags - {"--integral", "--randomised"}):
+        options = {option.name: option.default for option in setting_options() if option.name != "salvage"}
+        if unlisted := self.options.keys() - options:
+            raise TypeError(f"alpha() got an unexpected keyword argument {min(unlisted)!r}")
+        options |= self.options
+        object.__setattr__(self, "options", options)
+        if self.predict is not None:
+            options["predict"] = _predicted_range(self.predict)
+        if self.values is None and (
+            needy := set(self.flags) - {"--integral", "--randomised", "--robustness"}
+        ):
             raise InputError(f"{min(needy)} needs the values that buyers can have: give --values L:U")
         if self.robustness is not None:
-            object.__setattr__(self, "robustness", non_negative(self.robustness, "the robustness"))
-            if self.predicted is None:
+            options["robustness"] = non_negative(self.robustness, "the robustness")
+            if self.predict is None:
                 raise InputError("--robustness goes with a prediction: give --predict P or A:B")
         count = 1 if self.prices is None else self.prices
         if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= MOST_PRICES:
             raise InputError(f"--prices takes a whole number from 1 to {MOST_PRICES}, not {count!r}")
 
+    def __getattr__(self, name: str) -> Any:
+        options = vars(self).get("options", {})  # Empty while the setting is being unpickled.
+        return options[name] if name in options else object.__getattribute__(self, name)
+
+    def with_options(self, **changed: Any) -> Self:
+        return replace(self, options={**self.options, **changed})
+
     @property
-    def flags(self) -> set[str]:
-        given = {
-            "--integral": self.lot is not None,
-            "--randomised": self.randomised,
-            "--salvage": self.salvage > 0,
-            "--predict": self.predicted is not None,
-            "--prices": self.prices is not None,
-            "--matching": self.matching,
-            FARES: self.fares is not None,
-        }
-        return {flag for flag, is_given in given.items() if is_given}
+    def flags(self) -> list[str]:
+        """Those that were given, as messages name them."""
+        given = {"--integral": self.lot is not None}
+        for option in setting_options():
+            given[option.flag] = getattr(self, option.name) not in (None, option.default)
+        given[FARES] = self.fares is not None
+        return [flag for flag, is_given in given.items() if is_given]
 
     @property
     def cost(self) -> Cost:
@@ -76,6 +85,11 @@ class RatioSetting:
         return self.item.salvage
 
     @property
+    def predicted(self) -> ValueRange | None:
+        """A predicted value P is P:P."""
+        return self.predict
+
+    @property
     def prediction(self) -> str | None:
         """As it is typed: `10` or `1:10`."""
         if self.predicted is None:
@@ -85,7 +99,7 @@ class RatioSetting:
 
     def spec(self) -> dict[str, Any]:
         """The setting in the types that JSON has. `from_spec` reads it back."""
-        options = {field.name: getattr(self, field.name) for field in fields(self)[1:]}
+        options = {"predicted" if name == "predict" else name: value for name, value in self.options.items()}
         return options | {
             "cost": self.cost.spec(),
             "values": self.values and list(self.values),
@@ -98,14 +112,15 @@ class RatioSetting:
 
     @classmethod
     def from_spec(cls, spec: Mapping[str, Any]) -> Self:
-        keys: dict[str, Any] = dict(spec, predicted=spec["predicted"] and value_range(spec["predicted"]))
+        keys = dict(spec)
+        keys["predict"] = keys.pop("predicted")
         fares, ends = keys.pop("fares"), keys.pop("values")
         values = Fares(fares) if fares else ends and value_range(ends)
         item = ItemSetting(cost_from_spec(keys.pop("cost")), keys.pop("lot"), values, keys.pop("beta"))
-        return cls(item.salvaged(keys.pop("salvage")), **keys)
+        return cls(item.salvaged(keys.pop("salvage")), keys)
 
 
-def predicted_range(given: str | float | Sequence[float]) -> ValueRange:
+def _predicted_range(given: str | float | Sequence[float]) -> ValueRange:
     """Read a prediction: one value, `"1:10"` or `(1, 10)`."""
     ends = (
         given.split(":") if isinstance(given, str) else given if isinstance(given, tuple | list) else [given]

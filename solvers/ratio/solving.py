@@ -17,7 +17,10 @@ from pricebench.solvers.ratio.growth import sampling_error
 from pricebench.solvers.ratio.random_prices import RandomPrices
 from pricebench.solvers.ratio.result import Ratio
 from pricebench.solvers.ratio.setting import RatioSetting
-from pricebench.solvers.ratio.settings import Asymptotic, Divisible, FewPrices, problem_of
+from pricebench.solvers.ratio.settings import setting_classes
+from pricebench.solvers.ratio.settings.asymptotic import Asymptotic
+from pricebench.solvers.ratio.settings.divisible import Divisible
+from pricebench.solvers.ratio.settings.few_prices import FewPrices
 
 METHODS = ("ode", "convex", "both")
 #: Two sums of many terms that agree to this share are the same number.
@@ -36,9 +39,9 @@ def optimal_ratio(
     checked: bool = True,
     **options: Any,
 ) -> Ratio:
-    """`solve_ratio`, for a caller who has no setting yet. The `options` are fields of `RatioSetting`."""
+    """`solve_ratio`, for a caller who has no setting yet. The `options` are those of the table of settings."""
     item = ItemSetting(cost, lot, values, beta).salvaged(salvage)
-    return solve_ratio(RatioSetting(item, **options), method, points, checked=checked)
+    return solve_ratio(RatioSetting(item, options), method, points, checked=checked)
 
 
 @np.errstate(all="ignore")
@@ -60,6 +63,17 @@ def solve_ratio(
     if sampled := sampling_error(setting.cost, *(setting.values or (0.0, math.inf)), ratio.beta):
         return replace(ratio, error=max(ratio.error or 0.0, sampled))
     return ratio
+
+
+def problem_of(setting: RatioSetting) -> Divisible:
+    """The setting, in the class that answers it."""
+    kind = next(kind for kind in reversed(setting_classes()) if kind.applies(setting))
+    for flag in setting.flags:
+        if flag not in (kind.flag, *kind.combines_with):
+            raise InputError(
+                f"{kind.flag} does not combine with {flag}: pricebench has no optimal rule for both"
+            )
+    return kind(setting)
 
 
 def _check_method(problem: Divisible, method: str, points: int) -> None:

@@ -8,8 +8,7 @@ from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.costs import make_cost
 from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.support.errors import SolveError, notify
-from pricebench.solvers.ratio import optimal_ratio
-from pricebench.solvers.ratio.setting import predicted_range
+from pricebench.solvers.ratio.solving import optimal_ratio
 
 
 def warm_up(job: Job) -> None:
@@ -20,10 +19,8 @@ def compute(job: Job) -> dict[str, Any]:
     spec = job.spec
     cost = costs_of(spec["cost"], job.files).one_cost() or make_cost(supply=spec["cost"].get("supply"))
     values = spec["values"] and value_range(spec["values"])
-    options = dict(spec.get("options", {}))
-    predicted = predicted_range(options.pop("predict")) if "predict" in options else None
     lot = 1.0 if spec["notion"] == "integral" else None
-    ratio = optimal_ratio(cost, values, spec["beta"], lot=lot, predicted=predicted, **options)
+    ratio = optimal_ratio(cost, values, spec["beta"], lot=lot, **spec.get("options", {}))
     if not ratio.certified:
         raise SolveError(f"the ratio {ratio.alpha:.7g} did not converge, or is not within its bounds")
     if ratio.reason:

@@ -3,7 +3,6 @@
 The lower bound holds for sellers who toss no coins.
 """
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -38,7 +37,7 @@ class FixedPriceList(Divisible):
 
 def with_coins(setting: RatioSetting) -> RatioSetting:
     """A fixed list can do no better than a random one, so the lower bound of this setting holds for it too."""
-    return replace(setting, randomised=True)
+    return setting.with_options(randomised=True)
 
 
 def against_prices(problem: RatioProblem, found: Solution) -> Adversary:

@@ -20,7 +20,7 @@ from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.growth import growth_index
 from pricebench.solvers.ratio.problem import RatioProblem
 from pricebench.solvers.ratio.random_prices import RandomPrices
-from pricebench.solvers.ratio.setting import RatioSetting
+from pricebench.solvers.ratio.setting import FARES, RatioSetting
 from pricebench.solvers.ratio.shooting import Solution, shoot
 
 #: The convex solver meets its rows to about this share.
@@ -39,14 +39,15 @@ class Divisible(RatioProblem):
 
     #: Arguments of `alpha` that choose this setting, for a supply of 6 and costs from 0 to 10. The tests run them.
     example: ClassVar[dict[str, Any]] = {"values": (2, 20)}
-    #: Pairs of flags for which it has no rule.
-    refuses: ClassVar[tuple[tuple[str, str], ...]] = ()
+    #: The flag that chooses this setting, and the others for which it has a rule. Any further flag is refused.
+    flag: ClassVar[str] = "--values"
+    combines_with: ClassVar[tuple[str, ...]] = ("--integral", "--randomised", "--salvage", FARES)
     #: Whether the rule is a few prices, each with a booking limit.
     stepped: ClassVar[bool] = False
 
     @classmethod
     def applies(cls, setting: RatioSetting) -> bool:
-        return True
+        return cls is Divisible or cls.flag in setting.flags
 
     def check(self) -> None:
         """Raise `InputError` if the setting has no answer."""

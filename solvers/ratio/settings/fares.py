@@ -19,7 +19,7 @@ from pricebench.solvers.ratio.adversary import Adversary
 from pricebench.solvers.ratio.checking import state_grid
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import RatioProblem
-from pricebench.solvers.ratio.setting import RatioSetting
+from pricebench.solvers.ratio.setting import FARES
 from pricebench.solvers.ratio.settings.copies import forced_by_list, with_coins
 from pricebench.solvers.ratio.settings.divisible import Divisible
 from pricebench.solvers.ratio.shooting import Solution, least_target
@@ -90,12 +90,9 @@ def step_curve(problem: RatioProblem, prices: Floats, limits: Floats) -> PriceCu
 
 class FareClasses(Divisible):
     example: ClassVar[dict[str, Any]] = {"values": {2, 5, 20}}
+    flag = FARES
     stepped = True
     endless = False
-
-    @classmethod
-    def applies(cls, setting: RatioSetting) -> bool:
-        return setting.fares is not None
 
     @cached_property
     def fares(self) -> Floats:

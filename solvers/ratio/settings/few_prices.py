@@ -20,7 +20,7 @@ from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import RatioProblem
 from pricebench.solvers.ratio.random_prices import RandomPrices, prices_of_levels
 from pricebench.solvers.ratio.roots import least_passing
-from pricebench.solvers.ratio.setting import FARES, RatioSetting
+from pricebench.solvers.ratio.setting import RatioSetting
 from pricebench.solvers.ratio.settings.copies import against_prices
 from pricebench.solvers.ratio.settings.divisible import Divisible
 from pricebench.solvers.ratio.settings.fares import KEPT, Booking, booking_limits, least_amount, step_curve
@@ -36,12 +36,9 @@ _MOST_PASSES = 60
 
 class FewPrices(Divisible):
     example: ClassVar[dict[str, Any]] = {"values": (2, 20), "prices": 3}
-    refuses = (("--prices", "--predict"), ("--prices", FARES))
+    flag = "--prices"
+    combines_with = ("--integral", "--randomised", "--salvage")
     stepped = True
-
-    @classmethod
-    def applies(cls, setting: RatioSetting) -> bool:
-        return setting.prices is not None
 
     def check(self) -> None:
         if self.setting.randomised:
@@ -92,7 +89,7 @@ class OneRandomPrice(Divisible):
     """This is a supply of 1 at no cost: the amount is the draw, and a price p is worth f*(p)."""
 
     example: ClassVar[dict[str, Any]] = {"values": (2, 20), "prices": 1, "randomised": True}
-    refuses = FewPrices.refuses
+    flag, combines_with = FewPrices.flag, FewPrices.combines_with
     description = "the best single price, drawn at random"
 
     @classmethod

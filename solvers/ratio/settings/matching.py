@@ -17,7 +17,7 @@ from pricebench.solvers.ratio.convex import Bracket, grid_solutions
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.growth import growth_index
 from pricebench.solvers.ratio.problem import RESOLVED, SafePrices, Stages
-from pricebench.solvers.ratio.setting import RatioSetting
+from pricebench.solvers.ratio.setting import FARES
 from pricebench.solvers.ratio.settings.divisible import Divisible
 from pricebench.solvers.ratio.shooting import Solution
 
@@ -32,14 +32,9 @@ _MOST_PASSES = 12
 
 class OnlineMatching(Divisible):
     example: ClassVar[dict[str, Any]] = {"values": (2, 20), "matching": True}
-    refuses = tuple(
-        ("--matching", flag) for flag in ("--integral", "--randomised", "--salvage", "--predict", "--prices")
-    )
+    flag = "--matching"
+    combines_with = (FARES,)
     description = "many divisible items, buyers with unit demand"
-
-    @classmethod
-    def applies(cls, setting: RatioSetting) -> bool:
-        return setting.matching
 
     @property
     def first_price(self) -> float:

@@ -34,6 +34,8 @@ _ALONG_THE_FRONTIER = np.linspace(0, 1, 21) ** 2.5
 
 class Prediction(Divisible):
     example: ClassVar[dict[str, Any]] = {"values": (2, 20), "predict": 9, "robustness": 6}
+    flag = "--predict"
+    combines_with = ("--robustness", *Divisible.combines_with)
     #: The same setting without a prediction.
     unaided_kind: ClassVar[type[Divisible]] = Divisible
 
@@ -48,7 +50,7 @@ class Prediction(Divisible):
 
     @cached_property
     def unaided(self) -> Divisible:
-        return self.unaided_kind(replace(self.setting, predicted=None, robustness=None))
+        return self.unaided_kind(self.setting.with_options(predict=None, robustness=None))
 
     def check(self) -> None:
         (low, high), named = self.predicted, self.setting.prediction
@@ -136,7 +138,7 @@ class Prediction(Divisible):
         if least == 1 or self._unlimited:
             return Frontier(robustness, np.ones(len(robustness)))
         problems = [
-            replace(self, setting=replace(self.setting, robustness=each)) for each in robustness.tolist()
+            replace(self, setting=self.setting.with_options(robustness=each)) for each in robustness.tolist()
         ]
         targets = [each.solution.target if self.stepped else rough_target(each) for each in problems]
         return Frontier(robustness, floats(targets))

@@ -9,12 +9,12 @@ import pytest
 import pricebench as pb
 from pricebench.formulations.markets.ranges import value_range
 from pricebench.formulations.settings.item import ItemSetting
-from pricebench.solvers.ratio import PriceCurve, RatioSetting, adversary, rule_bounds
+from pricebench.solvers.ratio import adversary
 from pricebench.solvers.ratio.checking import ratio_in_the_limit, supremum
-from pricebench.solvers.ratio.curve import _StraightPieces
-from pricebench.solvers.ratio.setting import predicted_range
-from pricebench.solvers.ratio.settings import problem_of
+from pricebench.solvers.ratio.curve import PriceCurve, _StraightPieces
+from pricebench.solvers.ratio.setting import RatioSetting
 from pricebench.solvers.ratio.settings.copies import forced_by_list
+from pricebench.solvers.ratio.solving import problem_of, rule_bounds
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 INF = math.inf
@@ -27,10 +27,9 @@ def _as_alpha_computes():
         yield
 
 
-def problem(cost="0", supply=None, values=None, beta=None, lot=None, salvage=0, predict=None, **options):
+def problem(cost="0", supply=None, values=None, beta=None, lot=None, salvage=0, **options):
     item = ItemSetting(pb.make_cost(cost, supply=supply), lot, values and value_range(values), beta)
-    predicted = predict and predicted_range(predict)
-    return problem_of(RatioSetting(item.salvaged(salvage), predicted=predicted, **options))
+    return problem_of(RatioSetting(item.salvaged(salvage), options))
 
 
 def steps(posed, prices, limits):

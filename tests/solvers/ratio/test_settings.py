@@ -12,8 +12,9 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import pricebench as pb
-from pricebench.solvers.ratio import rule_from_spec
-from pricebench.solvers.ratio.settings import SETTINGS, problem_of
+from pricebench.solvers.ratio.random_prices import rule_from_spec
+from pricebench.solvers.ratio.settings import setting_classes
+from pricebench.solvers.ratio.solving import problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 COSTS = {
@@ -23,7 +24,7 @@ COSTS = {
     "tiers": {"cost": pb.tiers([2, 1, 3], [0.5, 3, 7])},
     "function": {"cost": lambda y: y**3 / 9, "supply": 6},
 }
-LISTED = {kind.__name__: kind.example for kind in SETTINGS}
+LISTED = {kind.__name__: kind.example for kind in setting_classes()}
 COMBINED = {
     "random copies": {"values": (2, 20), "integral": True, "randomised": True},
     "salvage": {"values": (3, 20), "salvage": 1},
@@ -123,7 +124,7 @@ def test_booking_limits_are_those_of_ball_and_queyranne():
     assert pb.alpha(supply=100, values={1, 2, 4}).booking_limits == pytest.approx({1: 50, 2: 75, 4: 100})
 
 
-@pytest.mark.parametrize("kind", SETTINGS)
+@pytest.mark.parametrize("kind", setting_classes())
 def test_a_listed_setting_answers_its_example_with_a_rule_that_can_be_saved(kind):
     best = pb.alpha("y^2", supply=6 if kind.example else None, **kind.example)
     assert type(problem_of(best.setting)) is kind
