@@ -9,19 +9,19 @@ Each module imports only from those named before it:
 - the ways in: `atoms` for CVXPY, `building`, `families` for files, and `items`
 """
 
-from pricebench.formulations.costs.base import Cost, InLots, Scaled, Sum
+from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.building import make_cost
 from pricebench.formulations.costs.families import cost_from_spec
 from pricebench.formulations.costs.items import ItemCosts
 from pricebench.formulations.costs.quadratic import PiecewiseQuadratic, plants
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
+from pricebench.formulations.costs.sums import Scaled, Sum
 from pricebench.formulations.costs.tiered import FREE, Tiers, linear, tiers
 
 __all__ = [
     "FREE",
     "Cost",
     "Exponential",
-    "InLots",
     "ItemCosts",
     "Logarithmic",
     "PiecewiseQuadratic",

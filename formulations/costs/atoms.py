@@ -6,12 +6,12 @@ kept as the cost's cone in the convex programs.
 
 import sys
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.costs.cones import CvxpyCone
 from pricebench.formulations.costs.sampled.coupling import require_separable
 from pricebench.formulations.support.errors import InputError
 
@@ -61,6 +61,17 @@ _SPELLINGS: dict[str, Callable[..., str]] = {
     "reshape": _same,
 }
 _SPELLINGS["PowerApprox"] = _SPELLINGS["power"] = _SPELLINGS["Power"]
+
+
+@dataclass(frozen=True, eq=False)
+class CvxpyCone:
+    """A user's own CVXPY `expression` of the scalar variable `amount`."""
+
+    amount: Any
+    expression: Any
+
+    def at(self, amount: Any) -> Any:
+        return self.expression.tree_copy({id(self.amount): amount})
 
 
 def cvxpy_cone(given: object) -> CvxpyCone | None:

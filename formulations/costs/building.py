@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.costs.atoms import as_curve, cvxpy_cone, require_convex
-from pricebench.formulations.costs.base import Cost, Sum
-from pricebench.formulations.costs.cones import CvxpyCone
+from pricebench.formulations.costs.atoms import CvxpyCone, as_curve, cvxpy_cone, require_convex
+from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.convexity import probes, require_consistent, require_rising
 from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.smooth import Power
+from pricebench.formulations.costs.sums import sum_of
 from pricebench.formulations.costs.tiered import FREE, linear, tiers
 from pricebench.formulations.expressions.powers import sum_of_powers
 from pricebench.formulations.expressions.syntax import Syntax, read_syntax
@@ -145,7 +145,7 @@ def _from_powers(total: dict[Fraction, Fraction]) -> Cost:
     terms: list[Cost] = [Power(float(c), float(p)) for p, c in sorted(total.items()) if p > 1]
     if 1 in total or not terms:
         terms.append(linear(float(total.get(Fraction(1), 0))))
-    return terms[0] if len(terms) == 1 else Sum(tuple(terms))
+    return sum_of(terms)
 
 
 def _by_the_copy(given: Curve | Sequence[float], supply: float) -> Cost:

@@ -8,22 +8,17 @@ import cvxpy as cp
 import numpy as np
 from cvxpy.transforms.suppfunc import SuppFunc
 
-from pricebench.formulations.costs.cones import (
-    CvxpyCone,
-    EntropyCone,
-    ExponentialCone,
-    Lines,
-    Parabolas,
-    PowerCone,
-    Term,
-)
-from pricebench.formulations.costs.convex import Convex
+from pricebench.formulations.costs.atoms import CvxpyCone
+from pricebench.formulations.costs.base import Cost, Term
+from pricebench.formulations.costs.quadratic import PiecewiseQuadratic, QuadraticPieces
+from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
+from pricebench.formulations.costs.tiered import Tiers
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.support.errors import InputError
 
 Form = tuple[cp.Expression, list[cp.Constraint]]
 # A cost that ends vertically has no tangent at its supply, so the last one is taken this share before it.
-_SHORT_OF_A_WALL = 1e-9
+_SHORT_OF_SUPPLY = 1e-9
 
 
 @dataclass(frozen=True)
@@ -47,11 +42,7 @@ class Frame:
         return floats(self.money) / floats(self.amount)
 
 
-def has_cones(cost: Convex) -> bool:
-    return cost.cones() is not None
-
-
-def value_form(cost: Convex, amount: cp.Expression, frame: Frame) -> Form:
+def value_form(cost: Cost, amount: cp.Expression, frame: Frame) -> Form:
     y = _vector(amount)
     limits = [y >= 0] + ([y <= cost.supply / floats(frame.amount)] if math.isfinite(cost.supply) else [])
     terms = cost.cones() if frame.cones else None
@@ -61,7 +52,7 @@ def value_form(cost: Convex, amount: cp.Expression, frame: Frame) -> Form:
     return total, limits + constraints
 
 
-def conjugate_form(cost: Convex, price: cp.Expression, frame: Frame) -> Form:
+def conjugate_form(cost: Cost, price: cp.Expression, frame: Frame) -> Form:
     p = _vector(price)
     terms = cost.cones() if frame.cones else None
     if terms is None:
@@ -86,21 +77,31 @@ def _added(forms: list[Form]) -> Form:
     return sum(expressions[1:], expressions[0]), [constraint for _, own in forms for constraint in own]
 
 
+def _weight(term: Term) -> float:
+    """The factor before the term's cone. The smooth cones are y^exponent, `_exponential` and `_entropy`."""
+    match term.shape:
+        case Power(scale):
+            return term.weight * scale
+        case Exponential(scale, rate) | Logarithmic(scale, rate):
+            return term.weight * (scale / rate)
+    return term.weight
+
+
 def _value(term: Term, y: cp.Expression, frame: Frame) -> Form:
     unit = floats(frame.amount)
-    weight = term.weight / floats(frame.money)
+    weight = _weight(term) / floats(frame.money)
     match term.shape:
-        case PowerCone(exponent):
+        case Power(exponent=exponent):
             return cp.multiply(weight * unit**exponent, _power(y, exponent, frame)), []
-        case ExponentialCone(rate):
+        case Exponential(rate=rate):
             return _exponential(cp.multiply(rate * unit, y), weight), []
-        case EntropyCone(rate):
+        case Logarithmic(rate=rate):
             return _entropy(cp.multiply(rate * unit, y), 1 + rate * unit, weight), []
-        case Lines(starts, rates, values):
+        case Tiers(lines=(starts, rates, values)):
             return _highest(
                 y, rates * _column(weight * unit), (values - rates * starts) * _column(weight)
             ), []
-        case Parabolas() as shape:
+        case PiecewiseQuadratic(pieces=shape):
             return _filled(shape, y, unit, weight)
         case CvxpyCone() as shape:
             # Some atoms are convex only where CVXPY knows the sign.
@@ -108,6 +109,7 @@ def _value(term: Term, y: cp.Expression, frame: Frame) -> Form:
             amounts = cp.multiply(unit, signed)
             costs = cp.hstack([shape.at(amounts[entry]) for entry in range(y.size)])
             return cp.multiply(weight, costs), [signed == y]
+    raise TypeError(f"the cost {term.shape} has no cone")
 
 
 def _conjugate_of_sum(terms: list[Term], p: cp.Expression, frame: Frame) -> Form:
@@ -123,29 +125,29 @@ def _conjugate_of_sum(terms: list[Term], p: cp.Expression, frame: Frame) -> Form
 
 def _conjugate(term: Term, p: cp.Expression, frame: Frame) -> Form:
     """The conjugate of weight·g at p is weight·g*(p/weight). So a price of 1 stands for `unit` to g."""
-    unit = frame.price / term.weight
-    weight = term.weight / floats(frame.money)
+    unit = frame.price / _weight(term)
+    weight = _weight(term) / floats(frame.money)
     match term.shape:
-        case Lines(starts, rates, values):
+        case Tiers(lines=(starts, rates, values)):
             profits = _highest(p, starts * _column(weight * unit), -values * _column(weight))
             return profits, [p <= rates[-1] / unit]
-        case Parabolas() as shape:
+        case PiecewiseQuadratic(pieces=shape):
             return _margins(shape, p, unit, weight)
         case CvxpyCone() as shape:
             return cp.multiply(weight, _support(shape, cp.multiply(unit, p))), []
     q = cp.Variable(p.size, nonneg=True)
     match term.shape:
-        case PowerCone(exponent):
+        case Power(exponent=exponent):
             profit_at_unit = (1 - 1 / exponent) * unit * (unit / exponent) ** (1 / (exponent - 1))
             form = cp.multiply(weight * profit_at_unit, _power(q, exponent / (exponent - 1), frame))
-        case ExponentialCone(rate):
+        case Exponential(rate=rate):
             form = _entropy(cp.multiply(unit / rate, q), 1 + unit / rate, weight)
-        case EntropyCone(rate):
+        case Logarithmic(rate=rate):
             form = _exponential(cp.multiply(unit / rate, q), weight)
     return form, [q >= p]
 
 
-def _filled(shape: Parabolas, y: cp.Expression, unit: Floats, weight: Floats) -> Form:
+def _filled(shape: QuadraticPieces, y: cp.Expression, unit: Floats, weight: Floats) -> Form:
     """Each amount is spread over the pieces, and a solver fills the cheapest first. The last has no end."""
     pieces = len(shape.starts)
     unit, weight = _table(unit, y.size, pieces), _table(weight, y.size, pieces)
@@ -158,7 +160,7 @@ def _filled(shape: Parabolas, y: cp.Expression, unit: Floats, weight: Floats) ->
     return cp.sum(linear + quadratic, axis=1), constraints
 
 
-def _margins(shape: Parabolas, p: cp.Expression, unit: Floats, weight: Floats) -> Form:
+def _margins(shape: QuadraticPieces, p: cp.Expression, unit: Floats, weight: Floats) -> Form:
     """The dual of `_filled`. What a price exceeds a piece's rate by is met by its rising part, or is rent."""
     pieces = len(shape.starts)
     unit, weight = _table(unit, p.size, pieces), _table(weight, p.size, pieces)
@@ -202,18 +204,18 @@ def _power(x: cp.Expression, exponent: float, frame: Frame) -> cp.Expression:
     return cp.power(x, exponent, approx=simple or not frame.power_cones)
 
 
-def _cuts(cost: Convex, frame: Frame) -> Floats:
+def _cuts(cost: Cost, frame: Frame) -> Floats:
     if frame.cuts is not None:
         last = cost.supply
         if math.isfinite(last) and np.isinf(cost.marginal(last, left=True)):
-            last *= 1 - _SHORT_OF_A_WALL
+            last *= 1 - _SHORT_OF_SUPPLY
         return np.minimum(np.atleast_2d(floats(frame.cuts)), last)
     if cost.piecewise_linear and math.isfinite(cost.supply):
         return np.r_[0.0, cost.kinks(cost.supply), cost.supply][None]
     raise InputError(f"the cost {cost} has no exact cone: give `cuts`, the amounts at which to take tangents")
 
 
-def _tangents(cost: Convex, y: cp.Expression, frame: Frame, amounts: Floats) -> cp.Expression:
+def _tangents(cost: Cost, y: cp.Expression, frame: Frame, amounts: Floats) -> cp.Expression:
     slopes = np.where(amounts < cost.supply, cost.marginal(amounts), cost.marginal(amounts, left=True))
     heights = cost.value(amounts) - slopes * amounts
     return _highest(y, slopes / _column(frame.price), heights / _column(frame.money))

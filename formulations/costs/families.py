@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.costs.base import Cost, Sum
+from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.building import make_cost
 from pricebench.formulations.costs.convexity import probes
 from pricebench.formulations.costs.matching import matching_logarithmic, matching_polynomial
 from pricebench.formulations.costs.quadratic import plants
+from pricebench.formulations.costs.sums import Sum
 from pricebench.formulations.costs.tiered import tiers
 from pricebench.formulations.support.errors import InputError, collecting_notices
 

@@ -7,9 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.costs.base import Cost
-from pricebench.formulations.costs.cones import Parabolas, Term
-from pricebench.formulations.costs.convex import Growth
+from pricebench.formulations.costs.base import Cost, Growth, Term
 from pricebench.formulations.costs.tiered import tiers
 from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError
@@ -18,7 +16,7 @@ from pricebench.formulations.support.errors import InputError
 _MOST_CONIC_PIECES = 4096
 
 
-class _QuadraticPieces(NamedTuple):
+class QuadraticPieces(NamedTuple):
     """For each piece: where it starts and ends, f′ at both places, its f″, and f and f* at its start."""
 
     starts: Floats
@@ -46,13 +44,10 @@ class PiecewiseQuadratic(Cost):
         return Growth(1.0) if slope else Growth.flat(at_zero)
 
     def cones(self) -> list[Term] | None:
-        table = self._table
-        if len(table.starts) > _MOST_CONIC_PIECES:
-            return None
-        return [Term(1.0, Parabolas(table.starts, table.rates, table.slopes))]
+        return None if len(self.pieces.starts) > _MOST_CONIC_PIECES else [Term(1.0, self)]
 
     @cached_property
-    def _table(self) -> _QuadraticPieces:
+    def pieces(self) -> QuadraticPieces:
         used = max(int(np.searchsorted(self.starts, self.supply)), 1)
         starts, rates, slopes = (floats(column[:used]) for column in (self.starts, self.rates, self.slopes))
         ends = np.r_[starts[1:], self.supply]
@@ -63,34 +58,34 @@ class PiecewiseQuadratic(Cost):
         # f* grows by the amount made, times the rise of the price: along each piece, and across its jump.
         along = (tops - rates)[:-1] * (starts + ends)[:-1] / 2
         across = (rates[1:] - tops[:-1]) * starts[1:]
-        return _QuadraticPieces(
+        return QuadraticPieces(
             starts, ends, rates, tops, slopes, values, np.r_[0.0, np.cumsum(along + across)]
         )
 
     def _piece(self, y: Floats, left: bool) -> Ints:
-        return np.maximum(np.searchsorted(self._table.starts, y, side="left" if left else "right") - 1, 0)
+        return np.maximum(np.searchsorted(self.pieces.starts, y, side="left" if left else "right") - 1, 0)
 
     def _value(self, y: Floats) -> Floats:
-        table = self._table
+        table = self.pieces
         piece = self._piece(y, False)
         mean_rate = (table.rates[piece] + self._marginal(y, False)) / 2
         return table.values[piece] + np.where(mean_rate > 0, mean_rate * (y - table.starts[piece]), 0.0)
 
     def _marginal(self, y: Floats, left: bool) -> Floats:
-        table = self._table
+        table = self.pieces
         piece = self._piece(y, left)
         rising = table.rates[piece] + table.slopes[piece] * (y - table.starts[piece])
         return np.fmin(rising, table.tops[piece])
 
     def _curvature(self, y: Floats) -> Floats:
-        return self._table.slopes[self._piece(y, False)]
+        return self.pieces.slopes[self._piece(y, False)]
 
     def _kinks(self, up_to: float) -> Floats:
-        return self._table.starts
+        return self.pieces.starts
 
     def _last_in_use(self, p: Floats, least: bool) -> tuple[Ints, Floats]:
         """The dearest piece that is used at a price, and how much of it."""
-        table = self._table
+        table = self.pieces
         begun = np.searchsorted(table.rates, p, side="left" if least else "right")
         piece = np.maximum(begun - 1, 0)
         wanted = np.where(table.slopes[piece] > 0, (p - table.rates[piece]) / table.slopes[piece], np.inf)
@@ -98,10 +93,10 @@ class PiecewiseQuadratic(Cost):
 
     def _amount(self, p: Floats, least: bool) -> Floats:
         piece, wanted = self._last_in_use(p, least)
-        return np.minimum(self._table.starts[piece] + wanted, self._table.ends[piece])
+        return np.minimum(self.pieces.starts[piece] + wanted, self.pieces.ends[piece])
 
     def _conjugate(self, p: Floats) -> Floats:
-        table = self._table
+        table = self.pieces
         piece, wanted = self._last_in_use(p, True)
         start = table.starts[piece]
         used = np.minimum(wanted, table.ends[piece] - start)

@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricebench.formulations.costs.base import Cost, as_expression
-from pricebench.formulations.costs.cones import EntropyCone, ExponentialCone, PowerCone, Term
-from pricebench.formulations.costs.convex import Growth
+from pricebench.formulations.costs.base import Cost, Growth, Term, as_expression
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 
@@ -24,6 +22,7 @@ _SERIES_BELOW = 3e-3
 @dataclass(frozen=True)
 class _ClosedForm(Cost):
     scale: float
+    _strictly_convex = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -33,9 +32,8 @@ class _ClosedForm(Cost):
         if not holds:
             raise InputError(f"{self!r} is not a rising, convex cost: it needs {what}")
 
-    @property
-    def _strictly_convex(self) -> bool:
-        return True
+    def cones(self) -> list[Term]:
+        return [Term(1.0, self)]
 
     @property
     def symbolic_marginal(self) -> "sympy.Expr":
@@ -71,9 +69,6 @@ class Power(_ClosedForm):
     def growth(self, at_zero: bool) -> Growth:
         # In decimals, so that y^1.1 has the index 0.1 and not 0.10000000000000009.
         return Growth(float(Fraction(repr(float(self.exponent))) - 1))
-
-    def cones(self) -> list[Term]:
-        return [Term(self.scale, PowerCone(self.exponent))]
 
     def _value(self, y: Floats) -> Floats:
         return self.scale * y**self.exponent
@@ -112,9 +107,6 @@ class Exponential(_ClosedForm):
     def growth(self, at_zero: bool) -> Growth:
         return Growth(1.0 if at_zero else math.inf)
 
-    def cones(self) -> list[Term]:
-        return [Term(self.scale / self.rate, ExponentialCone(self.rate))]
-
     def _value(self, y: Floats) -> Floats:
         return self.scale / self.rate * _area_under_expm1(self.rate * y)
 
@@ -146,9 +138,6 @@ class Logarithmic(_ClosedForm):
 
     def growth(self, at_zero: bool) -> Growth:
         return Growth(1.0 if at_zero else 0.0)
-
-    def cones(self) -> list[Term]:
-        return [Term(self.scale / self.rate, EntropyCone(self.rate))]
 
     def _value(self, y: Floats) -> Floats:
         return self.scale / self.rate * _area_under_log1p(self.rate * y)

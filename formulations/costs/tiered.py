@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pricebench.formulations.costs.base import Cost, as_expression
-from pricebench.formulations.costs.cones import Lines, Term
+from pricebench.formulations.costs.base import Cost, Term, as_expression
 from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError
 
@@ -27,21 +26,19 @@ class Tiers(Cost):
 
     starts: tuple[float, ...]
     rates: tuple[float, ...]
-
-    @property
-    def piecewise_linear(self) -> bool:
-        return True
+    piecewise_linear = True
 
     @property
     def symbolic_marginal(self) -> sympy.Expr | None:
         return as_expression(repr(self.rates[0])) if len(self.rates) == 1 else None
 
     def cones(self) -> list[Term] | None:
-        if len(self.rates) > _MOST_CONIC_TIERS:
-            return None
-        starts, rates, values, _ = self._table
-        used = starts <= self.supply
-        return [Term(1.0, Lines(starts[used], rates[used], values[used]))]
+        return None if len(self.rates) > _MOST_CONIC_TIERS else [Term(1.0, self)]
+
+    @property
+    def lines(self) -> list[Floats]:
+        """For each tier that the supply reaches: its start, its rate, and f at its start."""
+        return [column[self._table[0] <= self.supply] for column in self._table[:3]]
 
     @property
     def _flat_rate(self) -> float | None:

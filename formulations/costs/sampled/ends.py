@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricebench.formulations.costs.convex import Growth
+from pricebench.formulations.costs.base import Growth
 from pricebench.formulations.costs.sampled.curve import STEP
 from pricebench.formulations.costs.sampled.indices import UNKNOWN, estimate_index
 from pricebench.formulations.costs.sampled.noise import EPSILON

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pricebench.formulations.costs.base import Growth
 from pricebench.formulations.costs.boundary import INSIDE
-from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.sampled.curve import STEP, UserFunction
 from pricebench.formulations.costs.sampled.ends import End, find_end, last_run
 from pricebench.formulations.costs.sampled.pieces import Pieces, fit_pieces

@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.formulations.costs.base import Cost
-from pricebench.formulations.costs.convex import Growth
+from pricebench.formulations.costs.base import Cost, Growth
 from pricebench.formulations.costs.sampled.coupling import require_entrywise
 from pricebench.formulations.costs.sampled.curve import UserFunction
 from pricebench.formulations.costs.sampled.fitting import Fit, fit_curve, growth_of_function
@@ -28,10 +27,7 @@ class Function(Cost):
     curve: UserFunction
     formula: str | None
     fit: Fit = field(compare=False, repr=False)
-
-    @property
-    def sampled(self) -> bool:
-        return True
+    sampled = True
 
     @property
     def piecewise_linear(self) -> bool:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pricebench.formulations.costs.convex import Growth
+from pricebench.formulations.costs.base import Growth
 from pricebench.formulations.costs.sampled.curve import STEP
 from pricebench.formulations.costs.searching import shortest_decimal
 from pricebench.formulations.support.arrays import Floats

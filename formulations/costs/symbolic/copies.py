@@ -8,10 +8,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pricebench.formulations.costs.base import Cost
-from pricebench.formulations.costs.convex import Growth
+from pricebench.formulations.costs.base import Growth
+from pricebench.formulations.costs.lots import ByTheCopy
 from pricebench.formulations.costs.quadrature import RunningIntegral
-from pricebench.formulations.costs.stepwise import ByTheCopy
 from pricebench.formulations.costs.symbolic.formula import FAR
 from pricebench.formulations.costs.symbolic.growth import index_of_formula
 from pricebench.formulations.expressions.evaluation import evaluate
@@ -26,15 +25,12 @@ _SUMMED_WITH_STEPS = 1 << 20
 
 
 @dataclass(frozen=True)
-class UnitCost(ByTheCopy, Cost):
+class UnitCost(ByTheCopy):
     """The k-th copy costs `formula` at k."""
 
     text: str
     formula: sympy.Expr
-
-    @property
-    def step(self) -> float:
-        return 1.0
+    step = 1.0
 
     @property
     def symbolic_marginal(self) -> sympy.Expr | None:

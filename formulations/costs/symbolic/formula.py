@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from pricebench.formulations.costs.base import Cost
+from pricebench.formulations.costs.base import Cost, Growth
 from pricebench.formulations.costs.boundary import INSIDE, DomainBoundary
-from pricebench.formulations.costs.convex import Growth
 from pricebench.formulations.costs.convexity import probes
 from pricebench.formulations.costs.quadrature import RunningIntegral
 from pricebench.formulations.costs.searching import sign_changes

@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 import sympy
 
-from pricebench.formulations.costs.base import Cost, Sum
+from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.boundary import DomainBoundary, find_boundary
 from pricebench.formulations.costs.convexity import plainest, probes, require_rising
 from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.searching import lowest_points, sign_changes
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
+from pricebench.formulations.costs.sums import sum_of
 from pricebench.formulations.costs.symbolic.copies import UnitCost
 from pricebench.formulations.costs.symbolic.formula import FormulaCost, limit_at_zero
 from pricebench.formulations.costs.tiered import linear, tiers
@@ -151,7 +152,7 @@ def recognise(marginal: sympy.Expr) -> Cost | None:
         return None
     if first != 0 or not terms:
         terms.append(linear(float(first)))
-    return terms[0] if len(terms) == 1 else Sum(tuple(terms))
+    return sum_of(terms)
 
 
 def _family(scale: sympy.Expr, shape: sympy.Expr) -> Cost | None:

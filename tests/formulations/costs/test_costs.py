@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 from pricebench import InputError, Notice, make_cost, matching_logarithmic, matching_polynomial, tiers
 from pricebench.formulations.costs import ItemCosts, cost_from_spec, linear, plants
-from pricebench.formulations.costs.conic import Frame, conjugate_form, has_cones, value_form
+from pricebench.formulations.costs.conic import Frame, conjugate_form, value_form
 
 
 def kinked(y):
@@ -174,7 +174,7 @@ def test_the_cones_are_exact_in_any_units(name):
     cost = COSTS[name][0]()
     y, p = np.array([0.4, 1.5, 2.4]), np.array([0.5, 2.5, 7.0])
     frame = Frame(amount=np.array([0.5, 2, 3]), money=np.array([4, 0.7, 2]))
-    assert has_cones(cost)
+    assert cost.cones()
     for form, at, exact in (
         (value_form, y / frame.amount, cost.value(y)),
         (conjugate_form, p / frame.price, cost.conjugate(p)),
