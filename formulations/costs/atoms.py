@@ -6,6 +6,7 @@ kept as the cost's cone in the convex programs.
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from pricebench.formulations.costs.sampled.coupling import require_separable
+from pricebench.formulations.costs.sampled.curve import UserFunction
 from pricebench.formulations.support.errors import InputError
 
 # Three amounts are enough to tell a sum over the items from a norm or a peak.
@@ -104,16 +106,13 @@ def cvxpy_cone(given: object) -> CvxpyCone | None:
     return CvxpyCone(amount, expression)
 
 
+@np.errstate(all="ignore")
 def _builds(function: Callable[[Any], Any], expression_type: type) -> bool:
-    try:
-        with np.errstate(all="ignore"):
-            return isinstance(function(np.full(_TRIAL_ITEMS, 0.5)), expression_type)
-    except Exception:  # Written for one number at a time.
-        pass
-    try:
-        return isinstance(function(0.5), expression_type)
-    except Exception:  # Its faults are reported when it is sampled.
-        return False
+    """The function may be written for arrays or for one number. Its faults are reported when it is sampled."""
+    for trial in np.full(_TRIAL_ITEMS, 0.5), 0.5:
+        with suppress(Exception):
+            return isinstance(function(trial), expression_type)
+    return False
 
 
 def _built(function: Callable[[Any], Any], amount: Any) -> Any:
@@ -126,7 +125,7 @@ def _built(function: Callable[[Any], Any], amount: Any) -> Any:
         ) from error
     # A vector inside the expression is one that the function made itself, and not one of the items.
     if _is_scalar_throughout(expression):
-        require_separable(lambda y: function(y).value, str(expression), _TRIAL_ITEMS)
+        require_separable(UserFunction(lambda y: function(y).value, False, str(expression)), _TRIAL_ITEMS)
     return expression
 
 

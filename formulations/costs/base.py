@@ -172,7 +172,7 @@ class Cost(ABC):
     def growth(self, at_zero: bool) -> Growth:
         """How f′ grows next to 0, or far out whatever the supply. By default it is estimated from samples."""
         from pricebench.formulations.costs.sampled.curve import UserFunction
-        from pricebench.formulations.costs.sampled.fitting import growth_of_function
+        from pricebench.formulations.costs.sampled.ends import growth_of_function
 
         if self.piecewise_linear:
             return Growth.flat(at_zero)

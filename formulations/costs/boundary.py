@@ -5,12 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.costs.searching import POINTS_A_ROUND, ROUNDS, shortest_decimal
-from pricebench.formulations.support.arrays import Flags, Floats
+from pricebench.formulations.support.arrays import Flags, Floats, shortest_decimal
 from pricebench.formulations.support.errors import notify
 
 #: A cost is evaluated no nearer to its boundary than this share. The boundary is known a little better than that.
 INSIDE = 1e-14
+#: Each round of a search looks at so many points at once, since a call on an array costs little more than on a number.
+POINTS_A_ROUND = 33
+# Each round narrows the bracket 16 times, so these take any bracket down to neighbouring floats.
+_ROUNDS = 15
 # A fall by less than this share is rounding.
 _FALL = 1e-9
 # Rounding noise makes many small falls. A pole is among the few largest.
@@ -71,7 +74,7 @@ def _suspects(heights: Floats) -> list[int]:
 def _closed_in(curve: Callable[[Floats], Floats], low: float, high: float) -> tuple[float, bool] | None:
     """The first break in a bracket, and whether the curve is undefined past it."""
     undefined = False
-    for _ in range(ROUNDS):
+    for _ in range(_ROUNDS):
         points = np.linspace(low, high, POINTS_A_ROUND)
         heights = curve(points)
         if not (broken := _broken(heights)).any():

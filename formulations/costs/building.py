@@ -17,8 +17,7 @@ from pricebench.formulations.costs.sums import sum_of
 from pricebench.formulations.costs.tiered import FREE, linear, tiers
 from pricebench.formulations.expressions.powers import sum_of_powers
 from pricebench.formulations.expressions.syntax import Syntax, read_syntax
-from pricebench.formulations.support.arrays import floats
-from pricebench.formulations.support.callables import at_each
+from pricebench.formulations.support.arrays import at_each, floats
 from pricebench.formulations.support.errors import InputError, notify
 
 Curve = str | float | Callable[[Any], Any]

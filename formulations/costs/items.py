@@ -27,7 +27,7 @@ class ItemCosts:
             users.update({part.curve: len(items) for part in cost.parts if isinstance(part, Function)})
         for curve, count in users.items():
             if count > 1:
-                require_separable(curve.function, curve.name, count)
+                require_separable(curve, count)
 
     @classmethod
     def of(cls, costs: Cost | Iterable[Cost], items: int) -> "ItemCosts":

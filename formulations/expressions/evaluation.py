@@ -53,26 +53,6 @@ def _whole_if_near(x: Floats) -> Floats:
     return np.where(np.abs(x - nearest) <= _WHOLE * np.abs(x), nearest, x)
 
 
-_ON_ARRAYS: dict[type, Callable[..., Any]] = {
-    sympy.Mul: lambda *factors: reduce(np.multiply, factors),
-    sympy.Pow: _checked_power,
-    sympy.exp: np.exp,
-    sympy.log: np.log,
-    sympy.Abs: np.abs,
-    sympy.sign: np.sign,
-    sympy.Max: lambda *terms: reduce(np.maximum, terms),
-    sympy.Min: lambda *terms: reduce(np.minimum, terms),
-    sympy.Heaviside: np.heaviside,
-    sympy.floor: lambda x: np.floor(_whole_if_near(x)),
-    sympy.ceiling: lambda x: np.ceil(_whole_if_near(x)),
-    sympy.sinh: np.sinh,
-    sympy.cosh: np.cosh,
-    sympy.tanh: np.tanh,
-    sympy.asinh: np.arcsinh,
-    sympy.atan: np.arctan,
-}
-
-
 def evaluate(expression: sympy.Expr, at: ArrayLike) -> Floats:
     """The formula at each point: NaN where it is undefined, ±inf where it is past the floats."""
     points = floats(at)
@@ -171,7 +151,7 @@ def _compiled(node: sympy.Expr) -> Callable[[Floats], Any]:
         on = _compiled(sympy.Mul(*switches, evaluate=False)) if len(switches) > 1 else _compiled(switches[0])
         return lambda y: np.where(on(y) == 0, 0.0, reduce(np.multiply, [part(y) for part in parts]))
     else:
-        combine = _ON_ARRAYS[type(node)]
+        combine, _ = _OPERATIONS[type(node)]
     return lambda y: combine(*[part(y) for part in parts])
 
 
@@ -213,7 +193,8 @@ def _walk(node: sympy.Expr, y: mpmath.mpf, kept: mpmath.mpf) -> mpmath.mpf:
         return total
     if isinstance(node, sympy.log) and parts[0] == 1 and kept and y:
         raise _CancellationError
-    return _IN_DIGITS[type(node)](*parts)
+    _, combine = _OPERATIONS[type(node)]
+    return combine(*parts)
 
 
 def _capped(x: mpmath.mpf) -> mpmath.mpf:
@@ -242,21 +223,22 @@ def _log(x: mpmath.mpf) -> mpmath.mpf:
     return _mp.log(x) if x >= 0 else _mp.nan
 
 
-_IN_DIGITS: dict[type, Callable[..., Any]] = {
-    sympy.Mul: lambda *factors: _mp.fprod(factors),
-    sympy.Pow: _power,
-    sympy.exp: _exp,
-    sympy.log: _log,
-    sympy.Abs: abs,
-    sympy.sign: _mp.sign,
-    sympy.Max: max,
-    sympy.Min: min,
-    sympy.Heaviside: lambda x, at_zero: mpmath.mpf(x > 0) if x else at_zero,
-    sympy.floor: lambda x: _mp.floor(_whole_in_digits(x)),
-    sympy.ceiling: lambda x: _mp.ceil(_whole_in_digits(x)),
-    sympy.sinh: lambda x: _mp.sinh(_capped(x)),
-    sympy.cosh: lambda x: _mp.cosh(_capped(x)),
-    sympy.tanh: lambda x: _mp.tanh(_capped(x)),
-    sympy.asinh: _mp.asinh,
-    sympy.atan: _mp.atan,
+#: How each kind of node is computed: on arrays, and in mpmath.
+_OPERATIONS: dict[type, tuple[Callable[..., Any], Callable[..., Any]]] = {
+    sympy.Mul: (lambda *factors: reduce(np.multiply, factors), lambda *factors: _mp.fprod(factors)),
+    sympy.Pow: (_checked_power, _power),
+    sympy.exp: (np.exp, _exp),
+    sympy.log: (np.log, _log),
+    sympy.Abs: (np.abs, abs),
+    sympy.sign: (np.sign, _mp.sign),
+    sympy.Max: (lambda *terms: reduce(np.maximum, terms), max),
+    sympy.Min: (lambda *terms: reduce(np.minimum, terms), min),
+    sympy.Heaviside: (np.heaviside, lambda x, at_zero: mpmath.mpf(x > 0) if x else at_zero),
+    sympy.floor: (lambda x: np.floor(_whole_if_near(x)), lambda x: _mp.floor(_whole_in_digits(x))),
+    sympy.ceiling: (lambda x: np.ceil(_whole_if_near(x)), lambda x: _mp.ceil(_whole_in_digits(x))),
+    sympy.sinh: (np.sinh, lambda x: _mp.sinh(_capped(x))),
+    sympy.cosh: (np.cosh, lambda x: _mp.cosh(_capped(x))),
+    sympy.tanh: (np.tanh, lambda x: _mp.tanh(_capped(x))),
+    sympy.asinh: (np.arcsinh, _mp.asinh),
+    sympy.atan: (np.arctan, _mp.atan),
 }

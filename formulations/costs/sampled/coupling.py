@@ -3,13 +3,12 @@
 Called on one amount, such a function gives a number too, so only a call on several can tell.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from pricebench.formulations.costs.sampled.curve import UserFunction
 from pricebench.formulations.support.arrays import Floats, floats
-from pricebench.formulations.support.callables import at_each
 from pricebench.formulations.support.errors import InputError, notify
 
 # The trial amounts come at several scales, since a cost may be flat or undefined at some.
@@ -20,51 +19,50 @@ _LONGEST = 24
 _SAME = 1e-6
 
 
-def require_entrywise(function: Callable[[Any], Any], name: str) -> None:
+def require_entrywise(curve: UserFunction) -> None:
     """Refuse a function that takes only vectors, or whose result for one entry depends on the others."""
-    if _result(function, 1.0) is None and _result(function, 0.0) is None:
-        if any(_result(function, _trial(length)) is not None for length in range(2, _LONGEST + 1)):
-            raise _coupled(name)
+    if _result(curve, 1.0) is None and _result(curve, 0.0) is None:
+        if any(_result(curve, _trial(length)) is not None for length in range(2, _LONGEST + 1)):
+            raise _coupled(curve.name)
         return
     for scale in _SCALES:
         amounts = scale * _trial(3)
-        together = _result(function, amounts)
+        together = _result(curve, amounts)
         if together is not None and together.shape == amounts.shape:
-            alone = _result(function, amounts[1:2])
+            alone = _result(curve, amounts[1:2])
             if alone is not None and _differ(together[1], alone.sum(), np.abs(together).max()):
-                raise _coupled(name)
+                raise _coupled(curve.name)
 
 
-def require_separable(function: Callable[[Any], Any], name: str, items: int) -> None:
+def require_separable(curve: UserFunction, items: int) -> None:
     """Refuse a function that makes one number of so many amounts, other than the sum of their costs."""
-    if not _mixes(function, name, items):
+    if not _mixes(curve, items):
         return
-    if _mixes(function, name, items + 1):
-        raise _coupled(name)
+    if _mixes(curve, items + 1):
+        raise _coupled(curve.name)
     # Weights for the items and a table of as many tiers look alike from outside.
     notify(
-        f"the cost {name} is applied to each of the {items} items apart. If it couples them, give it as joint="
+        f"the cost {curve.name} is applied to each of the {items} items apart. "
+        "If it couples them, give it as joint="
     )
 
 
-def _mixes(function: Callable[[Any], Any], name: str, length: int) -> bool:
+def _mixes(curve: UserFunction, length: int) -> bool:
     for scale in _SCALES:
         amounts = scale * _trial(length)
-        together = _result(function, amounts)
+        together = _result(curve, amounts)
         if together is None or together.size != 1:
             continue
-        apart = at_each(function, np.r_[0.0, amounts], f"the cost {name}", undefined_is_nan=True)
+        apart = curve(np.r_[0.0, amounts])
         separable = apart[0] + np.sum(apart[1:] - apart[0])
-        if _differ(together, separable, abs(separable)) and not _lists_its_pieces(
-            function, amounts, apart[-1]
-        ):
+        if _differ(together, separable, abs(separable)) and not _lists_its_pieces(curve, amounts, apart[-1]):
             return True
     return False
 
 
-def _lists_its_pieces(function: Callable[[Any], Any], amounts: Floats, highest: float) -> bool:
+def _lists_its_pieces(curve: UserFunction, amounts: Floats, highest: float) -> bool:
     """Tell `np.max([y, 2*y - 10])`, which is a cost of one item, from the peak `np.max(y)`."""
-    return bool(_result(function, amounts.view(_WithoutPeak)) == highest)
+    return bool(_result(curve, amounts.view(_WithoutPeak)) == highest)
 
 
 class _WithoutPeak(np.ndarray):
@@ -79,9 +77,9 @@ def _trial(length: int) -> Floats:
 
 
 @np.errstate(all="ignore")
-def _result(function: Callable[[Any], Any], amounts: float | Floats) -> Floats | None:
+def _result(curve: UserFunction, amounts: float | Floats) -> Floats | None:
     try:
-        return floats(function(amounts.copy() if isinstance(amounts, np.ndarray) else amounts))
+        return floats(curve.function(amounts.copy() if isinstance(amounts, np.ndarray) else amounts))
     except Exception:  # The function is not written for such an argument.
         return None
 

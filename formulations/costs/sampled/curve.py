@@ -9,8 +9,7 @@ import numpy as np
 
 from pricebench.formulations.costs.boundary import DomainBoundary, find_boundary
 from pricebench.formulations.costs.convexity import probes
-from pricebench.formulations.support.arrays import Floats
-from pricebench.formulations.support.callables import at_each
+from pricebench.formulations.support.arrays import Floats, at_each
 from pricebench.formulations.support.errors import InputError
 
 #: The ratio of neighbouring samples. No power of it is a round number, so none falls on a kink or keeps

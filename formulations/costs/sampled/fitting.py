@@ -6,15 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.costs.base import Growth
 from pricebench.formulations.costs.boundary import INSIDE
-from pricebench.formulations.costs.sampled.curve import STEP, UserFunction
+from pricebench.formulations.costs.sampled.curve import UserFunction
 from pricebench.formulations.costs.sampled.ends import End, find_end, last_run
 from pricebench.formulations.costs.sampled.pieces import Pieces, fit_pieces
 from pricebench.formulations.costs.sampled.survey import Survey, survey
 from pricebench.formulations.costs.sampled.tails import Joint, Tail, tail_at_zero, tail_far_out
 from pricebench.formulations.support.arrays import Flags, Floats
-from pricebench.formulations.support.errors import InputError
 
 # A function's own result is used as it is where its noise is below this share of it.
 _CLEAN = 1e-12
@@ -152,9 +150,7 @@ def fit_curve(curve: UserFunction, supply: float) -> Fit:
     """The fit of a curve up to its supply. One that falls or is not convex raises `InputError`."""
     found = survey(curve, supply)
     near_end = find_end(found, at_zero=True)
-    # The samples may have stopped short of a vast supply, by overflow.
-    reached_supply = found.amounts[-1] * STEP > found.supply
-    far_end = None if reached_supply else find_end(found, at_zero=False)
+    far_end = None if found.reached_supply else find_end(found, at_zero=False)
     high = found.supply * (1 - INSIDE) if far_end is None else far_end.anchor
     if near_end.anchor >= high:  # It never bends, so any stretch will do for the pieces.
         near_end = replace(near_end, anchor=high / 2)
@@ -167,16 +163,6 @@ def fit_curve(curve: UserFunction, supply: float) -> Fit:
     if far_end is not None and far_end.flat:
         pieces = pieces.levelled(far.level, at_zero=False)
     return Fit(found, near_end, far_end, near, pieces, far)
-
-
-def growth_of_function(curve: UserFunction, at_zero: bool) -> Growth:
-    """How a curve grows at one end, whatever its supply. One that breaks down far out grows without bound."""
-    try:
-        fit = fit_curve(curve, math.inf)
-    except InputError:
-        return Growth(math.nan if at_zero else math.inf)
-    end = fit.near_end if at_zero else fit.far_end
-    return Growth(math.inf) if end is None else end.growth
 
 
 def _joint(found: Survey, pieces: Pieces, anchor: float) -> Joint:

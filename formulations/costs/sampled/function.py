@@ -14,7 +14,8 @@ import numpy as np
 from pricebench.formulations.costs.base import Cost, Growth
 from pricebench.formulations.costs.sampled.coupling import require_entrywise
 from pricebench.formulations.costs.sampled.curve import UserFunction
-from pricebench.formulations.costs.sampled.fitting import Fit, fit_curve, growth_of_function
+from pricebench.formulations.costs.sampled.ends import growth_of_function
+from pricebench.formulations.costs.sampled.fitting import Fit, fit_curve
 from pricebench.formulations.costs.tiered import FREE
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.support.errors import InputError
@@ -94,7 +95,7 @@ def cost_of_function(
     name = formula or f"{getattr(function, '__name__', type(function).__name__)}(y)"
     curve = UserFunction(function, is_marginal, f"marginal {name}" if is_marginal else name)
     if formula is None:
-        require_entrywise(function, curve.name)
+        require_entrywise(curve)
     if supply == 0:
         return FREE.with_supply(0), 0.0
     fit = fit_curve(curve, supply)

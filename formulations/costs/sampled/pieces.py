@@ -8,10 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from pricebench.formulations.costs.sampled.noise import EPSILON
-from pricebench.formulations.costs.sampled.survey import Survey
-from pricebench.formulations.costs.searching import shortest_decimal
-from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.costs.sampled.survey import EPSILON, Survey
+from pricebench.formulations.support.arrays import Flags, Floats, Ints, shortest_decimal
 
 # Degree 16 fits most costs across a doubling of the amount, at once or after one halving.
 _TERMS = 17

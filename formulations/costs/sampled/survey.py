@@ -1,23 +1,42 @@
-"""Sample a function at every scale, and check that it is convex as far as its noise can tell."""
+"""Sample a function at every scale, and check that it is convex as far as its noise can tell.
 
+Noise is the part of a result that is rounding. What lies within it is no evidence of the function's shape.
+"""
+
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from pricebench.formulations.costs.boundary import INSIDE, DomainBoundary
 from pricebench.formulations.costs.convexity import drops, out_of_order, probes, require_rising
-from pricebench.formulations.costs.sampled.curve import EXACT_UP_TO, UserFunction, ladder
-from pricebench.formulations.costs.sampled.noise import (
-    EPSILON,
-    ROUNDINGS,
-    TINY,
-    cancelled_part,
-    leaps,
-    measured_noise,
-    roundings,
-)
+from pricebench.formulations.costs.sampled.curve import EXACT_UP_TO, STEP, UserFunction, ladder
 from pricebench.formulations.support.arrays import Floats
+
+EPSILON = float(np.finfo(float).eps)
+# The roundings that a sound function may have, in its result and in its argument.
+_ROUNDINGS = 4
+# Below this height, a function's own terms are about to underflow.
+_TINY = 1e-200
+
+# Noise is what a polynomial misses on a cluster of points, so close together that any smooth function is
+# a polynomial there. The points are irregular, since rounding often keeps in step with even ones.
+_OFFSETS = np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43]) % 1
+_DEGREE = 5
+_CLUSTER_WIDTH = 1e-5
+_BASIS = chebvander(2 * _OFFSETS - 1, _DEGREE)
+_MISSED = np.eye(len(_OFFSETS)) - _BASIS @ np.linalg.pinv(_BASIS)
+# The largest miss in a cluster is a little below the largest error.
+_MARGIN = 3
+# Every fourth sample has a cluster. One can be lucky, or hold a kink; the median of five is proof of both.
+_CLUSTER_EVERY = 4
+_POOLED = 5
+# Noise this many times the roundings comes from terms that cancel, or from fine steps.
+_CANCELLING = 8
+# Noise that leaps by this factor from one sample to the next was there before, and was only not seen.
+_LEAP = 1e3
 
 # The samples end at this share of a supply, where a pole at its end does not yet look like noise.
 _SHORT_OF_SUPPLY = 0.9713
@@ -58,6 +77,11 @@ class Survey:
     def fixed(self) -> float:
         """The fixed cost f(0)."""
         return 0.0 if self.curve.is_marginal else self.at_zero
+
+    @property
+    def reached_supply(self) -> bool:
+        """The samples may have stopped short of a vast supply, by overflow."""
+        return bool(self.amounts[-1] * STEP > self.supply)
 
     def around(self, column: Floats, y: Floats) -> Floats:
         """The larger of a column's entries for the samples to either side of each amount."""
@@ -105,17 +129,37 @@ def survey(curve: UserFunction, supply: float) -> Survey:
         supply = top = min(supply, boundary.at)
     amounts = ladder(top * _SHORT_OF_SUPPLY)
     heights = curve(amounts)
-    rounding = roundings(heights)
-    measured = measured_noise(curve, amounts)
+    rounding = _roundings(heights)
+    measured = _measured_noise(curve, amounts)
     noise = np.maximum(rounding, measured)
-    found = Survey(
-        curve, supply, boundary, at_zero, amounts, heights, noise, cancelled_part(measured, rounding)
-    )
+    cancelled = np.where(measured > _CANCELLING * rounding, measured, 0.0)
+    found = Survey(curve, supply, boundary, at_zero, amounts, heights, noise, cancelled)
     return _checked(_without_underflow(found), top)
 
 
+def _roundings(heights: Floats) -> Floats:
+    """What rounding the result, and the amount on its way in, does to each height on the ladder."""
+    sizes = np.abs(heights)
+    # y·f′(y) from a difference, or where f is too steep for that, from its logarithmic slope.
+    change = np.abs(np.diff(heights, prepend=heights[0])) / (1 - 1 / STEP)
+    slopes = np.diff(np.log(sizes), prepend=np.nan) / math.log(STEP)
+    steep_change = sizes * np.nan_to_num(slopes, posinf=0, neginf=0)
+    return EPSILON * (_ROUNDINGS * (sizes + np.maximum(change, steep_change)) + _TINY)
+
+
+def _measured_noise(curve: UserFunction, amounts: Floats) -> Floats:
+    """The noise at each amount of a ladder, from the cluster at or below it."""
+    centres = amounts[::-_CLUSTER_EVERY][::-1]
+    heights = curve(centres[:, None] * (1 - _CLUSTER_WIDTH * _OFFSETS))
+    missed = (heights - heights[:, :1]) @ _MISSED
+    noise = np.nan_to_num(_MARGIN * np.abs(missed).max(axis=1), posinf=0)
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(noise, _POOLED // 2, mode="edge"), _POOLED)
+    below = np.maximum(np.searchsorted(centres, amounts, side="right") - 1, 0)
+    return np.median(windows, axis=1)[below]
+
+
 def _without_underflow(found: Survey) -> Survey:
-    underflowing = np.flatnonzero((found.heights != 0) & (np.abs(found.heights) < TINY))
+    underflowing = np.flatnonzero((found.heights != 0) & (np.abs(found.heights) < _TINY))
     if underflowing.size and underflowing[-1] < len(found.amounts) - _FEWEST_SAMPLES:
         return found.only(slice(underflowing[-1], None))
     return found
@@ -138,7 +182,7 @@ def _checked(found: Survey, top: float) -> Survey:
     starts = amounts if curve.is_marginal else amounts[:-1]
 
     def rates(of: Survey) -> tuple[Floats, Floats]:
-        noise = np.maximum(of.noise_at(amounts), ROUNDINGS * EPSILON * np.abs(heights))
+        noise = np.maximum(of.noise_at(amounts), _ROUNDINGS * EPSILON * np.abs(heights))
         return _rates(curve, amounts, heights, noise)
 
     dents = starts[1:][drops(*rates(found))]
@@ -164,7 +208,8 @@ def _with_unseen_noise(found: Survey, dents: Floats) -> Survey:
         one_unit = abs(np.interp(1.0, found.amounts, found.heights))
         if dents[-1] < _NEGLIGIBLE_AMOUNT or level <= max(_ROUNDING_AT_MOST, _ROUNDING_SHARE * one_unit):
             unseen = level
-    for onset in leaps(found.noise, found.cancelled):
+    leaps = np.flatnonzero(found.cancelled[1:] > _LEAP * found.noise[:-1]) + 1
+    for onset in leaps:
         if found.amounts[onset] < _NEGLIGIBLE_AMOUNT:
             unseen = max(unseen, found.cancelled[onset : onset + _SETTLING].max())
     cancelled = np.maximum(found.cancelled, unseen)

@@ -8,8 +8,7 @@ import numpy as np
 
 from pricebench.formulations.costs.sampled.ends import End
 from pricebench.formulations.costs.sampled.survey import Survey
-from pricebench.formulations.costs.searching import shortest_decimal
-from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.arrays import Floats, shortest_decimal
 
 # The second term of a tail only mends its area. A larger share than this would mean that it is no power.
 _MOST_MENDING = 0.01

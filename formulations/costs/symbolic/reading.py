@@ -1,6 +1,7 @@
 """Turn a formula into a cost: find its fixed part, its family and its boundary, and check that it is convex."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,14 +9,12 @@ import numpy as np
 import sympy
 
 from pricebench.formulations.costs.base import Cost
-from pricebench.formulations.costs.boundary import DomainBoundary, find_boundary
+from pricebench.formulations.costs.boundary import POINTS_A_ROUND, DomainBoundary, find_boundary
 from pricebench.formulations.costs.convexity import plainest, probes, require_rising
 from pricebench.formulations.costs.sampled.function import cost_of_function
-from pricebench.formulations.costs.searching import lowest_points, sign_changes
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
 from pricebench.formulations.costs.sums import sum_of
-from pricebench.formulations.costs.symbolic.copies import UnitCost
-from pricebench.formulations.costs.symbolic.formula import FormulaCost, limit_at_zero
+from pricebench.formulations.costs.symbolic.formula import FormulaCost, UnitCost, limit_at_zero, sign_changes
 from pricebench.formulations.costs.tiered import linear, tiers
 from pricebench.formulations.expressions.evaluation import evaluate
 from pricebench.formulations.expressions.parsing import Y, at_zero, derivative, expression_of, has_steps
@@ -121,8 +120,18 @@ def _suspects(formula: FormulaCost) -> Floats:
     heights = bend(middle)
     dips = np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] <= heights[2:]))
     dips = dips[np.argsort(heights[dips + 1])][:_DIPS]
-    around = np.outer(lowest_points(bend, middle[dips], middle[dips + 2], _DIP_ROUNDS), _AROUND)
+    around = np.outer(_lowest_points(bend, middle[dips], middle[dips + 2]), _AROUND)
     return np.unique(np.r_[grid, around[around < grid[-1]]])
+
+
+def _lowest_points(function: Callable[[Floats], Floats], lows: Floats, highs: Floats) -> Floats:
+    """A local minimum in each bracket."""
+    rows = np.arange(len(lows))
+    for _ in range(_DIP_ROUNDS):
+        points = np.linspace(lows, highs, POINTS_A_ROUND, axis=1)
+        best = np.clip(np.argmin(function(points), axis=1), 1, POINTS_A_ROUND - 2)
+        lows, highs = points[rows, best - 1], points[rows, best + 1]
+    return (lows + highs) / 2
 
 
 def _require_bent_upward(name: str, bend: sympy.Expr, amounts: Floats) -> None:
