@@ -4,6 +4,8 @@
 EXACT = 1e-6
 #: Amounts that differ by this share are equal: far above the rounding of sums, and far below a cent in a million.
 TIE = 1e-10
+#: Utilities this close, as a share of the bid, are a tie: 0.3 must be able to buy at 3 × 0.1.
+BUYER_TIE = 1e-12
 #: A sum of decimal amounts may pass its true total, or a supply, by this factor.
 SUM_ROUNDING = 1 + 1e-12
 #: Rounding may put the dual below a feasible welfare, by far less than this share of the buyers' values in it.
