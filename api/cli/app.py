@@ -1,32 +1,17 @@
 """The `pricebench` command."""
 
-import importlib
 import inspect
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from pricebench import __version__
+import pricebench
 from pricebench.cli import terminal
-from pricebench.cli.help import Command
-
-#: Each is a module of this package with a function `command`, and `EXAMPLES` for its help.
-COMMANDS = (
-    "demo",
-    "alpha",
-    "certify",
-    "verify",
-    "solve",
-    "score",
-    "plan",
-    "revenue",
-    "generate",
-    "table1",
-    "bench",
-    "report",
-    "explore",
-    "list",
-)
+from pricebench.cli.commands import COMMANDS, Command
+from pricebench.cli.flags import JSON
+from pricebench.cli.help import PlainHelp
+from pricebench.cli.running import run
 
 app = typer.Typer(
     rich_markup_mode=None,
@@ -38,7 +23,7 @@ app = typer.Typer(
 
 def _show_version(asked: bool) -> None:
     if asked:
-        print(f"pricebench {__version__}")
+        print(f"pricebench {pricebench.__version__}")
         raise typer.Exit
 
 
@@ -51,15 +36,22 @@ def _pricebench(
     """Optimal competitive ratios, certified optima and scored mechanisms for convex production costs."""
 
 
-def _add_command(name: str) -> None:
-    module = importlib.import_module(f"pricebench.cli.{name}")
-    examples = getattr(module, "EXAMPLES", ())
-    purpose = inspect.cleandoc(module.command.__doc__).split("\n\n")[0]
-    app.command(name, cls=Command, short_help=purpose, epilog="\n".join(examples))(module.command)
+def _add_command(name: str, command: Command) -> None:
+    def invoke(as_json: bool, plot: Path | None = None, **flags: Any) -> None:
+        given = {keyword: value for keyword, value in flags.items() if value is not None}
+        run(lambda: (command.answer or getattr(pricebench, name))(**given), as_json, plot)
+
+    flags = *command.flags, JSON
+    invoke.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    invoke.__annotations__ = {flag.name: flag.annotation for flag in flags}
+    examples = "\n".join(f"pricebench {name} {example}".rstrip() for example in command.examples)
+    app.command(name, cls=PlainHelp, help=command.purpose, short_help=command.purpose, epilog=examples)(
+        invoke
+    )
 
 
-for _name in COMMANDS:
-    _add_command(_name)
+for _name, _command in COMMANDS.items():
+    _add_command(_name, _command)
 
 
 def main() -> None:

@@ -10,7 +10,7 @@ _PYTHON_TYPE = re.compile(r" <\w+>$")
 _RANGE = re.compile(r"; [^;\]]*\bx[<>]=?[^\]]*(?=\])| +\[[^;\]]*\bx[<>]=?[^\]]*\]")
 
 
-class Command(TyperCommand):
+class PlainHelp(TyperCommand):
     """Plain help, which needs no library to be loaded and fits any terminal."""
 
     def collect_usage_pieces(self, ctx: Any) -> list[str]:

@@ -4,15 +4,13 @@ import errno
 import json
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import typer
 
-import pricebench
 from pricebench.cli import terminal
 from pricebench.formulations.support.errors import InputError, Notice, PricebenchError
 from pricebench.formulations.support.results import Result, Summary, as_text
@@ -20,26 +18,6 @@ from pricebench.formulations.support.results import Result, Summary, as_text
 NO_ANSWER = 1
 BAD_INPUT = 2
 _OUT_OF_MEMORY = "out of memory: try a smaller input, or a machine with more memory"
-
-
-@dataclass(frozen=True, repr=False)
-class Written(Result):
-    """What a command says when its work is a file."""
-
-    path: Path
-    contents: str
-
-    def _record(self) -> Mapping[str, object]:
-        return {"file": str(self.path), "contents": self.contents}
-
-    def _summary(self) -> Summary:
-        return Summary(f"Wrote {self.path}: {self.contents}")
-
-
-def call(name: str, /, as_json: bool = False, plot: Path | None = None, **arguments: Any) -> None:
-    """Run the public function of this name with the flags that were given."""
-    given = {key: value for key, value in arguments.items() if value is not None}
-    run(lambda: getattr(pricebench, name)(**given), as_json, plot)
 
 
 def run(compute: Callable[[], Result], as_json: bool = False, plot: Path | None = None) -> None:

@@ -1,10 +1,13 @@
 import csv
+import inspect
 import json
 
 import pytest
 
 import pricebench as pb
 from pricebench.benchmarks.generators import GENERATORS
+from pricebench.cli.commands import COMMANDS
+from pricebench.cli.flags import REQUIRED
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 
@@ -115,3 +118,11 @@ def test_results_print_in_a_terminal_and_a_notebook():
 
 def test_every_public_name_exists():
     assert all(callable(getattr(pb, name)) for name in pb.__all__)
+
+
+@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"list"}))
+def test_a_flag_has_the_default_of_its_keyword(name):
+    keywords = inspect.signature(getattr(pb, name)).parameters
+    stated = [flag for flag in COMMANDS[name].flags if flag.default not in (None, REQUIRED)]
+    shared = [flag for flag in stated if flag.name in keywords]
+    assert [str(flag.default) for flag in shared] == [str(keywords[flag.name].default) for flag in shared]

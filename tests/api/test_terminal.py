@@ -9,7 +9,7 @@ import typer
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pricebench.cli.app import COMMANDS
+from pricebench.cli.commands import COMMANDS
 from pricebench.cli.running import run
 from pricebench.formulations.support.results import Summary, Table, as_text, shown
 
