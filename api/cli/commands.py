@@ -8,6 +8,7 @@ from pathlib import Path
 from pricebench.cli import answers, flags
 from pricebench.cli.flags import REQUIRED, Flag, argument, flag, switch
 from pricebench.formulations.support.results import Result
+from pricebench.solvers.ratio.settings import SettingOption, setting_options
 
 
 @dataclass(frozen=True)
@@ -20,7 +21,11 @@ class Command:
     answer: Callable[..., Result] | None = None
 
 
-_SETTINGS = "Other settings"
+def _setting_flag(option: SettingOption) -> Flag:
+    declare = partial(flag, spellings=(option.flag, *option.other_flags), group="Other settings")
+    return declare(option.name, option.kind, option.metavar, option.help)
+
+
 _ALPHA = Command(
     "The best competitive ratio that any mechanism can have for a cost.",
     [
@@ -29,17 +34,7 @@ _ALPHA = Command(
         flags.VALUES,
         flags.BETA,
         flags.INTEGRAL,
-        switch(
-            "randomised",
-            "Prices may be drawn at random.",
-            spellings=("--randomised", "--randomized"),
-            group=_SETTINGS,
-        ),
-        flag("salvage", float, "S", "What an unsold unit is worth.", group=_SETTINGS),
-        flag("predict", str, "P|A:B", "A prediction of the highest value.", group=_SETTINGS),
-        flag("robustness", float, "G", "The ratio to keep if the prediction is wrong.", group=_SETTINGS),
-        flag("prices", int, "M", "At most so many different prices.", group=_SETTINGS),
-        switch("matching", "Many items, and buyers who want any one of some.", group=_SETTINGS),
+        *map(_setting_flag, setting_options()),
         flag("method", str, "ode|convex|both", "How to find a bounded ratio.", "ode"),
         flag("points", int, "N", "Grid points of the convex program.", 2000),
         flag("curve", Path, "FILE", "Write the price curve as CSV."),
