@@ -56,4 +56,7 @@ for _name, _command in COMMANDS.items():
 
 def main() -> None:
     terminal.make_safe()
-    app(prog_name="pricebench")
+    try:
+        app(prog_name="pricebench")
+    except OSError as error:  # The help or the version could not be printed.
+        raise SystemExit(f"error: {error}") from None

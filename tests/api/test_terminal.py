@@ -50,6 +50,17 @@ def pricebench(*words, **environment):
     return subprocess.run(command, capture_output=True, env=os.environ | environment)
 
 
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="there is no device that is always full")
+def test_help_to_a_full_device_ends_in_one_line():
+    with open("/dev/full", "w") as full:
+        done = subprocess.run(
+            [sys.executable, "-m", "pricebench", "--help"], stdout=full, stderr=subprocess.PIPE
+        )
+    assert done.returncode != 0
+    assert done.stderr.startswith(b"error: ")
+    assert b"Traceback" not in done.stderr
+
+
 def test_the_shell_completes_flags():
     done = pricebench(
         _PRICEBENCH_COMPLETE="complete_bash", COMP_WORDS="pricebench alpha --val", COMP_CWORD="2"
