@@ -1,76 +1,46 @@
-"""Users' own rules: a formula, a function of the amount sold, or an object that sees each sale."""
+"""Users' own code as a rule: a function of the amount sold, or an object that sees each sale."""
 
 import copy
 import inspect
+import json
 import math
-from abc import abstractmethod
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
+from operator import attrgetter
 from typing import Any, Self
 
 import numpy as np
 
-from pricebench.formulations.costs import Cost
+from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.callables import at_each
-from pricebench.formulations.support.errors import InputError
+from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.plugins import load_plugin
-from pricebench.online.rules.asymptotics import ratio_of_formula
 from pricebench.online.rules.base import ItemSetting, MarketSetting, PriceRule, Rule, Schedule
-from pricebench.online.rules.own.pricing import OwnPricing, users_call
-from pricebench.online.simulation.pricing import FixedPricing, Pricing
+from pricebench.online.rules.formula import PriceFormula  # noqa: F401
+from pricebench.online.rules.own.attributes import NotDataError, Reader, Writer, originals_in, steps_back
+from pricebench.online.simulation.price_arrays import OVERSHOOT
+from pricebench.online.simulation.pricing import Arrival, FixedPricing, Pricing, SalesState
 
 #: Seeds lie below this, so that numpy's older `RandomState` takes them too.
 _SEEDS = 2**32
+#: A class is asked for the price of each of so many copies. A larger amount is priced in as many even parts.
+_MOST_PARTS = 256
+#: Without a lot, an amount is priced in so many even parts, each at its middle.
+_PARTS = 16
 
 
 @dataclass(frozen=True)
-class PriceFormula(PriceRule):
-    text: str
-
-    def __post_init__(self) -> None:
-        _formula_schedule(self.text)
-
-    @property
-    def name(self) -> str:
-        return f"price:{self.text}"
-
-    def schedule(self, setting: ItemSetting) -> Schedule:
-        return _formula_schedule(self.text)
-
-    def asymptotic_ratio(self, cost: Cost) -> float | None:
-        return ratio_of_formula(self.text, cost)
-
-
-def _formula_schedule(text: str) -> Schedule:
-    # Imported late: it loads sympy, which most runs do without.
-    from pricebench.formulations.expressions.evaluation import evaluate
-    from pricebench.formulations.expressions.parsing import parse_formula
-
-    formula = parse_formula(text)
-    return lambda sold: evaluate(formula, sold)
-
-
-@dataclass(frozen=True)
-class _UsersCode(Rule):
+class UsersCode(Rule):
     """`place` is the `file.py:name` that the `source` was loaded from, if any, with an absolute path."""
 
     source: Any
     label: str
     place: str | None = None
 
-    @property
-    def wanted(self) -> list[str]:
-        """The parameters of a class or a function. An object is already made, and is told nothing."""
-        is_object = hasattr(self.source, "prices") and not inspect.isclass(self.source)
-        return [] if is_object else _parameters(self.source)
-
-    @property
-    def name(self) -> str:
-        return self.label
-
-    @property
-    def uses_values(self) -> bool:
-        return "values" in self.wanted
+    name = property(attrgetter("label"))
+    uses_values = property(lambda self: "values" in _parameters(self.source))
 
     def record(self) -> dict[str, Any]:
         """Only a name, by which a loaded seller checks the code that the user gives it."""
@@ -87,7 +57,7 @@ class _UsersCode(Rule):
 
 
 @dataclass(frozen=True)
-class PriceFunction(_UsersCode, PriceRule):
+class PriceFunction(UsersCode, PriceRule):
     """Parameters named `cost`, `values`, `lot` or `beta` get the setting's. The first other gets the amount."""
 
     seed: int = 0
@@ -99,7 +69,7 @@ class PriceFunction(_UsersCode, PriceRule):
     def schedule(self, setting: ItemSetting) -> Schedule:
         known = {name: getattr(setting, name) for name in ("cost", "values", "lot", "beta")}
         known["seed"] = self.seed
-        names = self.wanted
+        names = _parameters(self.source)
         given = {name: known[name] for name in names if name in known}
         own = [name for name in names if name not in known]
         if given and not own:
@@ -111,20 +81,14 @@ class PriceFunction(_UsersCode, PriceRule):
         return lambda sold: at_each(price, sold, f"the rule {self.name}")
 
 
-class _Seeded(_UsersCode):
-    """Code that is started anew for each run. It is random if it takes a `seed`."""
+class StatefulRule(UsersCode):
+    """A class or an object with `prices(sold)`, and perhaps `observe(sale)` and `arrived(arrival)`.
 
-    @abstractmethod
-    def seeded(self, market_setting: MarketSetting, seed: int) -> Pricing:
-        """The prices of the run with this seed."""
+    It is started anew for each run, and is random if it takes a `seed`.
+    """
 
-    @property
-    def uses_buyers(self) -> bool:
-        return "buyers" in self.wanted
-
-    @property
-    def random(self) -> bool:
-        return "seed" in self.wanted
+    uses_buyers = property(lambda self: "buyers" in _parameters(self.source))
+    random = property(lambda self: "seed" in _parameters(self.source))
 
     def start(self, market_setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         return self.seeded(market_setting, market_setting.seed)
@@ -136,28 +100,22 @@ class _Seeded(_UsersCode):
         seeds = [market_setting.seed, *coins.integers(_SEEDS, size=draws - 1).tolist()]
         return (self.seeded(market_setting, seed) for seed in seeds)
 
+    def seeded(self, market_setting: MarketSetting, seed: int) -> Pricing:
+        """A class is made with those parts of the setting that it names. An object is copied."""
+        if not inspect.isclass(self.source):
+            return OwnPricing(self.name, lambda: copy.deepcopy(self.source))
+        known = {name: getattr(market_setting, name) for name in ("costs", "items", "lot", "values", "beta")}
+        known["seed"] = seed
+        known["buyers"] = int(market_setting.buyers) if math.isfinite(market_setting.buyers) else None
+        wanted = {name: known[name] for name in _parameters(self.source) if name in known}
+        return OwnPricing(self.name, lambda: self.source(**wanted))
 
-class RandomFunction(_Seeded):
-    """A `PriceFunction` that takes a `seed`."""
+
+class RandomFunction(StatefulRule):
+    """A `PriceFunction` that takes a `seed`, which is all its state."""
 
     def seeded(self, market_setting: MarketSetting, seed: int) -> Pricing:
         return FixedPricing(PriceFunction(self.source, self.label, seed=seed).schedules(market_setting))
-
-
-class StatefulRule(_Seeded):
-    """A class or an object with `prices(sold)`, and perhaps `observe(sale)` and `arrived(arrival)`."""
-
-    def seeded(self, market_setting: MarketSetting, seed: int) -> Pricing:
-        """A class is made with those parts of the setting that it names. An object is copied."""
-        known = {name: getattr(market_setting, name) for name in ("costs", "items", "lot", "values", "beta")}
-        known |= {
-            "seed": seed,
-            "buyers": int(market_setting.buyers) if math.isfinite(market_setting.buyers) else None,
-        }
-        if inspect.isclass(self.source):
-            wanted = {name: known[name] for name in self.wanted if name in known}
-            return OwnPricing(users_call(self.name, lambda: self.source(**wanted)), self.name)
-        return OwnPricing(users_call(self.name, lambda: copy.deepcopy(self.source)), self.name)
 
 
 def own_rule(given: Any, label: str | None = None, place: str | None = None) -> Rule:
@@ -179,8 +137,136 @@ def _name_of(code: Any) -> str:
     return getattr(code, "__name__", type(code).__name__)
 
 
-def _parameters(function: Callable[..., Any]) -> list[str]:
+def _parameters(code: Any) -> list[str]:
+    """Those of a class or a function. An object is already made, and is told nothing."""
+    if hasattr(code, "prices") and not inspect.isclass(code):
+        return []
     try:
-        return list(inspect.signature(function).parameters)
+        return list(inspect.signature(code).parameters)
     except (TypeError, ValueError):
         return []
+
+
+class OwnPricing(Pricing):
+    """The object's prices are taken to hold until it next hears of something, so it is asked for each only once.
+    A copy further on is priced by asking it about all items with that many more of each sold.
+    """
+
+    def __init__(self, name: str, make: Callable[[], Any]) -> None:
+        self.name = name
+        self.own = self._call(make)
+        self._asked: dict[bytes, Floats] = {}
+        self._saves_itself = all(callable(getattr(self.own, method, None)) for method in ("state", "restore"))
+        self._originals = {} if self._saves_itself else originals_in(self.own)
+
+    def prices(self, sales: SalesState) -> Floats:
+        prices = self._ask(sales.unit * (sales.copies if sales.lot is None else np.floor(sales.copies)))
+        return np.where(sales.sold < sales.paid.supply * (1 - OVERSHOOT), prices, np.inf)
+
+    def charges(self, sales: SalesState, items: Ints, amounts: Floats) -> Floats:
+        found = np.full(len(items), np.inf)
+        within = sales.sold[items] + amounts <= sales.paid.supply[items] * (1 + OVERSHOOT)
+        copies = sales.counted(amounts)
+        for count in set(copies[within].tolist()):
+            chosen = within & (copies == count)
+            found[chosen] = sales.unit * self._charges_of_all(sales, count)[items[chosen]]
+        return found
+
+    def arrived(self, sales: SalesState, arrival: Arrival) -> None:
+        if len(arrival.items):
+            self._asked.clear()
+            if hasattr(self.own, "observe"):
+                self._call(self.own.observe, arrival.sale)
+        if hasattr(self.own, "arrived"):
+            self._asked.clear()
+            self._call(self.own.arrived, arrival)
+
+    def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
+        if hasattr(self.own, "carry_on"):
+            self._call(self.own.carry_on, old.own, origins)
+        elif sales.arrivals and (hasattr(self.own, "observe") or hasattr(self.own, "arrived")):
+            notify(
+                f"the rule {self.name} is made anew whenever the seller's items, slots or costs change, and forgets "
+                "what it has heard: give its class a method carry_on(old, origins)"
+            )
+
+    @contextmanager
+    def atomic(self) -> Iterator[None]:
+        """An object with `state` and `restore` is put back by those, and any other by its attributes."""
+        undo = list(steps_back([self._asked, None if self._saves_itself else self.own]))
+        if self._saves_itself:
+            undo.append(partial(self._call, self.own.restore, copy.deepcopy(self._call(self.own.state))))
+        try:
+            yield
+        except BaseException:
+            for step in undo:
+                step()
+            raise
+
+    def state(self) -> dict[str, Any]:
+        """The object's state, and the prices that it has given since it last heard of something."""
+        asked = [
+            [np.frombuffer(sold).tolist(), [price if price < math.inf else None for price in prices.tolist()]]
+            for sold, prices in self._asked.items()
+        ]
+        return {"own": self._own_state(), "asked": asked}
+
+    def restore(self, sales: SalesState, state: dict[str, Any]) -> None:
+        if self._saves_itself:
+            self._call(self.own.restore, state["own"])
+        else:
+            Reader(self._originals).read(state["own"])
+        self._asked = {
+            sales.by_item(sold).tobytes(): sales.by_item(prices, missing=math.inf)
+            for sold, prices in state["asked"]
+        }
+
+    def _own_state(self) -> Any:
+        if self._saves_itself:
+            state = self._call(self.own.state)
+            try:
+                return json.loads(json.dumps(state, allow_nan=False))
+            except (TypeError, ValueError) as error:
+                raise InputError(f"the state() of the rule {self.name} is not JSON data: {error}") from None
+        try:
+            return Writer(self._originals).write(self.own, "self")
+        except NotDataError as error:
+            raise InputError(
+                f"the rule {self.name} cannot be saved, as {error}: give its class a method state() that "
+                "returns JSON data, and a method restore(state) that takes them back"
+            ) from None
+
+    def _charges_of_all(self, sales: SalesState, count: float) -> Floats:
+        """The sum of the prices per unit of so many more copies, for every item."""
+        total = np.zeros(len(sales.copies))
+        if count == 0:
+            return total
+        if sales.lot is None or count > _MOST_PARTS:
+            parts = _PARTS if sales.lot is None else _MOST_PARTS
+            # A copy is priced where it starts, which is on average half a copy before a point in it.
+            back = 0.0 if sales.lot is None else 0.5
+            for part in range(parts):
+                total += self._ask(sales.unit * (sales.copies + count * (part + 0.5) / parts - back))
+            return total * (count / parts)
+        first = np.floor(sales.copies)
+        end = sales.copies + count
+        for step in range(int((np.ceil(end) - first).max())):
+            copy = first + step
+            taken = np.minimum(copy + 1, end) - np.maximum(copy, sales.copies)
+            total += np.where(taken > 0, self._ask(sales.unit * copy), 0.0) * taken
+        return total
+
+    def _ask(self, sold: Floats) -> Floats:
+        key = sold.tobytes()
+        if key not in self._asked:
+            prices = self._call(lambda: np.broadcast_to(floats(self.own.prices(sold)), sold.shape))
+            if not (prices >= 0).all():
+                raise InputError(f"the rule {self.name} posts the price {prices[~(prices >= 0)][0]:g}")
+            self._asked[key] = prices.copy()
+        return self._asked[key]
+
+    def _call(self, users_code: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return users_code(*arguments)
+        except Exception as error:
+            raise InputError(f"the rule {self.name} fails: {error!r}") from error

@@ -1,4 +1,4 @@
-"""The attributes of a user's object as plain JSON data, and back.
+"""The attributes of a user's object as plain JSON data, and back; and their undoing after a call that raised.
 
 Data are written out. Anything else must have been there when the object was made, and is written as its
 number among those `originals`. So the data name no class and no function, and reading them runs none.
@@ -9,7 +9,8 @@ import logging
 import math
 import random
 from collections import Counter, defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator, Reversible
+from functools import partial
 from pathlib import PurePath
 from typing import Any
 
@@ -20,7 +21,7 @@ from pricebench.formulations.markets.buyers import Bid
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.online.simulation.sales_state import Sale
 
-ATOMS = frozenset([type(None), bool, int, float, str])
+_ATOMS = frozenset([type(None), bool, int, float, str])
 _SEQUENCES = {kind.__name__: kind for kind in (list, tuple, set, frozenset)}
 _MAPPINGS = {kind.__name__: kind for kind in (dict, Counter)}
 _RECORDS = {kind.__name__: kind for kind in (Sale, Bid)}
@@ -33,34 +34,15 @@ class NotDataError(Exception):
     """Its argument says which attribute holds what."""
 
 
-class Attributes:
-    """Made right after the object, before it has heard of any buyer."""
-
-    def __init__(self, own: object) -> None:
-        self._own = own
-        self._originals: dict[int, Any] = {}
-        self._collect(own, set())
-
-    def written(self) -> Any:
-        return _Writer(list(self._originals)).write(self._own, "self")
-
-    def read(self, data: Any) -> None:
-        _Reader(list(self._originals.values())).read(data)
-
-    def _collect(self, value: Any, visited: set[int]) -> None:
-        if id(value) in visited or type(value) in ATOMS:
-            return
-        visited.add(id(value))
-        if is_constant(value) or is_plain(value):
-            self._originals[id(value)] = value
-        for part in parts_of(value):
-            self._collect(part, visited)
+def originals_in(own: object) -> dict[int, Any]:
+    """All that is not data in an object that has just been made, by its id."""
+    return {id(value): value for value in _reachable(own) if _is_constant(value) or _is_plain(value)}
 
 
-class _Writer:
+class Writer:
     """Something that is met twice is written once, so that it is still one thing when it is read."""
 
-    def __init__(self, originals: list[int]) -> None:
+    def __init__(self, originals: dict[int, Any]) -> None:
         self._originals = {identity: number for number, identity in enumerate(originals)}
         self._numbers: dict[int, int] = {}
         # An id is unique only among the living.
@@ -71,7 +53,7 @@ class _Writer:
     def write(self, value: Any, place: str) -> Any:
         if type(value) is float and not math.isfinite(value):
             return {"float": str(value)}
-        if type(value) in ATOMS:
+        if type(value) in _ATOMS:
             return value
         if id(value) in self._unfinished and id(value) not in self._originals:
             raise NotDataError(f"{place} holds itself")
@@ -87,7 +69,7 @@ class _Writer:
     def _content(self, value: Any, place: str) -> dict[str, Any]:
         kind = type(value)
         if id(value) in self._originals:
-            fields = {} if is_constant(value) else {"fields": self._fields(value, place)}
+            fields = {} if _is_constant(value) else {"fields": self._fields(value, place)}
             return {"original": self._originals[id(value)], "type": kind.__name__} | fields
         if kind in _RECORDS.values():
             return {"record": kind.__name__, "fields": self._fields(value, place)}
@@ -126,9 +108,9 @@ class _Writer:
             raise NotDataError(f"{place} is a view of another array")
 
 
-class _Reader:
-    def __init__(self, originals: list[Any]) -> None:
-        self._originals = originals
+class Reader:
+    def __init__(self, originals: dict[int, Any]) -> None:
+        self._originals = list(originals.values())
         self._known: dict[int, Any] = {}
 
     def read(self, data: Any) -> Any:
@@ -178,7 +160,7 @@ class _Reader:
 
     def _original(self, data: dict[str, Any]) -> Any:
         original = self._known[data["number"]] = self._originals[data["original"]]
-        if type(original).__name__ != data["type"] or ("fields" in data) == is_constant(original):
+        if type(original).__name__ != data["type"] or ("fields" in data) == _is_constant(original):
             raise ValueError(f"the rule now has a {type(original).__name__} where it had a {data['type']}")
         if "fields" in data:
             fields = {name: self.read(field) for name, field in data["fields"].items()}
@@ -187,25 +169,64 @@ class _Reader:
         return original
 
 
-def is_constant(value: Any) -> bool:
+def steps_back(own: object) -> Iterator[Callable[[], Any]]:
+    """The calls that put an object back as it is now.
+
+    It is restored in place and not copied, so it may hold a lock or an open file, which are left alone.
+    """
+    for value in _reachable(own):
+        if isinstance(value, list | deque | set | dict):
+            yield partial(_refill, value, value.copy())
+        elif isinstance(value, np.ndarray) and value.flags.writeable:
+            yield partial(np.copyto, value, value.copy())
+        elif isinstance(value, np.random.Generator):
+            yield partial(setattr, value.bit_generator, "state", value.bit_generator.state)
+        elif isinstance(value, np.random.RandomState):
+            yield partial(value.set_state, value.get_state())
+        elif type(value) is random.Random:
+            yield partial(value.setstate, value.getstate())
+        elif _is_plain(value) and not _is_constant(value):
+            yield partial(_refill, vars(value), vars(value).copy())
+
+
+def _refill(container: Any, contents: Any) -> None:
+    container.clear()
+    (container.extend if isinstance(container, list | deque) else container.update)(contents)
+
+
+def _reachable(own: object) -> Iterator[Any]:
+    """The object and all that it holds, each once and depth first. Saved files rely on that order."""
+    waiting, visited = [own], set()
+    while waiting:
+        value = waiting.pop()
+        if id(value) in visited or type(value) in _ATOMS:
+            continue
+        visited.add(id(value))
+        yield value
+        parts = _parts_of(value)
+        if not _ATOMS.issuperset(map(type, parts)):
+            waiting += reversed(parts)
+
+
+def _is_constant(value: Any) -> bool:
     is_code = inspect.isfunction(value) or inspect.ismethod(value) or inspect.ismodule(value)
     # A built-in function belongs to its module, and a built-in method to something that may change.
     is_builtin = inspect.isbuiltin(value) and inspect.ismodule(value.__self__)
     return is_code or is_builtin or isinstance(value, _CONSTANTS)
 
 
-def is_plain(value: Any) -> bool:
+def _is_plain(value: Any) -> bool:
     """Whether its attributes are all that there is to it."""
     kind = type(value)
     slotted = any(getattr(base, "__slots__", ()) for base in kind.__mro__)
     return kind.__new__ is object.__new__ and hasattr(value, "__dict__") and not slotted
 
 
-def parts_of(value: Any) -> Iterable[Any]:
-    if is_constant(value):
+def _parts_of(value: Any) -> Reversible[Any]:
+    if _is_constant(value):
         return ()
     if isinstance(value, dict):
         return [getattr(value, "default_factory", None), *value, *value.values()]
     if isinstance(value, list | tuple | deque):
         return value
-    return vars(value).values() if is_plain(value) else ()
+    return vars(value).values() if _is_plain(value) else ()

@@ -1,12 +1,14 @@
-"""The ratio with β free of a price that is given as a formula.
+"""A user's formula for the price, in the amount sold; and its ratio with β free.
 
 On a cost of growth index γ, the margin of the price f′(λy) is (λ^γ − 1)/γ times y·f″(y). So the limit of
 that quotient gives any price its λ, and with it the ratio. docs/guarantees.md has the closed form.
 """
 
 import math
+from dataclasses import dataclass
 
 from pricebench.formulations.costs import Cost
+from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule
 from pricebench.solvers.ratio.growth import growth_index, ratio_of_scale
 from pricebench.solvers.ratio.problem import highest_marginal
 
@@ -22,7 +24,34 @@ _MOST_LOG = 700
 _LEAST_LOG = 1e-8
 
 
-def ratio_of_formula(text: str, cost: Cost) -> float | None:
+@dataclass(frozen=True)
+class PriceFormula(PriceRule):
+    text: str
+
+    def __post_init__(self) -> None:
+        _formula_schedule(self.text)
+
+    @property
+    def name(self) -> str:
+        return f"price:{self.text}"
+
+    def schedule(self, setting: ItemSetting) -> Schedule:
+        return _formula_schedule(self.text)
+
+    def asymptotic_ratio(self, cost: Cost) -> float | None:
+        return _ratio_of_formula(self.text, cost)
+
+
+def _formula_schedule(text: str) -> Schedule:
+    # Imported late: it loads sympy, which most runs do without.
+    from pricebench.formulations.expressions.evaluation import evaluate
+    from pricebench.formulations.expressions.parsing import parse_formula
+
+    formula = parse_formula(text)
+    return lambda sold: evaluate(formula, sold)
+
+
+def _ratio_of_formula(text: str, cost: Cost) -> float | None:
     """NaN where the formula shows that no extrapolation can be trusted, and None where it shows nothing."""
     from pricebench.formulations.expressions.evaluation import far_out
     from pricebench.formulations.expressions.parsing import Y, derivative, has_steps, parse_formula
