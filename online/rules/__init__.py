@@ -1,15 +1,15 @@
 """The price rules by name. A new one is a `Rule` in a file of its own, and a row of `RULES`."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from pricebench.formulations.files.options import ReadingOptions
 from pricebench.formulations.support.errors import InputError, unknown
 from pricebench.formulations.support.plugins import is_plugin, load_plugin
 from pricebench.online.rules.base import Rule
-from pricebench.online.rules.curve import Curve
 from pricebench.online.rules.exponential import ExponentialPrice
+from pricebench.online.rules.formula import PriceFormula
 from pricebench.online.rules.guard import Guard
 from pricebench.online.rules.learning.dual_descent import DualDescent
 from pricebench.online.rules.learning.forecast import Forecast
@@ -18,15 +18,16 @@ from pricebench.online.rules.learning.learn_once import LearnOnce
 from pricebench.online.rules.learning.resolve import Resolve
 from pricebench.online.rules.lottery import ProfitLottery
 from pricebench.online.rules.markup import AtCost, Markup
-from pricebench.online.rules.optimal import Matching, Optimal
-from pricebench.online.rules.own import PriceFormula, own_rule
+from pricebench.online.rules.optimal import Curve, Matching, Optimal
+from pricebench.online.rules.own import own_rule
 from pricebench.online.rules.plan import PlannedPrices, ReplannedPrices
 from pricebench.online.rules.randomised import RandomCurve, Randomised
 from pricebench.online.rules.scaled_index import ScaledIndex
 from pricebench.online.rules.smoothing import Smoothing
 from pricebench.online.rules.table import PriceTable
 from pricebench.online.rules.twice_the_index import TwiceTheIndex
-from pricebench.solvers.ratio import PriceCurve, RandomPrices
+from pricebench.solvers.ratio.curve import PriceCurve
+from pricebench.solvers.ratio.random_prices import RandomPrices, rule_from_spec
 
 
 class Entry(NamedTuple):
@@ -140,3 +141,29 @@ def as_rule(given: Any, label: str | None = None, place: str | None = None) -> R
     if isinstance(given, PriceCurve):
         return Curve(given)
     return RandomCurve(given) if isinstance(given, RandomPrices) else own_rule(given, label, place)
+
+
+class OwnCodeError(InputError):
+    """The rule has a user's code in it, which only the user can give again."""
+
+
+def rule_from_record(record: Mapping[str, Any]) -> Rule:
+    """The inverse of `Rule.record`, for a saved seller. It opens no file and runs nobody's code."""
+    kind = record["kind"]
+    if kind == "named":
+        return parse_rule(record["name"], _refuse_file)
+    if kind == "alpha":
+        return as_rule(rule_from_spec(record["prices"]))
+    if kind == "own":
+        raise OwnCodeError(record["name"])
+    entries = {entry.rule.kind: entry for entry in RULES.values()}
+    if kind not in entries:
+        raise unknown("kind of rule", kind, entries)
+    nested = [key for key, part in record.items() if entries[kind].wraps and isinstance(part, Mapping)]
+    return entries[kind].rule.from_record(
+        {**record, **{key: rule_from_record(record[key]) for key in nested}}
+    )
+
+
+def _refuse_file(entry: Entry | None, source: str) -> Rule:
+    raise InputError(f"a rule that names {source!r} is not a rule that can be saved by its name")

@@ -20,7 +20,7 @@ from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 from pricebench.online.simulation.pricing import FixedPricing, Pricing, Schedule
-from pricebench.solvers.ratio import RatioSetting
+from pricebench.solvers.ratio.setting import RatioSetting
 
 __all__ = ["Claim", "ItemSetting", "MarketSetting", "PriceRule", "Prover", "Rule", "Schedule"]
 
@@ -86,6 +86,16 @@ class Rule(ABC):
 
     #: The `kind` of its `record`, where it has one of its own.
     kind: ClassVar[str] = "named"
+    #: What a reader of its score should know.
+    remark: str | None = None
+    #: Whether the prices depend on the range of values.
+    uses_values: bool = False
+    #: Whether it must be told how many buyers will come.
+    uses_buyers: bool = False
+    #: Whether it is a yardstick, which is shown the whole market beforehand.
+    sees_future: bool = False
+    #: Whether it tosses coins, so that its score is a mean over many runs.
+    random: bool = False
 
     @classmethod
     def parse(cls, *parameters: Any) -> "Rule":
@@ -102,34 +112,9 @@ class Rule(ABC):
     def name(self) -> str:
         """As it is typed, with its parameter: `scaled-index:2`."""
 
-    @property
-    def remark(self) -> str | None:
-        """What a reader of its score should know."""
-        return None
-
-    @property
-    def uses_values(self) -> bool:
-        """Whether the prices depend on the range of values."""
-        return False
-
-    @property
-    def uses_buyers(self) -> bool:
-        """Whether it must be told how many buyers will come."""
-        return False
-
     def needs_buyers(self, setting: MarketSetting) -> bool:
-        """The same, in this setting."""
+        """Whether it `uses_buyers` in this setting."""
         return self.uses_buyers
-
-    @property
-    def sees_future(self) -> bool:
-        """Whether it is a yardstick, which is shown the whole market beforehand."""
-        return False
-
-    @property
-    def random(self) -> bool:
-        """Whether it tosses coins, so that its score is a mean over many runs."""
-        return False
 
     @property
     def fixed(self) -> "PriceRule | None":
@@ -142,7 +127,7 @@ class Rule(ABC):
         return None
 
     def record(self) -> dict[str, Any]:
-        """Plain JSON data, from which `saving.rule_from_record` makes the rule again."""
+        """Plain JSON data, from which `rule_from_record` makes the rule again."""
         return {"kind": "named", "name": self.name}
 
     def with_slack(self, slack: float) -> "Rule | None":

@@ -7,6 +7,7 @@ items are matched by name. After the last period nothing is held back.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ class PlannedPrices(Rule):
     _plans: dict[object, PricePlan] = field(default_factory=dict, repr=False)
 
     kind = "plan"
+    uses_buyers = property(attrgetter("forecast.open_ended"))
     #: The periods are cut into so many parts, and the tables are solved again as each later one starts.
     parts = 1
 
@@ -69,10 +71,6 @@ class PlannedPrices(Rule):
     @property
     def name(self) -> str:
         return f"{self.kind}:{self.source}"
-
-    @property
-    def uses_buyers(self) -> bool:
-        return self.forecast.open_ended
 
     def promise(self, prover: Prover) -> Claim:
         return Claim("none", unmet="its prices rest on a forecast: guard:S:RULE gives any rule one")

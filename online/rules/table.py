@@ -19,7 +19,7 @@ from pricebench.formulations.files.tables.headings import listed, matching
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import InputError
 from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule
-from pricebench.online.rules.curve import warn_of_whole_copies
+from pricebench.online.rules.optimal import warn_of_whole_copies
 from pricebench.solvers.ratio.problem import highest_marginal
 
 _LAYOUT = Layout([("sold", "price")], ["marginal_cost", "lot"])

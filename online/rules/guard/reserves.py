@@ -131,17 +131,17 @@ class Reserves:
     beta: float
 
     @property
-    def aim(self) -> float:
+    def target(self) -> float:
         """The α that the prices are set for."""
         return self.alpha * (1 - _ROUNDING)
 
     @cached_property
     def at_edges(self) -> Floats:
-        return self.blocks.reserves(self.aim, self.beta)
+        return self.blocks.reserves(self.target, self.beta)
 
     @property
     def first_budget(self) -> float:
-        return self.blocks.budget(self.aim, self.beta)
+        return self.blocks.budget(self.target, self.beta)
 
     def ratio(self, ahead: float, beta: float) -> float:
         """The ratio for any buyers at a `beta` no less than the plan's, where a bid can face a price `ahead`."""
@@ -164,7 +164,7 @@ class Reserves:
         needed = np.r_[np.interp(faced, edges, self.at_edges), blocks.budgets].clip(min=self.first_budget)
         optima = np.interp(needed, blocks.budgets, _optima(blocks.setting, blocks.caps))
         endowment = blocks.setting.endowment
-        return optima + endowment, (budgets - self.first_budget) / self.aim + endowment
+        return optima + endowment, (budgets - self.first_budget) / self.target + endowment
 
 
 @lru_cache(maxsize=1024)

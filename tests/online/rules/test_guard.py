@@ -9,9 +9,8 @@ from support.markets import random_market
 import pricebench as pb
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets.ranges import ValueRange, value_range
-from pricebench.online.rules import make_rule
+from pricebench.online.rules import make_rule, rule_from_record
 from pricebench.online.rules.base import MarketSetting
-from pricebench.online.rules.saving import rule_from_record
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.simulation.offers import offer_of
 from pricebench.online.simulation.runs import simulate
