@@ -157,7 +157,7 @@ class OwnPricing(Pricing):
         self.own = self._call(make)
         self._asked: dict[bytes, Floats] = {}
         self._saves_itself = all(callable(getattr(self.own, method, None)) for method in ("state", "restore"))
-        self._originals = {} if self._saves_itself else originals_in(self.own)
+        self._originals = [] if self._saves_itself else originals_in(self.own)
 
     def prices(self, sales: SalesState) -> Floats:
         prices = self._ask(sales.unit * (sales.copies if sales.lot is None else np.floor(sales.copies)))

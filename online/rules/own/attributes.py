@@ -34,16 +34,16 @@ class NotDataError(Exception):
     """Its argument says which attribute holds what."""
 
 
-def originals_in(own: object) -> dict[int, Any]:
-    """All that is not data in an object that has just been made, by its id."""
-    return {id(value): value for value in _reachable(own) if _is_constant(value) or _is_plain(value)}
+def originals_in(own: object) -> list[Any]:
+    """All that is not data in an object that has just been made."""
+    return [value for value in _reachable(own) if _is_constant(value) or _is_plain(value)]
 
 
 class Writer:
     """Something that is met twice is written once, so that it is still one thing when it is read."""
 
-    def __init__(self, originals: dict[int, Any]) -> None:
-        self._originals = {identity: number for number, identity in enumerate(originals)}
+    def __init__(self, originals: list[Any]) -> None:
+        self._originals = {id(value): number for number, value in enumerate(originals)}
         self._numbers: dict[int, int] = {}
         # An id is unique only among the living.
         self._alive: list[Any] = []
@@ -109,8 +109,8 @@ class Writer:
 
 
 class Reader:
-    def __init__(self, originals: dict[int, Any]) -> None:
-        self._originals = list(originals.values())
+    def __init__(self, originals: list[Any]) -> None:
+        self._originals = originals
         self._known: dict[int, Any] = {}
 
     def read(self, data: Any) -> Any:

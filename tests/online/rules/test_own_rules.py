@@ -1,5 +1,6 @@
 """Users' own rules: those that take a seed, and those that raise."""
 
+import copy
 import math
 import pickle
 
@@ -77,6 +78,14 @@ def test_a_call_that_raises_leaves_the_users_object_as_it_was(rule):
         failing.serve(pb.Buyer.bundles(({"item": 2}, 99)))
     assert failing.to_dict() == plain.to_dict()
     assert [failing.serve(50) for _ in range(3)] == [plain.serve(50) for _ in range(3)]
+
+
+def test_a_deep_copy_of_a_seller_can_be_saved():
+    seller = pb.seller(Forgetful, "y")
+    twin = copy.deepcopy(seller)
+    for each in seller, twin:
+        each.serve(50)
+    assert twin.to_dict() == seller.to_dict()
 
 
 @pytest.mark.parametrize("name", ["price", "Price"])
