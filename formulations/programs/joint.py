@@ -199,9 +199,8 @@ class JointCost:
                     break
                 if welfare > most:
                     best, most = amounts, float(welfare)
-        return _usual_amounts(market, best, _LEAST_GUESS), most or _NO_WELFARE * float(
-            market.values.max(initial=0)
-        ) or 1.0
+        fallback = _NO_WELFARE * float(market.values.max(initial=0)) or 1.0
+        return _usual_amounts(market, best, _LEAST_GUESS), most or fallback
 
     def _checked_cost(self, joint: Joint | None) -> cp.Expression:
         if joint is None:
@@ -220,10 +219,9 @@ class JointCost:
 
     def _checked_limits(self, limits: Limits | None) -> list[cp.Constraint]:
         given = [] if limits is None else self._called("limits", limits)
+        is_list = isinstance(given, Iterable) and not isinstance(given, cp.Expression)
         checked = []
-        for limit in (
-            given if isinstance(given, Iterable) and not isinstance(given, cp.Expression) else [given]
-        ):
+        for limit in given if is_list else [given]:
             if not isinstance(limit, cp.Constraint):
                 raise InputError(
                     f"limits must give a list of CVXPY constraints, such as [y <= 5], not {limit}"
@@ -269,6 +267,7 @@ class JointCost:
     def _require_rising(self, market: Market) -> None:
         """A convex cost falls most steeply where an item's amount is 0, so each trial starts one there."""
         rng, count = np.random.default_rng(0), market.n_items
+        rounding = ROUNDING * market.values.max(initial=0)
         for trial in range(_TRIALS):
             before = market.demand * rng.random(count) * 10 ** -rng.uniform(0, 4) * (trial >= _TRIALS // 4)
             item = trial % count if count <= _TRIALS else rng.integers(count)
@@ -276,9 +275,7 @@ class JointCost:
             after = before.copy()
             after[item] = market.demand[item] * 10 ** -rng.uniform(0, 6)
             first, second = self.value(before), self.value(after)
-            if first - second > _NO_COST * abs(first) + ROUNDING * market.values.max(
-                initial=0
-            ) and self.allows(before):
+            if first - second > _NO_COST * abs(first) + rounding and self.allows(before):
                 raise InputError(
                     f"the joint cost falls from {first:.7g} to {second:.7g} as the amount of {market.items[item]} "
                     f"rises from 0 to {after[item]:.4g}: a cost must never fall"

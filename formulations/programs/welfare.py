@@ -15,10 +15,8 @@ import cvxpy as cp
 
 from pricebench.formulations.costs.conic import Form, conjugate_form, value_form
 from pricebench.formulations.markets import Allocation, Market
-from pricebench.formulations.programs.cuts import reach
-from pricebench.formulations.programs.incidence import Incidence
+from pricebench.formulations.programs.coefficients import Incidence, Units, reach
 from pricebench.formulations.programs.joint import Joint, JointCost, Limits
-from pricebench.formulations.programs.units import Units
 from pricebench.formulations.support.arrays import Floats
 
 
@@ -35,16 +33,14 @@ class PrimalProgram:
     balance: cp.Constraint
     _parts: cp.Variable | None
     _incidence: Incidence
-    _units: Units
 
     def allocation(self) -> Allocation:
-        return self._incidence.allocation(
-            self.shares.value, None if self._parts is None else self._parts.value
-        )
+        parts = None if self._parts is None else self._parts.value
+        return self._incidence.allocation(self.shares.value, parts)
 
     def solution(self) -> tuple[Allocation, Floats]:
         """The allocation and the prices per unit, as the solver left them."""
-        return self.allocation(), self.balance.dual_value * self._units.prices
+        return self.allocation(), self.balance.dual_value * self._incidence.units.prices
 
 
 @dataclass(frozen=True)
@@ -57,13 +53,12 @@ class DualProgram:
     best_response: cp.Constraint
     _gains: cp.Constraint | None
     _incidence: Incidence
-    _units: Units
 
     def solution(self) -> tuple[Allocation, Floats]:
         """The allocation and the prices per unit, as the solver left them."""
         parts = None if self._gains is None else self._gains.dual_value
         allocation = self._incidence.allocation(self.best_response.dual_value, parts)
-        return allocation, self.prices.value * self._units.prices
+        return allocation, self.prices.value * self._incidence.units.prices
 
 
 def primal_program(
@@ -113,7 +108,7 @@ def primal_program(
     cost, domain = _cost(market, shared, y, units)
     balance = used == y if shared is not None and shared.limits else used <= y
     problem = cp.Problem(cp.Maximize(worth - cost), [balance, *constraints, *domain])
-    return PrimalProgram(problem, x, y, balance, parts, incidence, units)
+    return PrimalProgram(problem, x, y, balance, parts, incidence)
 
 
 def dual_program(
@@ -161,9 +156,8 @@ def dual_program(
         surplus, profit = surplus - rents, profit + market.caps @ rents
     best_response = incidence.owners @ u >= surplus
     constraints = [best_response, *domain, *([] if gains is None else [gains])]
-    return DualProgram(
-        cp.Problem(cp.Minimize(cp.sum(u) + profit), constraints), p, u, best_response, gains, incidence, units
-    )
+    problem = cp.Problem(cp.Minimize(cp.sum(u) + profit), constraints)
+    return DualProgram(problem, p, u, best_response, gains, incidence)
 
 
 def profit_program(market: Market, joint: JointCost, prices: Floats, units: Units) -> cp.Problem:

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricebench.formulations.markets import Allocation, Market
-from pricebench.formulations.programs.cuts import cuts_around, reach
+from pricebench.formulations.programs.coefficients import Units, cuts_around, reach
 from pricebench.formulations.programs.joint import JointCost
-from pricebench.formulations.programs.units import Units
 from pricebench.formulations.programs.welfare import DualProgram, PrimalProgram, dual_program, primal_program
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock

@@ -13,8 +13,7 @@ import numpy as np
 from scipy.sparse import block_array, csr_array, eye_array
 
 from pricebench.formulations.markets import Allocation, Market
-from pricebench.formulations.programs.cuts import cuts_around, reach
-from pricebench.formulations.programs.incidence import Incidence, Scale, selection
+from pricebench.formulations.programs.coefficients import Incidence, Units, cuts_around, reach, selection
 from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.compiling import clock
 from pricebench.solvers.backends.highs import IntegerProgram, maximise
@@ -141,7 +140,7 @@ class _MixedProgram:
         units = np.where(limit > 0, limit / _SCALED_LIMIT, market.lot)
         if market.whole_copies and not market.sized:
             units = np.maximum(units, market.lot)
-        self._incidence = incidence = Incidence(market, Scale(units, money))
+        self._incidence = incidence = Incidence(market, Units(units, money, cuts))
         self._bids = np.flatnonzero(kept)
         self._parts = np.flatnonzero(kept[market.entry_bids[incidence.parts]])
         lengths, slopes = _pieces(market, cuts, np.minimum(market.demand, market.costs.supply))

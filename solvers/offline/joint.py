@@ -11,9 +11,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pricebench.formulations.markets import Allocation, Market
-from pricebench.formulations.programs.cuts import cuts_around, reach
+from pricebench.formulations.programs.coefficients import Units, cuts_around, reach
 from pricebench.formulations.programs.joint import JointCost
-from pricebench.formulations.programs.units import Units
 from pricebench.formulations.programs.welfare import profit_program
 from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.backends.conic import BACKENDS, installed_backends
