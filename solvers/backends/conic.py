@@ -11,7 +11,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from pricebench.formulations.support.errors import InputError, ignoring_warnings, unknown
-from pricebench.solvers.backends.stopping import stoppable
+from pricebench.solvers.backends import stoppable
 
 if TYPE_CHECKING:
     import cvxpy as cp

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import csc_array, sparray
 
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
-from pricebench.solvers.backends.stopping import stoppable
+from pricebench.solvers.backends import stoppable
 
 #: Seconds between two waits, where Windows can deliver Ctrl-C.
 _TICK = 0.1

@@ -1,8 +1,9 @@
 """Offline optima: choose a solver, and certify its answer outside it."""
 
-import importlib
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,9 +11,10 @@ import numpy as np
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.compiling import clock
 from pricebench.formulations.support.errors import InputError, unknown
+from pricebench.solvers.backends import prepare
 from pricebench.solvers.backends.conic import BACKENDS, find_backend, installed_backends
-from pricebench.solvers.backends.stopping import prepare
 from pricebench.solvers.certificate import Certificate
+from pricebench.solvers.offline.integral import solve_integral
 from pricebench.solvers.offline.optimum import Optimum
 
 if TYPE_CHECKING:
@@ -23,7 +25,7 @@ __all__ = ["SOLVERS", "Optimum", "joint_cost", "solve_market"]
 SOLVERS = ("auto", "native", *BACKENDS)
 PROGRAMS = ("primal", "dual")
 #: Seconds for a solver that may otherwise never end.
-_PATIENCE = 300.0
+_DEFAULT_SECONDS = 300.0
 
 
 @np.errstate(all="ignore")
@@ -41,21 +43,23 @@ def solve_market(
     _check(solver, program, gap, time_limit)
     _require_supported(market, joint is not None, integral, solver)
     names = _solvers(solver, program, joint is not None)
-    _load(names[0], market, integral)
+    # Start-up is not solving, so it comes before the clock.
+    _loaded(names[0], program, solver)
+    if names[0] != "native":
+        # A model stores about this many numbers.
+        prepare("cvxpy", market.bundles.nnz + 2 * market.n_bids + 6 * market.n_items)
     start = clock()
-    seconds = time_limit or (_PATIENCE if integral or "scs" in names else math.inf)
+    seconds = time_limit or (_DEFAULT_SECONDS if integral or "scs" in names else math.inf)
     # The relaxation leaves half of the gap and of the time to the search for whole bids.
     share = 0.5 if integral else 1.0
     best = _first_bounds(market.in_lots() if integral else market, joint, names[0])
     for name in names:
-        best, status = _run(name, best, program, share * gap, start + share * seconds, solver == "auto")
+        best, status = _loaded(name, program, solver)(best, share * gap, start + share * seconds)
         if best.gap <= gap or clock() > start + share * seconds:
             break
     best = best.polished()
     slack = max(best.dual - best.primal, 0.0)
     if integral:
-        from pricebench.solvers.offline.integral import solve_integral
-
         name = "highs"
         best, status = solve_integral(market, best, gap, start + seconds)
     if best.crossed:
@@ -131,26 +135,12 @@ def _first_bounds(market: Market, joint: "JointCost | None", solver: str) -> Cer
     return Certificate.empty(market) if solver == "native" else Certificate.trivial(market)
 
 
-def _load(name: str, market: Market, integral: bool) -> None:
-    """Start-up is not solving, so it comes before the clock."""
-    if integral:
-        importlib.import_module("pricebench.solvers.offline.integral")
-    if name == "native":
-        importlib.import_module("pricebench.solvers.native")
-    else:
-        find_backend(name)
-        importlib.import_module("pricebench.solvers.offline.conic")
-        # A model stores about this many numbers.
-        prepare("cvxpy", market.bundles.nnz + 2 * market.n_bids + 6 * market.n_items)
-
-
-def _run(
-    name: str, best: Certificate, program: str | None, gap: float, deadline: float, may_interpret: bool
-) -> tuple[Certificate, str]:
+def _loaded(name: str, program: str | None, asked: str) -> Callable[..., tuple[Certificate, str]]:
+    """The solver, as a function of a certificate, a gap and a deadline."""
     if name == "native":
         from pricebench.solvers.native import solve_native
 
-        return solve_native(best, gap, deadline, may_interpret)
+        return partial(solve_native, may_interpret=asked == "auto")
     from pricebench.solvers.offline.conic import solve_conic
 
-    return solve_conic(best, find_backend(name), program or "primal", gap, deadline)
+    return partial(solve_conic, backend=find_backend(name), program=program or "primal")

@@ -49,7 +49,7 @@ class _Expected:
 
 
 def solve_conic(
-    best: Certificate, backend: Backend, program: str, gap: float, deadline: float
+    best: Certificate, gap: float, deadline: float, backend: Backend, program: str
 ) -> tuple[Certificate, str]:
     """The certificate improved as far as the gap, and the solver's last status."""
     market, status = best.market, "not run"

@@ -18,8 +18,7 @@ from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.compiling import clock
 from pricebench.solvers.backends.highs import IntegerProgram, maximise
 from pricebench.solvers.certificate import Certificate
-from pricebench.solvers.offline.changes import best_change, buyers_best, gains
-from pricebench.solvers.offline.rounding import rounded, with_whole
+from pricebench.solvers.offline.rounding import buyers_best, gains, locally_best, rounded, with_whole
 
 #: Most markets take one or two rounds.
 _ROUNDS = 30
@@ -31,12 +30,12 @@ _WIDTH = 0.05
 _AT_COST = 1e-14
 #: HiGHS sees an optimum of this size, far above its absolute tolerances.
 _SCALED_OPTIMUM = 1e5
-_log = logging.getLogger("pricebench")
 #: An item's limit counts as so many units, unless it is fewer whole copies. HiGHS's tolerance of 1e-9 is
 #: then less than the rounding by which a supply may be exceeded.
 _SCALED_LIMIT = 1e4
 #: No tangent is steeper than this many times the dearest bid's price. A barrier's would overflow.
 _STEEPEST = 1e6
+_log = logging.getLogger("pricebench")
 
 
 def solve_integral(
@@ -56,7 +55,7 @@ def solve_integral(
     in_lots = relaxed.market
     limit = _expected_limit(in_lots)
     knots = _knots(in_lots, relaxed.produced, limit)
-    best = _locally_best(rounded(best, relaxed.allocation.bids, knots, gap, deadline), deadline)
+    best = locally_best(rounded(best, relaxed.allocation.bids, knots, gap, deadline), deadline)
     status = "optimal"
     for attempt in range(_ROUNDS):
         if best.gap <= gap or status != "optimal":
@@ -73,20 +72,12 @@ def solve_integral(
         status, claimed = search.status, min(best.dual, search.bound * money)
         if search.point is not None:
             found = mixed.allocation(search.point)
-            best = _locally_best(with_whole(best, found), deadline)
+            best = locally_best(with_whole(best, found), deadline)
             knots = np.hstack([knots, _knots(in_lots, market.produced(found), limit)])
         if claimed < best.primal * (1 - gap):
             return replace(best, dual=proven), "a bound below a feasible allocation"
         best = replace(best, dual=max(claimed, best.primal))
     return best, status
-
-
-def _locally_best(best: Certificate, deadline: float) -> Certificate:
-    """Make the best change of one buyer's bid until none gains. The first is made even after the deadline."""
-    while True:
-        before, best = best, with_whole(best, best_change(best.market, best.allocation))
-        if best is before or clock() > deadline:
-            return best
 
 
 def _expected_limit(market: Market) -> Floats:

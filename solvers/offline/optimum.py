@@ -1,4 +1,4 @@
-"""The offline optimum, with the evidence for it."""
+"""The offline optimum, with the evidence for it and the other prices that would prove it."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,7 +20,6 @@ from pricebench.formulations.support.results import (
     shortened,
     shown,
 )
-from pricebench.solvers.offline.price_ranges import price_ranges
 
 #: A table shows between so many significant digits, and says why when it shows fewer than `_ENOUGH_DIGITS`.
 _FEWEST_DIGITS, _MOST_DIGITS = 2, 7
@@ -28,7 +27,13 @@ _ENOUGH_DIGITS = 4
 #: Prices that leave this share of the welfare open prove the bound, and say little more.
 _ROUGH = 1e-4
 #: An amount below this share of the item's demand is what an interior-point method leaves of none.
-_TRACE = 1e-7
+_TRACE_AMOUNT = 1e-7
+#: A share this small, of a bid or of an item's part of all value, is what a solver leaves of none.
+_TRACE_SHARE = 1e-4
+#: An amount within this share of a jump of f′ counts as at it.
+_AT_A_JUMP = 1e-5
+#: Prices that differ by less than this share are one. A gap of 1e-6 tells no finer.
+_ONE_PRICE = 1e-3
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -105,7 +110,7 @@ class Optimum(Result):
     def _other_prices(self) -> tuple[Floats, Flags]:
         if self.rests_on or not self.certified or self.slack > _ROUGH * self.dual:
             return np.column_stack([self.prices, self.prices]), np.zeros(len(self.prices), bool)
-        return price_ranges(self.market, self.allocation, self.prices)
+        return _price_ranges(self.market, self.allocation, self.prices)
 
     @property
     def reason(self) -> str | None:
@@ -185,20 +190,16 @@ class Optimum(Result):
         """One for the items that buyers name, and one for the resources."""
         market, produced = self.market, self.produced
         if not self.integral:
-            produced = _rounded(np.where(produced < _TRACE * market.demand, 0.0, produced), digits)
+            produced = _rounded(np.where(produced < _TRACE_AMOUNT * market.demand, 0.0, produced), digits)
             produced = np.where(produced > market.costs.supply, self.produced, produced)
         free = np.abs(self.prices) * market.demand < max(self.slack, 1e-12 * self.dual) * 10
         prices = np.where(free & (self.slack <= self.wanted_gap * self.dual), 0.0, self.prices)
         low, high = (_rounded(ends, digits) for ends in self.price_ranges.T)
         others = [f"{a:.7g} to {shown(b)}" if a < b else None for a, b in zip(low, high, strict=True)]
+        heading, rounded = "relaxation's price" if self.integral else "price", _rounded(prices, digits)
 
         def table(noun: str, verb: str, items: slice) -> dict[str, Any]:
-            price = "relaxation's price" if self.integral else "price"
-            columns = {
-                noun: market.items[items],
-                verb: produced[items],
-                price: _rounded(prices, digits)[items],
-            }
+            columns = {noun: market.items[items], verb: produced[items], heading: rounded[items]}
             return columns | ({"or any price": others[items]} if any(others[items][:SHOWN_ROWS]) else {})
 
         goods = slice(market.n_goods)
@@ -211,3 +212,57 @@ class Optimum(Result):
 
 def _rounded(numbers: Floats, digits: Ints) -> Floats:
     return np.array([float(f"{number:.{count}g}") for number, count in zip(numbers, digits, strict=True)])
+
+
+@np.errstate(all="ignore")
+def _price_ranges(market: Market, allocation: Allocation, prices: Floats) -> tuple[Floats, Flags]:
+    """For each item, a low and a high price that serve as well as its own while the others stay.
+
+    Also whether its price may be one of many. Prices that can move only together have no range.
+
+    Prices are optimal when the seller and every buyer would choose the optimal allocation at them. A smooth cost
+    leaves the seller one such price. At a supply or a jump of f′ she has a range, which only the buyers narrow.
+    """
+    negligible = _TRACE_SHARE * market.worth(allocation) / market.n_items
+
+    def differ(low: Floats, high: Floats) -> Flags:
+        return (low < high * (1 - _ONE_PRICE)) & ((high - low) * market.demand > negligible)
+
+    costs, made = market.costs, market.produced(allocation)
+    sold = made > _AT_A_JUMP * np.minimum(market.demand, costs.supply)
+    low = np.where(sold, costs.marginal(made * (1 - _AT_A_JUMP), left=True), 0.0)
+    high = np.where(sold, costs.marginal(made * (1 + _AT_A_JUMP)), costs.marginal(0.0))
+    loose = differ(low, high)
+    if market.caps is not None:
+        # A capped buyer holds several bids at once, so her lead says nothing of when her choice turns.
+        low = high = prices
+    elif loose.any():
+        fall, rise, fixed = _buyers_room(market, allocation, prices)
+        low, high, loose = np.maximum(low, prices - fall), np.minimum(high, prices + rise), loose & ~fixed
+    wide = differ(low, high)
+    return np.column_stack([np.where(wide, low, prices), np.where(wide, high, prices)]), loose
+
+
+def _buyers_room(market: Market, allocation: Allocation, prices: Floats) -> tuple[Floats, Floats, Flags]:
+    """How far each price can fall and rise before a choice turns, and whether a bid filled in part fixes it."""
+    shares, owners, surplus = allocation.bids, market.owners, market.surplus(prices)
+    bids, items = market.entry_bids, market.bundles.indices
+    held, whole = shares > _TRACE_SHARE, shares > 1 - _TRACE_SHARE
+    # A buyer keeps her bid while it leads the others, and any other while it stays behind.
+    rival = np.zeros(market.n_buyers)
+    np.maximum.at(rival, owners[~whole], surplus[~whole])
+    lead = np.where(held, surplus - rival[owners], np.inf)[bids]
+    behind = np.where(whole, np.inf, market.utilities(prices)[owners] - surplus)[bids]
+    if market.clauses is not None and market.entry_values is not None and allocation.entries is not None:
+        # An entry of a clause is also taken or left on its own.
+        parts, taken = market.clauses[bids], allocation.entries
+        margin = market.entry_values - market.lot * prices[items]
+        lead[parts] = np.where(taken > _TRACE_SHARE, np.minimum(lead, margin), np.inf)[parts]
+        left_out = np.where(held[bids], 0, behind) - np.minimum(margin, 0)
+        behind[parts] = np.where(taken > 1 - _TRACE_SHARE, np.inf, left_out)[parts]
+    fall, rise = np.full((2, market.n_items), np.inf)
+    for room, of_entries in (fall, behind), (rise, lead):
+        np.minimum.at(room, items, np.maximum(of_entries, 0) / (market.lot * market.bundles.data))
+    unfilled = np.bincount(owners, shares, market.n_buyers) < 1 - _TRACE_SHARE
+    marginal = held & unfilled[owners] & (np.diff(market.bundles.indptr) == 1)
+    return fall, rise, np.bincount(items[marginal[bids]], minlength=market.n_items) > 0

@@ -11,7 +11,7 @@ from pricebench.formulations.markets import Allocation
 from pricebench.solvers.backends.highs import Search
 from pricebench.solvers.certificate import Certificate
 from pricebench.solvers.offline import integral
-from pricebench.solvers.offline.changes import best_change, gains
+from pricebench.solvers.offline.rounding import best_change, gains
 
 
 def assert_whole_and_feasible(optimum):
