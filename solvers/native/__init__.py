@@ -121,7 +121,7 @@ class _Rounds:
 
     def __init__(self, screening: Screening, deadline: float) -> None:
         self.screening, self.deadline = screening, deadline
-        self.first_order = FirstOrder()
+        self.balance: float | None = None
         self.steps = _FIRST_STEPS
         self.spent = 0.0
 
@@ -137,7 +137,9 @@ class _Rounds:
         if factoring is not None:
             point = follow_path(problem, rows, factoring, gap, self.deadline)
         else:
-            point = self.first_order.solve(problem, work.first_shares(), self.steps, gap, self.deadline)
+            method = FirstOrder(problem, self.balance)
+            point = method.solve(work.first_shares(), self.steps, gap, self.deadline)
+            self.balance = method.balance
             self.spent += self.steps * step_cost
             self.steps = min(2 * self.steps, _FIRST_STEPS << _MOST_DOUBLINGS)
         return work.allocation(point), point.prices / self.screening.lots, factoring is not None

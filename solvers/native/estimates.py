@@ -153,7 +153,7 @@ def _stage(
         lots = screening.lots[items, None]
         most = 2 * market.demand[items, None] + lots
         supply[items] = np.minimum(cost.amount(grid[items] / lots, least=True), most) / lots
-    rows = screening.listing(sample, prices, reach, masses=masses).rows
+    rows = screening.listing(sample, prices, reach, masses=masses)
     return _Stage(rows, settled, mu, grid, supply), len(near)
 
 

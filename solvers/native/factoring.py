@@ -4,7 +4,7 @@ Costs are in nanoseconds on a typical core. They are counted and never timed, so
 and with it the answer, is the same in every run.
 """
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dpotrs
@@ -13,8 +13,7 @@ from scipy.sparse import csc_array
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 from pricebench.solvers.backends.cores import in_pieces
-from pricebench.solvers.native import kernels
-from pricebench.solvers.native.rows import ChoiceRows, Weighing
+from pricebench.solvers.native.rows import ChoiceRows, Weighing, kernel
 
 #: Up to this many items, a dense factorisation takes less time than finding a sparse pattern.
 _ALWAYS_DENSE = 160
@@ -33,14 +32,7 @@ _DAMPINGS = 1e-14, 1e-10, 1e-6
 _DENSE_LAYOUT = np.empty(0, np.int64), np.empty(0, np.uint32)
 
 
-class Factoring(Protocol):
-    def factor(self, weighing: Weighing, amounts: Floats, diagonal: Floats | None) -> bool:
-        """Factor the curvature of these rows plus a diagonal. False if that fails."""
-
-    def solve(self, right: Floats) -> Floats: ...
-
-
-def cheapest_factoring(rows: ChoiceRows, allowance: float) -> Factoring | None:
+def cheapest_factoring(rows: ChoiceRows, allowance: float) -> "Dense | Sparse | None":
     """The quicker way to factor, unless each would take more nanoseconds than the allowance."""
     size = rows.n_items
     widths = np.minimum(np.diff(rows.pointers[rows.groups]), size).astype(float)
@@ -69,11 +61,11 @@ def dense_curvature(weighing: Weighing, amounts: Floats) -> Floats:
 class Dense:
     """Cholesky's factorisation in LAPACK."""
 
-    def factor(self, weighing: Weighing, amounts: Floats, diagonal: Floats | None) -> bool:
+    def factor(self, weighing: Weighing, amounts: Floats, diagonal: Floats | float) -> bool:
+        """Factor the curvature of these rows plus a diagonal. False if that fails."""
         matrix = dense_curvature(weighing, amounts)
         own = matrix.ravel()[:: len(matrix) + 1]
-        if diagonal is not None:
-            own += diagonal
+        own += diagonal
         for damping in _DAMPINGS:
             own *= 1 + damping
             self._cholesky, failed = dpotrf(matrix.T, lower=True, clean=False)
@@ -126,12 +118,11 @@ class Sparse:
         ends, neighbours = graph.indptr.astype(np.int64), np.argsort(order)[graph.indices]
         return _fills_within(order, ends, neighbours, np.full((3, len(order)), -1), steps)
 
-    def factor(self, weighing: Weighing, amounts: Floats, diagonal: Floats | None) -> bool:
+    def factor(self, weighing: Weighing, amounts: Floats, diagonal: Floats | float) -> bool:
         import qdldl
 
         data = self._upper.data = _curvature(weighing, amounts, self._layout, self._upper.nnz)
-        if diagonal is not None:
-            data[self._diagonal] += diagonal
+        data[self._diagonal] += diagonal
         # QDLDL does not say when a pivot turns negative, so it gets enough damping from the start.
         data[self._diagonal] *= 1 + 100 * _DAMPINGS[0]
         try:
@@ -155,7 +146,7 @@ def _curvature(weighing: Weighing, amounts: Floats, layout: tuple[Ints, Ints], c
     def piece(first: int, last: int) -> Floats:
         room = np.full(size, -1), np.empty(size, np.uint32), np.empty(size), np.empty(size)
         out = np.zeros(cells)
-        kernels.add_curvature(matrix, weights, layout, room, (first, last), out)
+        _add_curvature(matrix, weights, layout, room, (first, last), out)
         return out
 
     # An entry takes about ten steps, and a second piece has a matrix of its own to clear and add.
@@ -163,6 +154,71 @@ def _curvature(weighing: Weighing, amounts: Floats, layout: tuple[Ints, Ints], c
     for other in others:
         first += other
     return first
+
+
+@kernel
+def _add_curvature(
+    matrix: tuple[Ints, Ints, Ints, Floats],
+    weighing: tuple[Floats, Ints, Floats],
+    layout: tuple[Ints, Ints],
+    room: tuple[Ints, Ints, Floats, Floats],
+    span: tuple[int, int],
+    out: Floats,
+) -> None:
+    """Add to `out` how demand falls with prices: Σ d·a·aᵀ − (Σ d·a)(Σ d·a)ᵀ / Σ d, over a span of groups.
+
+    With an empty `layout`, `out` is a flat square that holds each pair of items in one of its two places.
+    Otherwise `slots` says where each pair goes, in the order of `_list_pairs`. `room` has four arrays
+    of a number for each item, and the first must be all −1.
+    """
+    groups, pointers, items, amounts = matrix
+    weights, leaders, rests = weighing
+    first_slots, slots = layout
+    place, touched, leading, others = room
+    size, dense = len(place), len(slots) == 0
+    for group in range(span[0], span[1]):
+        first, last, leader, rest = groups[group], groups[group + 1], leaders[group], rests[group]
+        if rest == 0:
+            continue
+        base = 0 if dense else first_slots[group]
+        # With one row beside the leader, its own term is a multiple of the group's, and is added with it.
+        pair = last - first == 2
+        count = 0
+        for row in range(first, last):
+            if dense and weights[row] == 0:
+                continue
+            for entry in range(pointers[row], pointers[row + 1]):
+                item = items[entry]
+                if place[item] < 0:
+                    place[item], touched[count], leading[count], others[count] = count, item, 0.0, 0.0
+                    count += 1
+                a = place[item]
+                if row == leader:
+                    leading[a] = amounts[entry]
+                    continue
+                scaled = weights[row] * amounts[entry]
+                others[a] += scaled
+                if pair:
+                    continue
+                for earlier in range(pointers[row], entry + 1):
+                    if dense:
+                        at = item * size + items[earlier]
+                    else:
+                        b = place[items[earlier]]
+                        at = slots[base + (a * (a + 1) // 2 + b if a > b else b * (b + 1) // 2 + a)]
+                    out[at] += scaled * amounts[earlier]
+        inverse = 1 / (weights[leader] + rest)
+        lead = weights[leader] * inverse
+        among_others = lead / rest if pair else -inverse
+        for a in range(count):
+            item = touched[a]
+            with_leading = lead * (rest * leading[a] - others[a])
+            with_others = among_others * others[a] - lead * leading[a]
+            for b in range(a + 1):
+                at = item * size + touched[b] if dense else slots[base + b]
+                out[at] += with_leading * leading[b] + with_others * others[b]
+            base += a + 1
+            place[item] = -1
 
 
 @compiled

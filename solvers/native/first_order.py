@@ -19,45 +19,11 @@ _SHRUNK, _LONG = 0.2, 0.36
 
 
 class FirstOrder:
-    """Remembers from round to round its `balance`: how far prices move for each move of the shares."""
+    """`balance` is how far prices move for each move of the shares. It is learned, and kept for the next round."""
 
-    def __init__(self) -> None:
-        self.balance: float | None = None
-
-    def solve(self, problem: Subproblem, shares: Floats, steps: int, gap: float, deadline: float) -> Iterate:
-        """Improve these shares and the problem's prices for so many steps, or as far as the relative gap."""
-        stepper = _Stepper(problem)
-        balance = self.balance or problem.spread
-        anchor = current = found = problem.buyers.nearest_shares(shares), problem.prices
-        run, first_move = 0, math.inf
-        for count in range(1, steps + 1):
-            found = stepper.step(*current, balance)
-            run += 1
-            if run == 1:
-                first_move = math.hypot(*stepper.distances(found, current, balance))
-            if count % _LOOK_EVERY == 0:
-                if stepper.error(*found) <= gap * problem.welfare or clock() > deadline:
-                    break
-                move = math.hypot(*stepper.distances(found, current, balance))
-                if move <= _SHRUNK * first_move or run >= _LONG * count:
-                    of_shares, of_prices = stepper.distances(found, anchor, balance)
-                    if of_shares > 0 and of_prices > 0:
-                        balance *= min(max(math.sqrt(of_prices / of_shares), 0.25), 4)
-                    anchor = current = found
-                    run = 0
-                    continue
-            pull = 1 / (run + 1)
-            current = (
-                _reflect(found[0], current[0], anchor[0], pull),
-                _reflect(found[1], current[1], anchor[1], pull),
-            )
-        self.balance = balance
-        return Iterate(found[0], np.empty(0), found[1])
-
-
-class _Stepper:
-    def __init__(self, problem: Subproblem) -> None:
+    def __init__(self, problem: Subproblem, balance: float | None) -> None:
         self.problem, self.buyers = problem, problem.buyers
+        self.balance = balance or problem.spread
         rows, stretches = problem.buyers, problem.stretches
         # Step sizes that are inverse to these sums are sure to converge (Pock and Chambolle's diagonal rule).
         self.row_sums = np.maximum(rows.highest(rows.price(np.ones(rows.n_items))), 1e-9)
@@ -68,27 +34,52 @@ class _Stepper:
         self.ends = np.searchsorted(stretches.items[order], np.arange(rows.n_items + 1))
         self.curves = stretches.lengths[order], stretches.low[order], stretches.high[order]
 
-    def step(self, shares: Floats, prices: Floats, balance: float) -> tuple[Floats, Floats]:
+    def solve(self, shares: Floats, steps: int, gap: float, deadline: float) -> Iterate:
+        """Improve these shares and the problem's prices for so many steps, or as far as the relative gap."""
+        anchor = current = found = self.buyers.nearest_shares(shares), self.problem.prices
+        run, first_move = 0, math.inf
+        for count in range(1, steps + 1):
+            found = self._step(*current)
+            run += 1
+            if run == 1:
+                first_move = math.hypot(*self._distances(found, current))
+            if count % _LOOK_EVERY == 0:
+                if self._error(*found) <= gap * self.problem.welfare or clock() > deadline:
+                    break
+                move = math.hypot(*self._distances(found, current))
+                if move <= _SHRUNK * first_move or run >= _LONG * count:
+                    of_shares, of_prices = self._distances(found, anchor)
+                    if of_shares > 0 and of_prices > 0:
+                        self.balance *= min(max(math.sqrt(of_prices / of_shares), 0.25), 4)
+                    anchor = current = found
+                    run = 0
+                    continue
+            pull = 1 / (run + 1)
+            current = (
+                _reflect(found[0], current[0], anchor[0], pull),
+                _reflect(found[1], current[1], anchor[1], pull),
+            )
+        return Iterate(found[0], np.empty(0), found[1])
+
+    def _step(self, shares: Floats, prices: Floats) -> tuple[Floats, Floats]:
         rows = self.buyers
         points = rows.price(prices)
-        _ascend(points, rows.values, self.row_steps, 1 / balance, shares)
+        _ascend(points, rows.values, self.row_steps, 1 / self.balance, shares)
         moved = rows.nearest_shares(points)
         np.subtract(moved, shares, out=points)
         points += moved
         demand = rows.use(points, self.carried) + self.problem.fixed
         cleared = np.empty(len(prices))
-        _clear(self.ends, *self.curves, prices, demand, balance / self.item_sums, cleared)
+        _clear(self.ends, *self.curves, prices, demand, self.balance / self.item_sums, cleared)
         return moved, cleared
 
-    def distances(
-        self, one: tuple[Floats, Floats], other: tuple[Floats, Floats], balance: float
-    ) -> tuple[float, float]:
+    def _distances(self, one: tuple[Floats, Floats], other: tuple[Floats, Floats]) -> tuple[float, float]:
         """How far apart the shares and the prices are, in the norm of the step sizes."""
         of_shares = (one[0] - other[0]) ** 2 @ (self.row_sums * self.buyers.row_masses)
         of_prices = (one[1] - other[1]) ** 2 @ self.item_sums
-        return math.sqrt(of_shares * balance), math.sqrt(of_prices / balance)
+        return math.sqrt(of_shares * self.balance), math.sqrt(of_prices / self.balance)
 
-    def error(self, shares: Floats, prices: Floats) -> float:
+    def _error(self, shares: Floats, prices: Floats) -> float:
         """What buyers and the seller would gain by choosing anew at these prices: the duality gap."""
         rows, stretches = self.buyers, self.problem.stretches
         surplus = rows.values - rows.price(prices)

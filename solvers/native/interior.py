@@ -14,10 +14,9 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock
-from pricebench.solvers.native import kernels
 from pricebench.solvers.native.curves import Stretches
-from pricebench.solvers.native.factoring import Factoring
-from pricebench.solvers.native.rows import ChoiceRows
+from pricebench.solvers.native.factoring import Dense, Sparse
+from pricebench.solvers.native.rows import ChoiceRows, kernel
 from pricebench.solvers.native.working import Iterate, Subproblem
 
 #: A solve takes 10 to 30 steps; one that has not ended after this many never will.
@@ -49,7 +48,7 @@ def with_stretches(buyers: ChoiceRows, stretches: Stretches) -> ChoiceRows:
 
 @np.errstate(all="ignore")
 def follow_path(
-    problem: Subproblem, rows: ChoiceRows, factoring: Factoring, gap: float, deadline: float
+    problem: Subproblem, rows: ChoiceRows, factoring: Dense | Sparse, gap: float, deadline: float
 ) -> Iterate:
     """The best point on the central path, which is followed as far as the relative gap.
 
@@ -73,29 +72,29 @@ def follow_path(
         # The predictor aims at no slackness at all. How far it gets says how much centring is needed.
         targets, dz = -z, np.empty(len(z))
         dx, _ = newton.direction(targets, excess)
-        step = min(kernels.slack_moves(x, z, targets, dx, dz), 1.0)
+        step = min(_slack_moves(x, z, targets, dx, dz), 1.0)
         centring = max(1 - step + step**2 * float(dx @ dz) / slackness, 0) ** 2
         dx *= dz
         targets += (centring * slackness * pulls - min(1.0, 2 * step) * dx) / x
         dx, dp = newton.direction(targets, excess)
         margin = min(max(centring, _LEAST_MARGIN), _MOST_MARGIN)
-        step = min((1 - margin) * kernels.slack_moves(x, z, targets, dx, dz), 1.0)
+        step = min((1 - margin) * _slack_moves(x, z, targets, dx, dz), 1.0)
         x, z, prices = x + step * dx, z + step * dz, prices + step * dp
     return newton.point(*best)
 
 
 class _Newton:
-    def __init__(self, problem: Subproblem, rows: ChoiceRows, factoring: Factoring) -> None:
+    def __init__(self, problem: Subproblem, rows: ChoiceRows, factoring: Dense | Sparse) -> None:
         self.problem, self.rows, self.factoring = problem, rows, factoring
         self.count, self.n_choices = len(rows.values), len(problem.buyers.values)
         self.made = slice(self.n_choices, self.count, 2)
         self.bends = problem.stretches.slopes
         self.has_parts = bool(rows.parts.size)
+        self.part_rows = rows.entry_rows[rows.parts].astype(np.intp)
+        self.part_items = rows.items[rows.parts].astype(np.intp)
         # The entries' amounts without the parts, and with each part as it follows its row.
         self.whole = self.following = rows.amounts
         if self.has_parts:
-            self.part_rows = rows.entry_rows[rows.parts].astype(np.intp)
-            self.part_items = rows.items[rows.parts].astype(np.intp)
             self.whole, self.following = rows.amounts.copy(), rows.amounts.copy()
             self.whole[rows.parts] = 0
 
@@ -106,29 +105,24 @@ class _Newton:
         """
         buyers, prices, spread = self.problem.buyers, self.problem.prices, self.problem.spread
         surplus = buyers.values - buyers.price(prices, self.whole[: len(buyers.items)])
-        if self.has_parts:
-            gains = buyers.part_values - prices[self.part_items]
-            rooms = np.maximum(gains, 0) + spread
-            surplus += self._by_row(rooms)[: self.n_choices]
+        gains = buyers.part_values - prices[self.part_items]
+        rooms = np.maximum(gains, 0) + spread
+        surplus += self._by_row(rooms)[: self.n_choices]
         slacks = buyers.highest(surplus) - surplus + spread
         shares = 1 / slacks
         shares *= (buyers.masses / np.bincount(buyers.owners, shares, len(buyers.masses))).take(buyers.owners)
         amounts, margins = _stretches_start(self.problem.stretches, prices, spread)
-        x, z, pulls = [shares, amounts], [slacks, margins], [buyers.row_masses, np.ones(len(amounts))]
-        if self.has_parts:
-            taken = shares[self.part_rows] * rooms / (2 * rooms - gains)
-            x += [taken, shares[self.part_rows] * (rooms - gains) / (2 * rooms - gains)]
-            z += [rooms - gains, rooms]
-            pulls += [buyers.row_masses[self.part_rows]] * 2
-        weights = np.concatenate(pulls)
-        return np.concatenate(x), np.concatenate(z), weights / weights.sum()
+        taken = shares[self.part_rows] * rooms / (2 * rooms - gains)
+        left = shares[self.part_rows] * (rooms - gains) / (2 * rooms - gains)
+        x = np.concatenate([shares, amounts, taken, left])
+        z = np.concatenate([slacks, margins, rooms - gains, rooms])
+        part_masses = buyers.row_masses[self.part_rows]
+        pulls = np.concatenate([buyers.row_masses, np.ones(len(amounts)), part_masses, part_masses])
+        return x, z, pulls / pulls.sum()
 
     def point(self, x: Floats, prices: Floats) -> Iterate:
-        buyers = self.problem.buyers
-        shares = x[: self.n_choices] / buyers.row_masses
-        if not self.has_parts:
-            return Iterate(shares, np.empty(0), prices)
-        return Iterate(shares, self._parts(x) / buyers.row_masses[self.part_rows], prices)
+        masses = self.problem.buyers.row_masses
+        return Iterate(x[: self.n_choices] / masses, self._parts(x) / masses[self.part_rows], prices)
 
     def objective(self, x: Floats) -> float:
         made = x[self.made]
@@ -140,7 +134,8 @@ class _Newton:
         return used + self._by_item(self._parts(x)) if self.has_parts else used
 
     def factor(self, x: Floats, z: Floats) -> bool:
-        stiffness, diagonal = z[: self.count] / x[: self.count], None
+        stiffness = z[: self.count] / x[: self.count]
+        diagonal: Floats | float = 0.0
         stiffness[self.made] += self.bends
         if self.has_parts:
             taken, left = np.split(x[self.count :] / z[self.count :], 2)
@@ -189,3 +184,17 @@ def _stretches_start(stretches: Stretches, prices: Floats, spread: float) -> tup
     least = spread / np.maximum(x[::2], x[1::2])
     z[::2], z[1::2] = np.maximum(-gains, 0) + least, np.maximum(gains, 0) + least
     return x, z
+
+
+@kernel
+def _slack_moves(shares: Floats, slacks: Floats, targets: Floats, moves: Floats, out: Floats) -> float:
+    """Fill in the slacks' moves that go with the shares'. Returns the step at which the first reaches 0."""
+    fastest = 1e-30
+    for k in range(len(shares)):
+        relative = moves[k] / shares[k]
+        out[k] = targets[k] - slacks[k] * relative
+        if -relative > fastest:
+            fastest = -relative
+        if -out[k] > fastest * slacks[k]:
+            fastest = -out[k] / slacks[k]
+    return 1 / fastest

@@ -1,7 +1,5 @@
 """Passes over all bids, which find the buyers whose choice a small change of prices could turn."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pricebench.formulations.markets import Market
@@ -17,15 +15,6 @@ _NO_PARTS = np.empty(0, np.intp)
 FAR = 1e300
 #: So many buyers' running sums stay in the processor's cache, and lose under four digits.
 _BLOCK = 512
-
-
-@dataclass(frozen=True)
-class ListedRows:
-    """`rows`, with the market's bid behind each row (−1 for buying nothing), and its entry behind each entry."""
-
-    rows: ChoiceRows
-    bids: Ints
-    entries: Ints
 
 
 class Screening:
@@ -100,7 +89,7 @@ class Screening:
         *,
         masses: Floats | None = None,
         wanted: Flags | None = None,
-    ) -> ListedRows:
+    ) -> ChoiceRows:
         """These buyers' choices that are `wanted`, or come `within` so much of their best at these prices."""
         bids = self.bids
         firsts, lasts = bids.starts[buyers], bids.starts[buyers + 1]
@@ -123,7 +112,7 @@ class Screening:
             values[bids.clauses[kept]] = 0
             parts = np.flatnonzero(bids.clauses[kept][entry_rows[:n_entries]])
             part_values = bids.entry_values[entries[parts]]
-        rows = ChoiceRows(
+        return ChoiceRows(
             n_items=len(self.lots),
             groups=groups,
             owners=owners[:n_rows],
@@ -135,8 +124,9 @@ class Screening:
             masses=self.masses[buyers] if masses is None else masses,
             parts=parts,
             part_values=part_values,
+            bids=kept,
+            entries=entries,
         )
-        return ListedRows(rows, kept, entries)
 
 
 @compiled(fastmath=True, nogil=True, by_number=True)

@@ -91,18 +91,18 @@ class WorkingSet:
 
         self._listing = self._merged = screening.listing(buyers, prices, _WIDER * within, wanted=wanted)
         self._counterparts = None
-        if (kinds := _alike(self._listing.rows)) is not None:
-            masses = np.bincount(kinds[1], self._listing.rows.masses).astype(float)
+        if (kinds := _alike(self._listing)) is not None:
+            masses = np.bincount(kinds[1], self._listing.masses).astype(float)
             self._merged = screening.listing(
                 buyers[kinds[0]], prices, _WIDER * within, masses=masses, wanted=wanted
             )
-            self._counterparts = _counterparts(self._listing.rows, self._merged.rows, kinds[1])
+            self._counterparts = _counterparts(self._listing, self._merged, kinds[1])
 
         stretches = supply_curves(market, screening.lots, known.produced, known.width, bottoms, tops)
         offset = stretches.cost_below_zero if self.whole else math.inf
         fixed = demand - stretches.origins
         spread = self._spread(prices, within)
-        self.problem = Subproblem(self._merged.rows, stretches, fixed, prices, spread, known.welfare, offset)
+        self.problem = Subproblem(self._merged, stretches, fixed, prices, spread, known.welfare, offset)
 
     def _lead_of(self, rank: int) -> float:
         stride = max(rank // _RANKED, 1)
@@ -112,7 +112,7 @@ class WorkingSet:
 
     def _spread(self, prices: Floats, within: float) -> float:
         """How far the listed choices lie behind their buyers' best, on average."""
-        rows = self._merged.rows
+        rows = self._merged
         surplus = rows.values - rows.price(prices)
         if rows.parts.size:
             gains = np.maximum(rows.part_values, prices[rows.items[rows.parts]])
@@ -123,19 +123,19 @@ class WorkingSet:
 
     def first_shares(self) -> Floats:
         """The rows' shares in the known allocation. Buying nothing has the rest."""
-        rows, bids = self._merged.rows, self._merged.bids
+        rows, bids = self._merged, self._merged.bids
         if self._known.allocation is None:
             return np.zeros(len(bids))
         shares = self._known.allocation.bids[self._listing.bids] * (self._listing.bids >= 0)
         if self._counterparts is not None:
-            held = shares * self._listing.rows.row_masses
+            held = shares * self._listing.row_masses
             shares = np.bincount(self._counterparts[0], held, len(bids)) / rows.row_masses
         rest = 1 - np.bincount(rows.owners, shares, len(rows.masses))
         return np.where(bids < 0, rest.take(rows.owners), shares)
 
     def allocation(self, point: Iterate) -> Allocation:
         """The settled buyers' bids whole, and the others' at this point."""
-        market, listing, merged = self._screening.market, self._listing, self._merged.rows
+        market, listing, merged = self._screening.market, self._listing, self._merged
         # Buying nothing is bid −1, which lands in a spare place at the end.
         shares = np.zeros(market.n_bids + 1)
         shares[self._held] = 1
