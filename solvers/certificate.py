@@ -58,7 +58,7 @@ class Certificate:
         market = self.market
         if self.dual > _ROUNDING * market.values.sum():
             return False
-        first_units = sensible_prices(market, np.zeros(market.n_items))
+        first_units = clipped_prices(market, np.zeros(market.n_items))
         return bool((market.surplus(first_units) <= _ROUNDING * market.values).all())
 
     @property
@@ -94,12 +94,12 @@ class Certificate:
         return self if found is loosened else found
 
     def _with_prices(self, prices: Floats) -> "Certificate":
-        prices = sensible_prices(self.market, prices)
+        prices = clipped_prices(self.market, prices)
         dual = self.market.dual_bound(prices)
         return replace(self, prices=prices, dual=dual) if dual < self.dual else self
 
 
-def sensible_prices(market: Market, prices: Floats) -> Floats:
+def clipped_prices(market: Market, prices: Floats) -> Floats:
     """Prices moved only in ways that cannot raise D: up to f′(0), and down to where nobody buys."""
     costs = market.costs
     highest = np.minimum(costs.marginal(market.demand), market.dearest)

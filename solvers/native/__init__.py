@@ -16,17 +16,17 @@ from pricebench.formulations.markets import Allocation, make_market
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock, sized_work
 from pricebench.solvers.backends.cores import one_blas_thread, together
-from pricebench.solvers.certificate import Certificate, sensible_prices
+from pricebench.solvers.certificate import Certificate, clipped_prices
 from pricebench.solvers.native.estimates import OptimumEstimate, estimate, rough_guess, worth_screening
 from pricebench.solvers.native.factoring import cheapest_factoring
 from pricebench.solvers.native.first_order import FirstOrder
-from pricebench.solvers.native.interior import follow_path, with_stretches
+from pricebench.solvers.native.interior import follow_path, with_segments
 from pricebench.solvers.native.screening import Screening
 from pricebench.solvers.native.working import WorkingSet
 
 #: Enough to triple the working set up to any market, and to refine its curves several times after that.
 _ROUNDS = 30
-#: Rounds on the whole market that may fail to halve the gap. Each aims ten times closer than the last.
+#: Rounds on the whole market that may fail to halve the gap. Each asks for a tenth of the last one's gap.
 _MOST_IDLE = 4
 #: A round's gap leaves this much room for the error of its curves, and for scaling back what is oversold.
 _MARGIN = 3
@@ -82,18 +82,18 @@ def _solve(best: Certificate, gap: float, deadline: float) -> tuple[Certificate,
     screening = Screening(market)
     known = estimate(screening, deadline) if worth_screening(market) else rough_guess(screening)
     rounds, idle = _Rounds(screening, deadline), 0
-    wish = gap
+    final_gap = gap
     if market.n_items <= _FEW_ITEMS and market.bundles.nnz <= _FEW_ENTRIES:
-        wish = min(gap, _FINE_GAP)
+        final_gap = min(gap, _FINE_GAP)
     for attempt in range(_ROUNDS):
         _log.info("native solver, round %d", attempt + 1)
         work = WorkingSet(screening, replace(known, welfare=min(known.welfare, best.dual)))
-        rough = known.width >= 1 and not work.problem.stretches.exact
-        aim = max(gap, _ROUGH_GAP) if rough else wish / (_MARGIN * 10**idle)
-        allocation, prices, finished = rounds.solve(work, aim)
+        rough = known.width >= 1 and not work.problem.segments.exact
+        round_gap = max(gap, _ROUGH_GAP) if rough else final_gap / (_MARGIN * 10**idle)
+        allocation, prices, finished = rounds.solve(work, round_gap)
         before, best = best, best.improved(allocation, prices)
         _log.debug("%s groups, gap %.1e", len(work.problem.buyers.masses), best.gap)
-        if best.gap <= wish or before.gap / 4 < best.gap <= gap:
+        if best.gap <= final_gap or before.gap / 4 < best.gap <= gap:
             break
         if clock() > deadline:
             return best, "optimal" if best.gap <= gap else "time limit"
@@ -104,20 +104,20 @@ def _solve(best: Certificate, gap: float, deadline: float) -> tuple[Certificate,
         width = _width(known, latest)
         if not finished:
             # Prices may yet move about as far as they just did.
-            doubt = float(np.quantile(np.abs(prices - known.prices) * screening.lots, 0.9))
-            known = OptimumEstimate(prices, latest, best.dual, width, market.n_items, doubt, allocation)
+            uncertainty = float(np.quantile(np.abs(prices - known.prices) * screening.lots, 0.9))
+            known = OptimumEstimate(prices, latest, best.dual, width, market.n_items, uncertainty, allocation)
             continue
         closing = best.gap < _ROUGH_GAP and best.gap < before.gap / 4
         buyers = known.buyers if closing else 3 * max(known.buyers, len(work.problem.buyers.masses))
         centre = prices if best.dual < before.dual or work.whole else known.prices
         known = OptimumEstimate(
-            sensible_prices(market, centre), latest, best.dual, width, buyers, known.doubt
+            clipped_prices(market, centre), latest, best.dual, width, buyers, known.uncertainty
         )
     return best, "optimal" if best.gap <= gap else "stalled"
 
 
 class _Rounds:
-    """Chooses each round's method. Factoring gets its turn once as much has been spent on avoiding it."""
+    """Chooses each round's method. It factors once the first-order rounds have cost as much as that would."""
 
     def __init__(self, screening: Screening, deadline: float) -> None:
         self.screening, self.deadline = screening, deadline
@@ -128,7 +128,7 @@ class _Rounds:
     def solve(self, work: WorkingSet, gap: float) -> tuple[Allocation, Floats, bool]:
         """The allocation, the prices per unit, and whether the method ran to its end."""
         problem = work.problem
-        rows = with_stretches(problem.buyers, problem.stretches)
+        rows = with_segments(problem.buyers, problem.segments)
         step_cost = _STEP_COST * (len(rows.items) + len(rows.values))
         # On a whole market, a first-order round pays for itself by settling many buyers.
         rival_cost = self.spent if work.whole else self.spent + _FIRST_STEPS * step_cost

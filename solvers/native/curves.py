@@ -1,4 +1,4 @@
-"""Each item's marginal cost as a few straight stretches, which are shortest where the answer is expected."""
+"""Each item's marginal cost as a few straight segments, which are shortest where the answer is expected."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,16 +13,16 @@ from pricebench.formulations.support.arrays import Floats, Ints
 _FEW_PIECES = 12
 #: Corners are sought up to this amount, as a cost by the copy has one at every copy.
 _CORNERS_BELOW = 1e5
-#: The flat stretches at both ends of a curve are at least this share of its amounts long.
+#: The flat segments at both ends of a curve are at least this share of its amounts long.
 _LEAST_MARGIN = 0.01
 
 
 @dataclass(frozen=True)
-class Stretches:
+class Segments:
     """Over `lengths` of one of the `items`, the marginal cost rises from `low` to `high`.
 
-    An item's stretches are in order. Its curve begins at the amount `origins[item]`, below 0, and each
-    stretch `begins` so far after that. They are `exact` if they are the cost itself.
+    An item's segments are in order. Its curve begins at the amount `origins[item]`, below 0, and each
+    segment `begins` so far after that. They are `exact` if they are the cost itself.
     """
 
     items: Ints
@@ -39,7 +39,7 @@ class Stretches:
 
     @np.errstate(all="ignore")
     def made_at(self, prices: Floats) -> Floats:
-        """How much of each stretch is worth making."""
+        """How much of each segment is worth making."""
         return np.fmin(np.fmax((prices[self.items] - self.low) / self.slopes, 0), self.lengths)
 
     @property
@@ -56,8 +56,8 @@ class Stretches:
 
 def supply_curves(
     market: Market, lots: Floats, centres: Floats, width: float, bottoms: Floats, tops: Floats
-) -> Stretches:
-    """The stretches in `lots`, from `centres` and prices in the market's own units.
+) -> Segments:
+    """The segments in `lots`, from `centres` and prices in the market's own units.
 
     They run from below 0 to past the demand, and are flat wherever that holds a price
     between its bottom and its top. Neighbouring knots near a centre differ by the share `width`.
@@ -78,7 +78,7 @@ def supply_curves(
         elif cost.piecewise_linear:
             knots = np.minimum(np.maximum([0, *corners, np.inf], least), limit)
         else:
-            # An answer at a joint of two stretches is slow to reach, so a rising line runs on past both ends.
+            # An answer at a joint of two segments is slow to reach, so a rising line runs on past both ends.
             knots = np.minimum(np.maximum([0, *corners, np.inf], least), np.minimum(demand + margin, most))
             knots[:, :1] -= margin * ((least == 0) & (knots[:, 1:2] > 0))
 
@@ -94,7 +94,7 @@ def supply_curves(
         in_lots = (ends[:, :-1] + margin) / lot, lengths / lot, low * lot, np.maximum(high, low) * lot
         found.append((items[kept.nonzero()[0]], *(column[kept] for column in in_lots)))
     owners, begins, lengths, low, high = map(np.concatenate, zip(*found, strict=True))
-    return Stretches(owners, begins, lengths, low, high, origins / lots, exact)
+    return Segments(owners, begins, lengths, low, high, origins / lots, exact)
 
 
 def _corners_if_straight(cost: Cost) -> list[float] | None:

@@ -14,7 +14,7 @@ import numpy as np
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock, compiled
-from pricebench.solvers.certificate import sensible_prices
+from pricebench.solvers.certificate import clipped_prices
 from pricebench.solvers.native.factoring import dense_curvature
 from pricebench.solvers.native.rows import ChoiceRows
 from pricebench.solvers.native.screening import Screening
@@ -50,7 +50,7 @@ _MOST_SWEEPS, _SETTLED = 30, 3e-4
 class OptimumEstimate:
     """What is known of the optimum, in the market's own units. Amounts may be off by the share `width`.
 
-    The `buyers` with the least leads may be misjudged, and so may all whose lead is below `doubt`.
+    The `buyers` with the least leads may be misjudged, and so may all whose lead is below `uncertainty`.
     `allocation` is the last round's, for a method that can start from it.
     """
 
@@ -59,7 +59,7 @@ class OptimumEstimate:
     welfare: float
     width: float
     buyers: int
-    doubt: float = 0.0
+    uncertainty: float = 0.0
     allocation: Allocation | None = None
 
 
@@ -88,7 +88,7 @@ def estimate(screening: Screening, deadline: float) -> OptimumEstimate:
     market, lots, enough = screening.market, screening.lots, working_size(screening.market)
     mu = _high_value(screening)
     least = 1e-9 * mu
-    prices = sensible_prices(market, np.zeros(market.n_items)) * lots
+    prices = clipped_prices(market, np.zeros(market.n_items)) * lots
     drift, stopped = np.zeros(market.n_items), False
     counts: list[int] = []
     for _ in range(_STAGES):
@@ -111,7 +111,7 @@ def estimate(screening: Screening, deadline: float) -> OptimumEstimate:
             mu /= _SHRINK
         elif again:
             mu *= _SHRINK
-    prices = sensible_prices(market, (prices + drift / _SHRINK) / lots)
+    prices = clipped_prices(market, (prices + drift / _SHRINK) / lots)
     produced = np.minimum(demand * lots, market.costs.supply)
     # Profit and leads are parts of welfare, and a lower bound is all that a tolerance needs.
     welfare = float(
@@ -216,7 +216,7 @@ class _Stage:
     def _slopes(self, here: _Response) -> Floats:
         """The matrix by which demand falls with prices."""
         rows = self.sample
-        slopes = dense_curvature(rows.weigh((here.shares > 0) * rows.row_masses), here.amounts)
+        slopes = dense_curvature(rows.weighted((here.shares > 0) * rows.row_masses), here.amounts)
         diagonal = slopes.ravel()[:: rows.n_items + 1]
         # An item that nobody in the sample is unsure of would otherwise jump from end to end.
         diagonal += _LEAST_SLOPE * (rows.masses.mean() if rows.masses.size else 1.0)

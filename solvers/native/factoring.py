@@ -13,7 +13,7 @@ from scipy.sparse import csc_array
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 from pricebench.solvers.backends.cores import in_pieces
-from pricebench.solvers.native.rows import ChoiceRows, Weighing, kernel
+from pricebench.solvers.native.rows import ChoiceRows, RowWeights, kernel
 
 #: Up to this many items, a dense factorisation takes less time than finding a sparse pattern.
 _ALWAYS_DENSE = 160
@@ -49,10 +49,10 @@ def cheapest_factoring(rows: ChoiceRows, allowance: float) -> "Dense | Sparse | 
     return Dense() if dense <= allowance and size <= _MOST_DENSE else None
 
 
-def dense_curvature(weighing: Weighing, amounts: Floats) -> Floats:
+def dense_curvature(weighted: RowWeights, amounts: Floats) -> Floats:
     """The symmetric matrix by which the rows' demand falls with prices."""
-    size = weighing.rows.n_items
-    halves = _curvature(weighing, amounts, _DENSE_LAYOUT, size * size).reshape(size, size)
+    size = weighted.rows.n_items
+    halves = _curvature(weighted, amounts, _DENSE_LAYOUT, size * size).reshape(size, size)
     matrix = halves + halves.T
     matrix.ravel()[:: size + 1] /= 2
     return matrix
@@ -61,9 +61,9 @@ def dense_curvature(weighing: Weighing, amounts: Floats) -> Floats:
 class Dense:
     """Cholesky's factorisation in LAPACK."""
 
-    def factor(self, weighing: Weighing, amounts: Floats, diagonal: Floats | float) -> bool:
+    def factor(self, weighted: RowWeights, amounts: Floats, diagonal: Floats | float) -> bool:
         """Factor the curvature of these rows plus a diagonal. False if that fails."""
-        matrix = dense_curvature(weighing, amounts)
+        matrix = dense_curvature(weighted, amounts)
         own = matrix.ravel()[:: len(matrix) + 1]
         own += diagonal
         for damping in _DAMPINGS:
@@ -118,10 +118,10 @@ class Sparse:
         ends, neighbours = graph.indptr.astype(np.int64), np.argsort(order)[graph.indices]
         return _fills_within(order, ends, neighbours, np.full((3, len(order)), -1), steps)
 
-    def factor(self, weighing: Weighing, amounts: Floats, diagonal: Floats | float) -> bool:
+    def factor(self, weighted: RowWeights, amounts: Floats, diagonal: Floats | float) -> bool:
         import qdldl
 
-        data = self._upper.data = _curvature(weighing, amounts, self._layout, self._upper.nnz)
+        data = self._upper.data = _curvature(weighted, amounts, self._layout, self._upper.nnz)
         data[self._diagonal] += diagonal
         # QDLDL does not say when a pivot turns negative, so it gets enough damping from the start.
         data[self._diagonal] *= 1 + 100 * _DAMPINGS[0]
@@ -138,10 +138,10 @@ class Sparse:
         return self._solver.solve(right)
 
 
-def _curvature(weighing: Weighing, amounts: Floats, layout: tuple[Ints, Ints], cells: int) -> Floats:
-    rows, size = weighing.rows, weighing.rows.n_items
+def _curvature(weighted: RowWeights, amounts: Floats, layout: tuple[Ints, Ints], cells: int) -> Floats:
+    rows, size = weighted.rows, weighted.rows.n_items
     matrix = rows.groups, rows.pointers, rows.items, amounts
-    weights = weighing.weights, weighing.leaders, weighing.rests
+    weights = weighted.weights, weighted.leaders, weighted.rests
 
     def piece(first: int, last: int) -> Floats:
         room = np.full(size, -1), np.empty(size, np.uint32), np.empty(size), np.empty(size)
@@ -159,7 +159,7 @@ def _curvature(weighing: Weighing, amounts: Floats, layout: tuple[Ints, Ints], c
 @kernel
 def _add_curvature(
     matrix: tuple[Ints, Ints, Ints, Floats],
-    weighing: tuple[Floats, Ints, Floats],
+    weighted: tuple[Floats, Ints, Floats],
     layout: tuple[Ints, Ints],
     room: tuple[Ints, Ints, Floats, Floats],
     span: tuple[int, int],
@@ -172,7 +172,7 @@ def _add_curvature(
     of a number for each item, and the first must be all −1.
     """
     groups, pointers, items, amounts = matrix
-    weights, leaders, rests = weighing
+    weights, leaders, rests = weighted
     first_slots, slots = layout
     place, touched, leading, others = room
     size, dense = len(place), len(slots) == 0

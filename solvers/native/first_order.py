@@ -24,15 +24,15 @@ class FirstOrder:
     def __init__(self, problem: Subproblem, balance: float | None) -> None:
         self.problem, self.buyers = problem, problem.buyers
         self.balance = balance or problem.spread
-        rows, stretches = problem.buyers, problem.stretches
+        rows, segments = problem.buyers, problem.segments
         # Step sizes that are inverse to these sums are sure to converge (Pock and Chambolle's diagonal rule).
         self.row_sums = np.maximum(rows.highest(rows.price(np.ones(rows.n_items))), 1e-9)
         self.item_sums = np.maximum(rows.use(rows.row_masses), 1.0)
         self.row_steps = 1 / self.row_sums
         self.carried = rows.amounts * rows.row_masses.take(rows.entry_rows)
-        order = np.argsort(stretches.items, kind="stable")
-        self.ends = np.searchsorted(stretches.items[order], np.arange(rows.n_items + 1))
-        self.curves = stretches.lengths[order], stretches.low[order], stretches.high[order]
+        order = np.argsort(segments.items, kind="stable")
+        self.ends = np.searchsorted(segments.items[order], np.arange(rows.n_items + 1))
+        self.curves = segments.lengths[order], segments.low[order], segments.high[order]
 
     def solve(self, shares: Floats, steps: int, gap: float, deadline: float) -> Iterate:
         """Improve these shares and the problem's prices for so many steps, or as far as the relative gap."""
@@ -81,11 +81,11 @@ class FirstOrder:
 
     def _error(self, shares: Floats, prices: Floats) -> float:
         """What buyers and the seller would gain by choosing anew at these prices: the duality gap."""
-        rows, stretches = self.buyers, self.problem.stretches
+        rows, segments = self.buyers, self.problem.segments
         surplus = rows.values - rows.price(prices)
         regret = (rows.highest(surplus) - surplus) @ (shares * rows.row_masses)
         demand = rows.use(shares, self.carried) + self.problem.fixed
-        return float(regret) + stretches.regret(prices, demand)
+        return float(regret) + segments.regret(prices, demand)
 
 
 @compiled

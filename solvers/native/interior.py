@@ -3,7 +3,7 @@
     maximise  Σ values·x − ½ Σ bends·x² + Σ part_values·w
     so that   each group's x sum to its mass,  0 ≤ w ≤ the x of its row,  and  rowsᵀx + Σ w + fixed = 0
 
-Buyers are groups, and so is each stretch of a supply curve, whose rows are making it and not making it.
+Buyers are groups, and so is each segment of a supply curve, whose rows are making it and not making it.
 The multipliers of the last equation are the prices.
 """
 
@@ -14,7 +14,7 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import clock
-from pricebench.solvers.native.curves import Stretches
+from pricebench.solvers.native.curves import Segments
 from pricebench.solvers.native.factoring import Dense, Sparse
 from pricebench.solvers.native.rows import ChoiceRows, kernel
 from pricebench.solvers.native.working import Iterate, Subproblem
@@ -27,22 +27,22 @@ _LOST = 1e4
 _LEAST_MARGIN, _MOST_MARGIN = 1e-4, 1e-2
 
 
-def with_stretches(buyers: ChoiceRows, stretches: Stretches) -> ChoiceRows:
-    """The buyers' groups, and then one for each stretch."""
-    count, n_rows, n_entries = len(stretches.items), len(buyers.values), len(buyers.items)
+def with_segments(buyers: ChoiceRows, segments: Segments) -> ChoiceRows:
+    """The buyers' groups, and then one for each segment."""
+    count, n_rows, n_entries = len(segments.items), len(buyers.values), len(buyers.items)
     steps = np.arange(2 * count, dtype=np.uint32)
     values = np.concatenate([buyers.values, np.zeros(2 * count)])
-    values[n_rows::2] = -stretches.low
+    values[n_rows::2] = -segments.low
     return replace(
         buyers,
         groups=np.concatenate([buyers.groups, steps[::2] + (n_rows + 2)]),
         owners=np.concatenate([buyers.owners, steps // 2 + len(buyers.masses)]),
         pointers=np.concatenate([buyers.pointers, steps // 2 + (n_entries + 1)]),
         entry_rows=np.concatenate([buyers.entry_rows, steps[::2] + n_rows]),
-        items=np.concatenate([buyers.items, stretches.items.astype(np.uint32)]),
+        items=np.concatenate([buyers.items, segments.items.astype(np.uint32)]),
         amounts=np.concatenate([buyers.amounts, np.full(count, -1.0)]),
         values=values,
-        masses=np.concatenate([buyers.masses, stretches.lengths]),
+        masses=np.concatenate([buyers.masses, segments.lengths]),
     )
 
 
@@ -52,7 +52,7 @@ def follow_path(
 ) -> Iterate:
     """The best point on the central path, which is followed as far as the relative gap.
 
-    `rows` are those of `with_stretches`.
+    `rows` are those of `with_segments`.
     """
     newton, prices = _Newton(problem, rows, factoring), problem.prices
     # Each variable with its slack: the rows' shares, the parts, and the room that the parts leave.
@@ -69,7 +69,7 @@ def follow_path(
             break
         if not newton.factor(x, z):
             break
-        # The predictor aims at no slackness at all. How far it gets says how much centring is needed.
+        # The predictor asks for no slackness at all. How far it gets says how much centring is needed.
         targets, dz = -z, np.empty(len(z))
         dx, _ = newton.direction(targets, excess)
         step = min(_slack_moves(x, z, targets, dx, dz), 1.0)
@@ -88,7 +88,7 @@ class _Newton:
         self.problem, self.rows, self.factoring = problem, rows, factoring
         self.count, self.n_choices = len(rows.values), len(problem.buyers.values)
         self.made = slice(self.n_choices, self.count, 2)
-        self.bends = problem.stretches.slopes
+        self.bends = problem.segments.slopes
         self.has_parts = bool(rows.parts.size)
         self.part_rows = rows.entry_rows[rows.parts].astype(np.intp)
         self.part_items = rows.items[rows.parts].astype(np.intp)
@@ -111,7 +111,7 @@ class _Newton:
         slacks = buyers.highest(surplus) - surplus + spread
         shares = 1 / slacks
         shares *= (buyers.masses / np.bincount(buyers.owners, shares, len(buyers.masses))).take(buyers.owners)
-        amounts, margins = _stretches_start(self.problem.stretches, prices, spread)
+        amounts, margins = _segments_start(self.problem.segments, prices, spread)
         taken = shares[self.part_rows] * rooms / (2 * rooms - gains)
         left = shares[self.part_rows] * (rooms - gains) / (2 * rooms - gains)
         x = np.concatenate([shares, amounts, taken, left])
@@ -144,8 +144,8 @@ class _Newton:
             self.following[self.rows.parts] = self.follows
             stiffness += self._by_row(1 / (taken + left))
             diagonal = self._by_item(self.own)
-        self.weighing = self.rows.weigh(1 / stiffness)
-        return self.factoring.factor(self.weighing, self.following, diagonal)
+        self.weighted = self.rows.weighted(1 / stiffness)
+        return self.factoring.factor(self.weighted, self.following, diagonal)
 
     def direction(self, targets: Floats, excess: Floats) -> tuple[Floats, Floats]:
         pulls, rows = targets[: self.count], self.rows
@@ -154,8 +154,8 @@ class _Newton:
             lean = for_taken - for_left
             pulls = pulls + self._by_row(for_left + self.follows * lean)
             excess = excess + self._by_item(self.own * lean)
-        dp = self.factoring.solve(excess + rows.use(self.weighing.respond(pulls), self.following))
-        dx = self.weighing.respond(pulls - rows.price(dp, self.following))
+        dp = self.factoring.solve(excess + rows.use(self.weighted.respond(pulls), self.following))
+        dx = self.weighted.respond(pulls - rows.price(dp, self.following))
         if not self.has_parts:
             return dx, dp
         own, with_row = self.own * (lean - dp[self.part_items]), dx[self.part_rows]
@@ -171,10 +171,10 @@ class _Newton:
         return np.bincount(self.part_items, of_parts, self.rows.n_items).astype(float, copy=False)
 
 
-def _stretches_start(stretches: Stretches, prices: Floats, spread: float) -> tuple[Floats, Floats]:
-    """How much of each stretch is made and not made, and their slacks, with each product near `spread`."""
-    lengths, slopes, gains = stretches.lengths, stretches.slopes, prices[stretches.items] - stretches.low
-    made = stretches.made_at(prices)
+def _segments_start(segments: Segments, prices: Floats, spread: float) -> tuple[Floats, Floats]:
+    """How much of each segment is made and not made, and their slacks, with each product near `spread`."""
+    lengths, slopes, gains = segments.lengths, segments.slopes, prices[segments.items] - segments.low
+    made = segments.made_at(prices)
     stiffness = np.abs(gains - slopes * made) + np.sqrt(spread * slopes)
     edge = spread / (stiffness + 2 * spread / lengths)
     x, z = np.empty((2, 2 * len(lengths)))

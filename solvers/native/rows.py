@@ -72,17 +72,17 @@ class ChoiceRows:
         _project(self.groups, points, out)
         return out
 
-    def weigh(self, weights: Floats) -> "Weighing":
+    def weighted(self, weights: Floats) -> "RowWeights":
         leaders, rests = np.empty(len(self.masses), np.uint32), np.empty(len(self.masses))
         _find_leaders(self.groups, weights, leaders, rests)
-        return Weighing(self, weights, leaders, rests)
+        return RowWeights(self, weights, leaders, rests)
 
     def _or_own(self, amounts: Floats | None) -> Floats:
         return self.amounts if amounts is None else amounts
 
 
 @dataclass(frozen=True)
-class Weighing:
+class RowWeights:
     """How readily each row's share moves, with each group's heaviest row and the weight of the rest."""
 
     rows: ChoiceRows

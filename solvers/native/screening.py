@@ -12,7 +12,7 @@ from pricebench.solvers.native.rows import ChoiceRows
 
 _NONE_WANTED = np.empty(0, bool)
 _NO_PARTS = np.empty(0, np.intp)
-FAR = 1e300
+_FAR = 1e300
 #: So many buyers' running sums stay in the processor's cache, and lose under four digits.
 _BLOCK = 512
 
@@ -101,7 +101,7 @@ class Screening:
         entry_rows, items, entries = np.empty((3, n_entries), np.uint32)
         out = groups, owners, kept, pointers, entry_rows, items, entries
         wanted = _NONE_WANTED if wanted is None else wanted
-        _list_contenders(bids, prices, buyers, within, wanted, np.empty(n_bids), out)
+        _list_candidates(bids, prices, buyers, within, wanted, np.empty(n_bids), out)
 
         n_rows = int(groups[-1])
         n_entries = int(pointers[n_rows])
@@ -146,7 +146,7 @@ def _choose_bundles(bids: Bids, prices: Floats, first: int, last: int, best: Int
         sums[stop - origin] = total
         before = 0.0
         for buyer in range(U(block), U(end)):
-            chosen, top, second = np.int64(-1), 0.0, -FAR
+            chosen, top, second = np.int64(-1), 0.0, -_FAR
             for bid in range(U(starts[buyer]), U(starts[buyer + U(1)])):
                 after = sums[U(pointers[bid + U(1)]) - origin]
                 gain, before = values[bid] - (after - before), after
@@ -161,9 +161,9 @@ def _choose_clauses(bids: Bids, prices: Floats, first: int, last: int, best: Int
     """The same for a market with clauses, where leaving out or adding an item is a choice too."""
     starts, pointers, items, copies, values, clauses, worths = bids
     for buyer in range(first, last):
-        chosen, top, second, nearest = np.int64(-1), 0.0, -FAR, FAR
+        chosen, top, second, nearest = np.int64(-1), 0.0, -_FAR, _FAR
         for bid in range(U(starts[buyer]), U(starts[buyer + 1])):
-            gain, near, entries = values[bid], FAR, range(U(pointers[bid]), U(pointers[bid + U(1)]))
+            gain, near, entries = values[bid], _FAR, range(U(pointers[bid]), U(pointers[bid + U(1)]))
             if clauses[bid]:
                 gain = 0.0
                 for entry in entries:
@@ -196,7 +196,7 @@ def _add_demand(bids: Bids, prices: Floats, chosen: Ints, masses: Floats, out: F
 
 
 @compiled(nogil=True)
-def _list_contenders(
+def _list_candidates(
     bids: Bids,
     prices: Floats,
     buyers: Ints,

@@ -10,7 +10,7 @@ import numpy as np
 
 from pricebench.formulations.markets import Allocation
 from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.solvers.native.curves import Stretches, supply_curves
+from pricebench.solvers.native.curves import Segments, supply_curves
 from pricebench.solvers.native.estimates import OptimumEstimate
 from pricebench.solvers.native.rows import ChoiceRows
 from pricebench.solvers.native.screening import Screening
@@ -31,14 +31,14 @@ _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 @dataclass(frozen=True)
 class Subproblem:
-    """The undecided `buyers` and the `fixed` demand are supplied along the `stretches`.
+    """The undecided `buyers` and the `fixed` demand are supplied along the `segments`.
 
     `prices` are a guess, which may be off by `spread`. The market's optimal welfare is about `welfare` or
     less, and is this problem's optimum plus `offset`, which is infinite if it is not known.
     """
 
     buyers: ChoiceRows
-    stretches: Stretches
+    segments: Segments
     fixed: Floats
     prices: Floats
     spread: float
@@ -72,7 +72,7 @@ class WorkingSet:
             buyers = np.arange(market.n_buyers)
         else:
             screening.rank(prices)
-            within = max(self._lead_of(known.buyers), known.doubt, _TIE * float(prices.mean()), 1e-300)
+            within = max(self._lead_of(known.buyers), known.uncertainty, _TIE * float(prices.mean()), 1e-300)
             undecided = screening.leads <= within
             # Where many tie and the rest lead by far, prices have that much room to move at no cost.
             least_lead = float(screening.leads.min(where=~undecided, initial=np.inf))
@@ -98,11 +98,11 @@ class WorkingSet:
             )
             self._counterparts = _counterparts(self._listing, self._merged, kinds[1])
 
-        stretches = supply_curves(market, screening.lots, known.produced, known.width, bottoms, tops)
-        offset = stretches.cost_below_zero if self.whole else math.inf
-        fixed = demand - stretches.origins
+        segments = supply_curves(market, screening.lots, known.produced, known.width, bottoms, tops)
+        offset = segments.cost_below_zero if self.whole else math.inf
+        fixed = demand - segments.origins
         spread = self._spread(prices, within)
-        self.problem = Subproblem(self._merged, stretches, fixed, prices, spread, known.welfare, offset)
+        self.problem = Subproblem(self._merged, segments, fixed, prices, spread, known.welfare, offset)
 
     def _lead_of(self, rank: int) -> float:
         stride = max(rank // _RANKED, 1)

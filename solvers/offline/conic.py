@@ -25,8 +25,8 @@ _LINEAR_FROM = 3
 #: The tolerance as a share of the gap. Two digits to spare cost an interior-point method only a few steps.
 _TOLERANCE, _LEAST_TOLERANCE = 0.01, 1e-13
 #: SCS's residuals lag far behind the gap, so it is stopped for the certificate after each of these numbers
-#: of steps. From the `_PATIENT`-th on, and later in later rounds, a run must halve the gap or the round ends.
-_FIRST_ORDER_STEPS, _PATIENT = [250 * 3**run // 2**run for run in range(15)], 6
+#: of steps. From run `_FREE_RUNS` on, and later in later rounds, a run must halve the gap or the round ends.
+_FIRST_ORDER_STEPS, _FREE_RUNS = [250 * 3**run // 2**run for run in range(15)], 6
 #: No item's unit is below this share of the mean, since a small expected amount is a poor guess.
 _LEAST_UNIT = 0.05
 #: The close cuts lie within at most this share of an expected amount.
@@ -78,7 +78,7 @@ def solve_conic(
             before, best = best, best.improved(allocation, prices)
             if best.gap <= gap:
                 return best, status
-            if run >= _PATIENT + attempt and best.gap > before.gap / 2:
+            if run >= _FREE_RUNS + attempt and best.gap > before.gap / 2:
                 break
         if clock() > deadline:
             return best, "time limit"

@@ -64,7 +64,7 @@ def solve_integral(
             return best, "time limit"
         _log.info("HiGHS, round %d", attempt + 1)
         knots = np.hstack([knots, _knots(in_lots, best.produced, limit)])
-        kept = (_contenders(in_lots, best) & (alone > 0)) | (best.allocation.bids > 0)
+        kept = (_candidates(in_lots, best) & (alone > 0)) | (best.allocation.bids > 0)
         money = best.dual / _SCALED_OPTIMUM
         mixed = _MixedProgram(in_lots, kept, _tangent_points(in_lots, knots, limit), limit, money)
         until = time.monotonic() + deadline - clock()
@@ -94,7 +94,7 @@ def _by_the_copy(market: Market) -> bool:
     return market.whole_copies and not market.sized and market.most_copies <= _COPIES_EACH_WAY
 
 
-def _contenders(market: Market, best: Certificate) -> Flags:
+def _candidates(market: Market, best: Certificate) -> Flags:
     """The bids that a better allocation could hold.
 
     Granting a bid costs D(prices) at least what the bid falls short of its buyer's best at those prices.
