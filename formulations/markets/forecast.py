@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import FREE, ItemCosts
-from pricebench.formulations.markets.market import Market
+from pricebench.formulations.markets.market import Market, chosen_runs
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError, NotApplicableError
 
@@ -66,12 +66,12 @@ class DemandForecast:
             (value, *items[first:last], *copies[first:last])
             for value, first, last in zip(market.values.tolist(), ends, ends[1:], strict=False)
         ]
-        twins: dict[object, int] = {}
-        first_twin = [
-            twins.setdefault((stage, *bids[starts[buyer] : starts[buyer + 1]]), buyer)
+        seen: dict[object, int] = {}
+        first_alike = [
+            seen.setdefault((stage, *bids[starts[buyer] : starts[buyer + 1]]), buyer)
             for buyer, stage in enumerate(stages.tolist())
         ]
-        merged = np.bincount(np.array(first_twin, int), chances, market.n_buyers)
+        merged = np.bincount(np.array(first_alike, int), chances, market.n_buyers)
         merged = merged / np.bincount(stages, chances).clip(min=1)[stages]
         kept = np.flatnonzero((merged > 0) & (np.diff(starts) > 0))
         kept = kept[np.argsort(stages[kept], kind="stable")]
@@ -119,9 +119,7 @@ class DemandForecast:
         """The same demand, where no stage has much more than a `count`-th of the periods."""
         edges = np.union1d(np.linspace(0, self.n_periods, count + 1).astype(int), np.cumsum(self.lengths))
         stages = self.stages[edges[:-1]]
-        counts = np.diff(self.firsts)[stages]
-        firsts = np.r_[0, np.cumsum(counts)]
-        buyers = np.repeat(self.firsts[stages] - firsts[:-1], counts) + np.arange(firsts[-1])
+        buyers, firsts = chosen_runs(self.firsts, stages)
         market = self.market.regrouped(*self.market.bids_of(buyers))
         return DemandForecast(market, self.chances[buyers], firsts, np.diff(edges))
 

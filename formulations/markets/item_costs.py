@@ -31,8 +31,8 @@ def costs_by_item(given: Mapping[str, Cost | Curve]) -> dict[str, Cost]:
 
 def with_item_costs(market: AnyMarket, costs: Mapping[str, Cost]) -> AnyMarket:
     """The market under a dict of costs, each of which must be for one of its items."""
-    if strangers := _unwanted(market, costs):
-        raise unknown("item", strangers[0], _suggested(map(without_slot, market.items)))
+    if unknowns := _not_in_market(market, costs):
+        raise unknown("item", unknowns[0], _suggested(map(without_slot, market.items)))
     return _changed(market, costs, "the costs", lambda own, given: given.with_supply(own.supply))
 
 
@@ -52,7 +52,7 @@ def with_item_table(market: AnyMarket, costs: Mapping[str, Cost]) -> AnyMarket:
         return own.with_supply(given.supply) if only_a_supply else given.with_supply(own.supply)
 
     changed = _changed(market, costs, "the table of items", combined)
-    idle = _unwanted(market, costs)
+    idle = _not_in_market(market, costs)
     if idle and any(_given(item, costs) is None for item in market.items):
         raise unknown("item", idle[0], _suggested(market.items))
     has_slots = any(AT in item for item in market.items)
@@ -72,7 +72,7 @@ def with_item_table(market: AnyMarket, costs: Mapping[str, Cost]) -> AnyMarket:
 def _changed(
     market: AnyMarket, costs: Mapping[str, Cost], source: str, combine: Callable[[Cost, Cost], Cost]
 ) -> AnyMarket:
-    """An item that is left out must have a cost or a supply already: a slip in a name must not make it free."""
+    """An item that is left out must have a cost or a supply already: a misspelt name must not make it free."""
     each = []
     # Thousands of slots share one cost, which is combined once.
     made: dict[tuple[int, int], Cost] = {}
@@ -97,8 +97,8 @@ def _given(item: str, costs: Mapping[str, Cost]) -> Cost | None:
     return costs.get(item) or costs.get(without_slot(item))
 
 
-def _unwanted(market: Market | LargeMarket, costs: Mapping[str, Cost]) -> list[str]:
-    """The names that are not the market's. A slot that nobody needs is no slip, if its item is there."""
+def _not_in_market(market: Market | LargeMarket, costs: Mapping[str, Cost]) -> list[str]:
+    """The names that are not the market's. A slot that nobody needs is no mistake, if its item is there."""
     known = {*market.items, *map(without_slot, market.items)}
     return [item for item in costs if item not in known and without_slot(item) not in known]
 

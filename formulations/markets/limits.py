@@ -1,6 +1,3 @@
-"""The largest market that a file or a generator may make. Each is checked before the memory is taken."""
+"""Moved."""
 
-MOST_ITEMS = 1_000_000
-MOST_BIDS = 100_000_000
-#: The amounts in all bids together, once time slots have multiplied them: about a gigabyte while they are made.
-MOST_ENTRIES = 50_000_000
+from pricebench.formulations.markets.market import MOST_BIDS, MOST_ITEMS  # noqa: F401

@@ -17,6 +17,11 @@ from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError
 
+#: The largest market that a file or a generator may make. Each is checked before the memory is taken.
+MOST_ITEMS, MOST_BIDS = 1_000_000, 100_000_000
+#: The amounts in all bids together, once time slots have multiplied them: about a gigabyte while they are made.
+MOST_ENTRIES = 50_000_000
+
 
 @dataclass(frozen=True, eq=False)
 class Allocation:
@@ -218,10 +223,7 @@ class Market:
 
     def bids_of(self, buyers: Ints) -> tuple[Ints, Ints]:
         """These buyers' bids and where each one's start, as `regrouped` takes them."""
-        counts = self.starts[buyers + 1] - self.starts[buyers]
-        starts = np.concatenate([[0], np.cumsum(counts)], dtype=np.int32)
-        shifts = np.repeat(self.starts[buyers] - starts[:-1], counts)
-        return shifts + np.arange(starts[-1], dtype=np.int32), starts
+        return chosen_runs(self.starts, buyers)
 
     def in_lots(self) -> Market:
         """The market of a seller who cannot split a lot: each cost is linear between its multiples.
@@ -312,6 +314,20 @@ class Market:
     def __repr__(self) -> str:
         counts = {"buyer": self.n_buyers, "bid": self.n_bids, "item": self.n_items}
         return ", ".join(f"{count:,} {noun}{'s' * (count != 1)}" for noun, count in counts.items())
+
+
+def runs(firsts: Ints, counts: Ints) -> Ints:
+    """`counts[i]` numbers from `firsts[i]` on, for each i in turn."""
+    before = (np.cumsum(counts) - counts).astype(firsts.dtype)
+    numbers = np.repeat(firsts - before, counts)
+    numbers += np.arange(len(numbers), dtype=numbers.dtype)
+    return numbers
+
+
+def chosen_runs(bounds: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """All positions in the runs `bounds[i]:bounds[i+1]` for the chosen i, and where each run starts among them."""
+    counts = bounds[chosen + 1] - bounds[chosen]
+    return runs(bounds[chosen], counts), np.concatenate([[0], np.cumsum(counts)], dtype=np.int32)
 
 
 def _capped_utilities(owners: Ints, gains: Floats, caps: Floats, buyers: int) -> Floats:

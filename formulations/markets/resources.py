@@ -16,8 +16,7 @@ from scipy.sparse import csr_array, hstack
 from pricebench.formulations.costs import Cost, ItemCosts, make_cost
 from pricebench.formulations.markets.calendar import Calendar, without_slot
 from pricebench.formulations.markets.large import LargeMarket
-from pricebench.formulations.markets.limits import MOST_ENTRIES
-from pricebench.formulations.markets.market import Market, Resources
+from pricebench.formulations.markets.market import MOST_ENTRIES, Market, Resources
 from pricebench.formulations.markets.oracles import MOST_ITEMS
 from pricebench.formulations.markets.ranges import non_negative
 from pricebench.formulations.support.errors import InputError, unknown
@@ -147,8 +146,8 @@ def _resource_items(
     has_slots = any(suffix for goods in places.values() for _, suffix in goods)
     users: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for name, resource in resources.items():
-        if strangers := [good for good in resource.uses if good not in places]:
-            raise InputError(f"for the resource {name!r}, {unknown('item', strangers[0], list(places)[:30])}")
+        if unknowns := [good for good in resource.uses if good not in places]:
+            raise InputError(f"for the resource {name!r}, {unknown('item', unknowns[0], list(places)[:30])}")
         users[without_slot(name) if has_slots else name] |= {
             g: None for g, amount in resource.uses.items() if amount
         }

@@ -8,8 +8,7 @@ from scipy.sparse import csr_array
 
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets.calendar import AT, Calendar, Clock
-from pricebench.formulations.markets.limits import MOST_ENTRIES, MOST_ITEMS
-from pricebench.formulations.markets.market import Market
+from pricebench.formulations.markets.market import MOST_ENTRIES, MOST_ITEMS, Market, runs
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import InputError
 
@@ -40,12 +39,12 @@ def in_slots(market: Market, windows: Windows, arrivals: Floats) -> Market:
     for item, entries in zip(market.items, np.split(by_item, borders), strict=True):
         added_from, added = _without_overlap(firsts[entries], counts[entries])
         _require_within(len(names) + added.sum(), MOST_ITEMS, "items")
-        slots.append(_runs(added_from, added))
+        slots.append(runs(added_from, added))
         first_columns[entries] = len(names) + np.searchsorted(slots[-1], firsts[entries])
         names += [f"{item}{AT}{windows.clock.name(slot)}" for slot in slots[-1].tolist()]
     base_of = np.repeat(np.arange(market.n_items, dtype=np.int32), list(map(len, slots)))
     pointers = np.r_[0, np.cumsum(counts)].astype(np.int32)[bundles.indptr]
-    columns = _runs(first_columns.astype(np.int32), counts)
+    columns = runs(first_columns.astype(np.int32), counts)
     return replace(
         market,
         items=tuple(names),
@@ -73,7 +72,7 @@ def anywhere_in_slots(
         divisible=True,
         caps=np.minimum(caps, 1)[bids] if caps is not None and (caps < 1).any() else None,
     )
-    slots = _runs(windows.firsts, windows.counts)
+    slots = runs(windows.firsts, windows.counts)
     return in_slots(spread, Windows(windows.clock, slots, np.ones_like(slots)), arrivals)
 
 
@@ -82,14 +81,6 @@ def _without_overlap(firsts: Ints, counts: Ints) -> tuple[Ints, Ints]:
     pasts = np.maximum.accumulate(firsts + counts)
     added_from = np.maximum(firsts, np.r_[firsts[:1], pasts[:-1]])
     return added_from, pasts - added_from
-
-
-def _runs(firsts: Ints, counts: Ints) -> Ints:
-    """`counts[i]` numbers from `firsts[i]` on, for each i in turn."""
-    before = (np.cumsum(counts) - counts).astype(firsts.dtype)
-    runs = np.repeat(firsts - before, counts)
-    runs += np.arange(len(runs), dtype=runs.dtype)
-    return runs
 
 
 def _require_within(count: float, limit: int, what: str) -> None:
