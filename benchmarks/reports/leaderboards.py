@@ -27,8 +27,8 @@ from pricebench.benchmarks.reports.statistics import (
     with_shares,
 )
 from pricebench.benchmarks.reports.tables import Column, ReportTable
-from pricebench.benchmarks.suites.choices import ORDINARY_ORDERS
 from pricebench.benchmarks.suites.jobs import Row
+from pricebench.benchmarks.suites.planning import ORDINARY_ORDERS
 from pricebench.formulations.support.results import LowerBound
 
 #: Programs may read these by position, so a new column goes at the end.

@@ -1,26 +1,34 @@
 """Turn a suite into its cells."""
 
 import itertools
+import json
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 from pricebench.benchmarks.generators import is_seeded
-from pricebench.benchmarks.suites.choices import (
-    ORDINARY_ORDERS,
+from pricebench.benchmarks.suites.entries import (
     OWN_FILE,
-    AxisEntry,
-    choices,
-    distinct_labels,
+    SETTING_NUMBERS,
+    Choice,
+    CostEntry,
+    Method,
+    SuiteEntry,
 )
 from pricebench.benchmarks.suites.jobs import TESTED, Cell, Job
 from pricebench.benchmarks.suites.sources import SuiteFiles
-from pricebench.benchmarks.suites.suite import MOST_CELLS, CostEntry, Family, Grid, Method, Notion, Suite
+from pricebench.benchmarks.suites.suite import MOST_CELLS, Grid, Suite
 from pricebench.formulations.files.parsing.documents import fault_at
-from pricebench.formulations.support.errors import InputError, notify
+from pricebench.formulations.markets.ranges import market_values
+from pricebench.formulations.support.errors import InputError, notify, unknown
 from pricebench.online.rules import ALL_RULES, USUAL_RULES
+from pricebench.online.simulation.runs import ORDERS
+from pricebench.solvers.offline import SOLVERS
 
+#: The other orders sort the buyers by value, as only an adversary would.
+ORDINARY_ORDERS = ("file", "random")
 #: The keys of a suite that each kind of cell ranges over.
 _AXES = {
     "score": ("instances", "costs", "seeds", "values", "beta", "orders", "rules"),
@@ -31,7 +39,7 @@ _AXES = {
 #: The keys whose entries may be tables, and so may differ under one label.
 _LABELLED = ("instances", "costs", "rules", "mechanisms", "notions")
 
-Axes = dict[str, list[AxisEntry]]
+Axes = dict[str, list[Choice]]
 
 
 def plan(suite: Suite) -> list[Cell]:
@@ -50,8 +58,10 @@ def plan(suite: Suite) -> list[Cell]:
 
     sources = SuiteFiles(suite.folder)
     all_axes = [_axes(suite, grid, kind, sources) for _, grid, kind in blocks]
-    for kind in _AXES:
-        _separate_labels([axes for (*_, own), axes in zip(blocks, all_axes, strict=True) if own == kind])
+    for kind, key in itertools.product(_AXES, _LABELLED):
+        # A report pools the rows of one kind that share a label, in whichever grid they are.
+        pooled = [axes for (*_, own), axes in zip(blocks, all_axes, strict=True) if own == kind]
+        _separate_labels([axes[key] for axes in pooled if key in axes])
     folder = str(suite.folder if suite.folder.is_dir() else suite.path.parent.absolute())
     cells: dict[Any, Cell] = {}
     for (number, grid, kind), axes in zip(blocks, all_axes, strict=True):
@@ -64,18 +74,16 @@ def plan(suite: Suite) -> list[Cell]:
             earlier = cells.get(tuple(cell.labels.values()), cell)
             sweeps = list(dict.fromkeys([*earlier.sweeps, *cell.sweeps]))
             cells[tuple(cell.labels.values())] = replace(cell, sweeps=sweeps)
-    _tell_of_absent_files(suite, list(cells.values()))
+    reasons = dict.fromkeys(cell.absent for cell in cells.values() if cell.absent)
+    if reasons and not suite.folder.is_dir():
+        notify(f"{suite.name} looks for its files in {suite.folder}, which names no folder")
+    for reason in reasons:
+        notify(reason)
     return list(cells.values())
 
 
-def credits(suite: Suite) -> list[str]:
-    """Whom the suite's data is owed to."""
-    entries = [entry for grid in suite.settings.grids() for entry in (*grid.instances, *grid.costs)]
-    return list(dict.fromkeys(entry.credit for entry in entries if entry.credit))
-
-
 def _count(entries: Sequence[Any]) -> int:
-    if not (entries and isinstance(entries[0], Family)):
+    if not (entries and isinstance(entries[0], SuiteEntry)):
         return len(entries)
     return sum(math.prod(map(len, entry.lists.values())) for entry in entries)
 
@@ -89,13 +97,13 @@ def _completed(grid: Grid) -> Grid:
         rules = [Method(use=name) for name in USUAL_RULES]
     if rules and grid.salvage and len(grid.salvage) > 1:
         raise InputError("rules take one `salvage`: give each value a [[grid]] of its own")
-    notions = [_in_grid(notion, grid) for notion in grid.notions]
+    notions = []
+    for notion in grid.notions:
+        keys = () if notion.use == "asymptotic" else SETTING_NUMBERS
+        notions.append(
+            notion.model_copy(update={key: getattr(notion, key) or getattr(grid, key) for key in keys})
+        )
     return grid.model_copy(update={"rules": rules, "notions": notions})
-
-
-def _in_grid(notion: Notion, grid: Grid) -> Notion:
-    numbers = () if notion.use == "asymptotic" else ("salvage", "predict", "robustness", "prices")
-    return notion.model_copy(update={key: getattr(notion, key) or getattr(grid, key) for key in numbers})
 
 
 def _axes(suite: Suite, grid: Grid, kind: str, sources: SuiteFiles) -> Axes:
@@ -110,7 +118,7 @@ def _axes(suite: Suite, grid: Grid, kind: str, sources: SuiteFiles) -> Axes:
     for key in _AXES[kind]:
         entries = getattr(grid, key) or [CostEntry() if key == "costs" else None]
         try:
-            axes[key] = [each for entry in entries for each in choices(entry, _column(key), sources)]
+            axes[key] = [each for entry in entries for each in _choices(entry, _column(key), sources)]
         except InputError as error:
             raise fault_at(suite.text, [key], error) from None
     return axes
@@ -120,16 +128,44 @@ def _column(key: str) -> str:
     return key if key == "values" else key.removesuffix("s")
 
 
-def _separate_labels(all_axes: Sequence[Axes]) -> None:
-    """A report pools the rows of one kind that share a label, in whichever grid they are."""
-    for key in _LABELLED:
-        lists = [axes[key] for axes in all_axes if key in axes]
-        labels = distinct_labels(entry for entries in lists for entry in entries)
-        for entries in lists:
-            entries[:] = [replace(entry, label=labels.get(entry.identity, entry.label)) for entry in entries]
+def _choices(entry: Any, column: str, sources: SuiteFiles) -> Iterable[Choice]:
+    if isinstance(entry, SuiteEntry):
+        return entry.choices(column, sources)
+    known = {"order": ORDERS, "solver": SOLVERS}.get(column)
+    if known is not None and entry not in known:
+        raise unknown(column, entry, known)
+    if column == "values" and entry is not None:
+        market_values(entry)
+    return [Choice({column: entry}, label=entry)]
 
 
-def _cell(kind: str, grid: Grid, chosen: Mapping[str, AxisEntry], folder: str) -> Cell:
+def _separate_labels(lists: Sequence[list[Choice]]) -> None:
+    """Give new labels, in place, to the choices that differ and would share one."""
+
+    def identity(choice: Choice) -> tuple[str, str]:
+        return choice.label, json.dumps([choice.spec, sorted(choice.files)], sort_keys=True, default=str)
+
+    distinct = {identity(choice): choice for choices in lists for choice in choices}
+    uses = Counter(choice.label for choice in distinct.values())
+    labels = {key: choice.label for key, choice in distinct.items() if uses[choice.label] == 1}
+    taken = set(labels.values())
+    for key, choice in distinct.items():
+        if key in labels:
+            continue
+        label = stem = f"{choice.label} ({choice.detail})" if choice.detail else choice.label
+        number = 1
+        while label in taken:
+            number += 1
+            label = f"{stem} ({number})"
+        if number > 1:
+            notify(f"two entries are labelled {stem!r}, so one is shown as {label!r}: give each a `name`")
+        taken.add(label)
+        labels[key] = label
+    for choices in lists:
+        choices[:] = [replace(choice, label=labels[identity(choice)]) for choice in choices]
+
+
+def _cell(kind: str, grid: Grid, chosen: Mapping[str, Choice], folder: str) -> Cell:
     labels = {"kind": kind} | {_column(key): entry.label for key, entry in chosen.items()}
     spec = {key: value for entry in chosen.values() for key, value in entry.spec.items()}
     files = {name: source for entry in chosen.values() for name, source in entry.files.items()}
@@ -176,11 +212,3 @@ def _with_own_file(rule: str, instance: Mapping[str, Any]) -> str:
     if OWN_FILE in rule and "file" not in instance:
         raise InputError(f"the rule {rule} needs an instance with a file, not {instance['generate']}")
     return rule.replace(OWN_FILE, instance.get("file", ""))
-
-
-def _tell_of_absent_files(suite: Suite, cells: Sequence[Cell]) -> None:
-    reasons = dict.fromkeys(cell.absent for cell in cells if cell.absent)
-    if reasons and not suite.folder.is_dir():
-        notify(f"{suite.name} looks for its files in {suite.folder}, which names no folder")
-    for reason in reasons:
-        notify(reason)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pricebench.benchmarks.suites.execution.local import Executor, LocalExecutor, usable_cores
 from pricebench.benchmarks.suites.jobs import Answer, Cell, Job
-from pricebench.benchmarks.suites.planning import credits, plan
+from pricebench.benchmarks.suites.planning import plan
 from pricebench.benchmarks.suites.store import Store, locked, open_store
 from pricebench.benchmarks.suites.suite import Suite
 from pricebench.formulations.support.errors import InputError, notify
@@ -25,6 +25,7 @@ def run_suite(
     if processes is not None and processes < 1:
         raise InputError(f"the number of processes must be at least 1, not {processes}")
     cells = plan(suite)
+    data = [entry for grid in suite.settings.grids() for entry in (*grid.instances, *grid.costs)]
     about = {
         "title": suite.settings.title or Path(suite.name).stem,
         "description": suite.settings.description,
@@ -33,7 +34,7 @@ def run_suite(
         "files": {
             name: source.digest for cell in cells for name, source in cell.job.files.items() if source.digest
         },
-        "credits": credits(suite),
+        "credits": list(dict.fromkeys(entry.credit for entry in data if entry.credit)),
     }
     try:
         folder.mkdir(parents=True, exist_ok=True)

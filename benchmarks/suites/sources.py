@@ -54,10 +54,10 @@ class SuiteFiles:
     def path(self, name: str) -> str:
         return os.path.abspath(self._folder / os.path.expanduser(name))
 
-    def file(self, name: str, may_be_missing: bool = False) -> dict[str, UserFile]:
+    def file(self, name: str, may_be_missing: bool = False) -> UserFile:
         path = self.path(name)
         if may_be_missing and not os.path.exists(path):
-            return {name: UserFile(path, "")}
+            return UserFile(path, "")
         if name not in self._found:
             try:
                 if os.path.exists(path) and not os.path.isfile(path):
@@ -65,18 +65,18 @@ class SuiteFiles:
                 self._found[name] = UserFile(path, _digest(path))
             except OSError as error:
                 raise InputError(f"cannot read {name} (at {path}): {error.strerror}") from None
-        return {name: self._found[name]}
+        return self._found[name]
 
     def code(self, name: str) -> dict[str, UserFile]:
         """A Python file, and the modules beside it that it imports, directly or not."""
-        files = self.file(name)
+        files = {name: self.file(name)}
         root = Path(files[name].path).parent
         unread = [Path(files[name].path)]
         while unread:
             for path in _imported(unread.pop(), root):
                 helper = _beside(name, path, root)
                 if helper not in files:
-                    files |= self.file(helper)
+                    files[helper] = self.file(helper)
                     unread.append(path)
         return files
 
