@@ -132,7 +132,7 @@ def test_polishing_takes_a_tiers_rate_only_if_that_is_no_worse():
 
 
 def test_a_solver_that_claims_a_wrong_optimum_is_not_believed(market, monkeypatch, cli, tmp_path):
-    def lying(best, *_):
+    def lying(best, *_, **__):
         return best.improved(Allocation(np.ones(3)), np.ones(1)), "optimal"
 
     monkeypatch.setattr(native, "solve_native", lying)
