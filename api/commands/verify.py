@@ -1,5 +1,9 @@
 """Check a proof file."""
 
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import overload
 
@@ -7,8 +11,49 @@ from pricebench.commands.inputs import FilePath
 from pricebench.formulations.files.parsing.text import read_bytes
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.output import write_text
+from pricebench.formulations.support.results import LowerBound, Result, Summary, UpperBound
 from pricebench.solvers.proofs.checker import __file__ as checker_file
-from pricebench.solvers.proofs.verification import Verification, verification
+from pricebench.solvers.proofs.checker import check
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Verification(Result):
+    """What `verify` finds. It is `certified` if its bounds support those that the file claims.
+
+    Attributes
+    ----------
+    lower, upper : float or None
+        The bounds that the evidence gives, rounded outwards. None if it is damaged.
+    claim : str or None
+        What they bound: "optimal ratio", "ratio of prices" or "optimum".
+    problem : str or None
+        The problem that the file states, in short.
+    assumes : list of str
+        What was not proven. The bounds hold if these do.
+    reason : str or None
+        The step that failed, and why.
+    """
+
+    lower: float | None
+    upper: float | None
+    claim: str | None
+    problem: str | None
+    assumes: list[str]
+    reason: str | None
+
+    @property
+    def certified(self) -> bool:
+        return self.reason is None
+
+    def _record(self) -> Mapping[str, object]:
+        return vars(self) | {"certified": self.certified}
+
+    def _summary(self) -> Summary:
+        if self.reason is not None:
+            return Summary("NOT verified", [("failed at", self.reason)])
+        title = f"Verified: the {self.claim} lies between {self.lower:.10g} and {self.upper:.10g}"
+        assumes = [("assumes", assumption) for assumption in self.assumes or ["nothing"]]
+        return Summary(title, [("problem", self.problem), *assumes])
 
 
 @overload
@@ -47,4 +92,14 @@ def verify(file: FilePath | None = None, *, checker: FilePath | None = None) -> 
         raise InputError(f"the checker would overwrite the proof {file}: give --checker another file")
     if checker is not None:
         write_text(checker, Path(checker_file).read_text(encoding="utf-8"))
-    return None if file is None else verification(read_bytes(file))
+    if file is None:
+        return None
+    verdict = check(read_bytes(file))
+    lower = None if verdict.lower is None else LowerBound(-_rounded_up(verdict.lower.copy_negate()) + 0.0)
+    upper = None if verdict.upper is None else UpperBound(_rounded_up(verdict.upper))
+    return Verification(lower, upper, verdict.claim, verdict.problem, list(verdict.assumes), verdict.failure)
+
+
+def _rounded_up(bound: Decimal) -> float:
+    nearest = float(bound)
+    return nearest if Decimal.from_float(nearest) >= bound else math.nextafter(nearest, math.inf)

@@ -12,19 +12,25 @@ from functools import cached_property
 import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import SolveError
 from pricebench.solvers.ratio import kernels
-from pricebench.solvers.ratio.approximation import COUNTED_COPIES, TieredApproximation
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.growth import growth_index, steep_scale
 from pricebench.solvers.ratio.problem import RatioProblem, SafePrices
 from pricebench.solvers.ratio.roots import least_passing
 
 #: Two extrapolated ratios that agree to this share end the refinement.
-TOLERANCE = 1e-8
+_TOLERANCE = 1e-8
 #: The same for a curve that nears sup f′. Its margins are differences, whose rounding no finer tiers remove.
 _TOLERANCE_NEAR_CEILING = 1e-7
 #: A smooth cost's curve is made for this share above α, which pays for the chords that stand in for the cost.
 _HEADROOM = 5e-7
+#: Across a panel, neither the amount nor the marginal cost grows by more than this factor.
+_PANEL = 1.3
+#: Next to 0, panels are even over this share of the first amount and margin that matter.
+_EVEN_START = 0.02
+#: So many copies are priced one by one. Past them, one copy is a small enough step to go by blocks.
+_COUNTED_COPIES = 1 << 16
 _FIRST_PARTS = 8
 #: Enough for seven digits on any cost that was tried. Past it, rounding gains on the tiers' own error.
 _MOST_PARTS = 4096
@@ -43,15 +49,15 @@ class Solution:
     curve: PriceCurve
 
 
-def shoot(problem: RatioProblem, counted: int = COUNTED_COPIES) -> Solution:
+def shoot(problem: RatioProblem, counted: int = _COUNTED_COPIES) -> Solution:
     """The ratio of a problem whose floor is finite. With a lot, its cost must be linear between copies."""
-    approximation = TieredApproximation(problem, counted)
+    approximation = _TieredApproximation(problem, counted)
     target, error, parts = _extrapolated(approximation)
     if math.isinf(target):
         return Solution(target, error, PriceCurve(problem.cost))
     if problem.endless or problem.singular:
         # An open end is cut short, so see how much it matters where.
-        shorter = TieredApproximation(replace(problem, depth=problem.depth * 0.75), counted)
+        shorter = _TieredApproximation(replace(problem, depth=problem.depth * 0.75), counted)
         error = max(error, abs(target / _extrapolated(shorter)[0] - 1))
     shot = _Shot(approximation, parts)
     safe = target if approximation.exact else target * (1 + _HEADROOM)
@@ -76,17 +82,87 @@ def least_target(
 
 def rough_target(problem: RatioProblem) -> float:
     """The ratio to about five digits, from above."""
-    return _Shot(TieredApproximation(problem), 4 * _FIRST_PARTS).least_target(2.0, 1.0)
+    return _Shot(_TieredApproximation(problem), 4 * _FIRST_PARTS).least_target(2.0, 1.0)
 
 
 def trial(problem: RatioProblem, alpha: float) -> tuple[Floats, Floats]:
     """Amounts and prices along the curve for any α, until it reaches the top or falls to the marginal cost."""
-    path = _Shot(TieredApproximation(problem), 256).forward_path(alpha)
+    path = _Shot(_TieredApproximation(problem), 256).forward_path(alpha)
     first = problem.base if problem.singular or not len(path) else path[0, 1]
     return np.r_[0.0, path[:, 0]], np.r_[first, path[:, 1]]
 
 
-def _extrapolated(approximation: TieredApproximation) -> tuple[float, float, int]:
+@dataclass(frozen=True)
+class _TieredApproximation:
+    """Any cost as tiers: its own if it has them, and otherwise ones that can be made as fine as needed.
+
+    A cost by the copy keeps its first `counted` copies as they are.
+    """
+
+    problem: RatioProblem
+    counted: int = _COUNTED_COPIES
+
+    @property
+    def _copy(self) -> float:
+        """The amount in a copy, or 0 for a cost that is not by the copy."""
+        return getattr(self.problem.cost, "step", 0.0)
+
+    @cached_property
+    def _kinks(self) -> tuple[Floats, float]:
+        """The cost's kinks, and the amount up to which they are all there."""
+        known = min(self.problem.reach, self.counted * self._copy) if self._copy else self.problem.reach
+        while True:
+            try:
+                return self.problem.cost.kinks(known), known
+            except SolveError:
+                known = 2.0 ** np.ceil(np.log2(known) - 1) if known < 1e9 else known / 256
+
+    @property
+    def exact(self) -> bool:
+        return self.problem.cost.piecewise_linear and self._kinks[1] == self.problem.reach
+
+    @cached_property
+    def panels(self) -> Floats:
+        """The ends of the stretches that need dividing."""
+        problem, cost = self.problem, self.problem.cost
+        if cost.piecewise_linear:
+            known = self._kinks[1]
+            return np.geomspace(known, problem.reach, int(np.log(problem.reach / known) / np.log(_PANEL)) + 2)
+        first = min(float(cost.amount(problem.bottom, least=True)), problem.reach)
+        doublings = np.exp2(np.arange(np.log2(first), np.log2(problem.reach)))[1:]
+        ends = np.unique(
+            np.r_[0.0, first * 8.0 ** np.arange(-7, 1), doublings, self._kinks[0], problem.reach]
+        )
+        shift = _EVEN_START * (problem.bottom - problem.base) - problem.base
+        while True:
+            low, high = ends[:-1], ends[1:]
+            wide = high + _EVEN_START * first > _PANEL * (low + _EVEN_START * first)
+            wide |= cost.marginal(high, left=True) + shift > _PANEL * (cost.marginal(low) + shift)
+            wide &= high - low > 1e-10 * np.maximum(high, first)
+            if not wide.any():
+                return ends
+            ends = np.unique(np.r_[ends, (low + high)[wide] / 2])
+
+    def tiers(self, parts: int) -> tuple[Floats, Floats]:
+        """Knots and rates, with each panel in so many parts. The ratio's error falls as their square.
+
+        Each tier is a chord of f. The tiers thus overstate the cost, and a curve that is safe on them is safe.
+        """
+        cost, reach = self.problem.cost, self.problem.reach
+        knots = np.r_[0.0, self._kinks[0], reach] if cost.piecewise_linear else np.empty(0)
+        if self.exact:
+            return knots, cost.marginal((knots[:-1] + knots[1:]) / 2)
+        inner = self.panels[:-1, None] + np.diff(self.panels)[:, None] * (np.arange(parts) / parts)
+        if self._copy:
+            inner = np.minimum(np.round(inner / self._copy) * self._copy, reach)
+        knots = np.unique(np.r_[knots, inner.ravel(), reach])
+        chords = np.diff(cost.value(knots)) / np.diff(knots)
+        # A difference of totals can be mostly rounding, and convexity bounds it.
+        rates = chords.clip(cost.marginal(knots[:-1]), cost.marginal(knots[1:], left=True))
+        return knots, np.maximum.accumulate(np.minimum(rates, self.problem.top))
+
+
+def _extrapolated(approximation: _TieredApproximation) -> tuple[float, float, int]:
     """Richardson's extrapolation over ever finer tiers: the ratio, its error, and the parts for its curve."""
     parts = _FIRST_PARTS
     shot = _Shot(approximation, parts)
@@ -96,14 +172,14 @@ def _extrapolated(approximation: TieredApproximation) -> tuple[float, float, int
     most_parts = max(min(_MOST_PARTS, _MOST_TIERS // len(approximation.panels)), 4 * _FIRST_PARTS)
     error, step = math.inf, 0.1 / parts**2
     problem = approximation.problem
-    tolerance = _TOLERANCE_NEAR_CEILING if problem.endless and math.isfinite(problem.ceiling) else TOLERANCE
+    tolerance = _TOLERANCE_NEAR_CEILING if problem.endless and math.isfinite(problem.ceiling) else _TOLERANCE
     while (error > tolerance or parts < 4 * _FIRST_PARTS) and 2 * parts <= most_parts:
         parts *= 2
         coarse = tiered
         tiered = _Shot(approximation, parts).least_target(target + (coarse - target) / 4, step)
         before, target = target, max(tiered + (tiered - coarse) / 3, problem.floor)
         error = abs(target / before - 1)
-        step = max(error, TOLERANCE)
+        step = max(error, _TOLERANCE)
     excess = tiered / target - 1
     while excess > _HEADROOM / 1.5 and 2 * parts <= most_parts:
         parts *= 2
@@ -114,7 +190,7 @@ def _extrapolated(approximation: TieredApproximation) -> tuple[float, float, int
 class _Shot:
     """A problem on one set of tiers."""
 
-    def __init__(self, approximation: TieredApproximation, parts: int) -> None:
+    def __init__(self, approximation: _TieredApproximation, parts: int) -> None:
         self.problem = approximation.problem
         self.lot = self.problem.lot
         self.counted = approximation.counted
