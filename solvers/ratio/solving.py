@@ -18,9 +18,7 @@ from pricebench.solvers.ratio.random_prices import RandomPrices
 from pricebench.solvers.ratio.result import Ratio
 from pricebench.solvers.ratio.setting import RatioSetting
 from pricebench.solvers.ratio.settings import setting_classes
-from pricebench.solvers.ratio.settings.asymptotic import Asymptotic
 from pricebench.solvers.ratio.settings.divisible import Divisible
-from pricebench.solvers.ratio.settings.few_prices import FewPrices
 
 METHODS = ("ode", "convex", "both")
 #: Two sums of many terms that agree to this share are the same number.
@@ -50,14 +48,16 @@ def solve_ratio(
 ) -> Ratio:
     """A caller who wants only the rule can leave it not `checked`, which saves the time of both bounds."""
     problem = problem_of(setting)
-    problem.check()
-    _check_method(problem, method, points)
+    if method not in METHODS:
+        raise unknown("method", method, METHODS)
+    check_points(points)
+    problem.check(method)
     ratio = Ratio(problem, math.inf, problem.method if method == "ode" else method)
     if not problem.trivial and (reason := problem.why_infinite()):
         return replace(ratio, reason=reason)
     bracket = None if method == "ode" or problem.trivial else problem.bracket(points)
     if method != "convex" or bracket is None:
-        ratio = _solved(ratio, checked and not isinstance(problem, Asymptotic))
+        ratio = _solved(ratio, checked and problem.notion != "asymptotic")
     if bracket is not None:
         ratio = _bracketed(ratio, bracket, points)
     if sampled := sampling_error(setting.cost, *(setting.values or (0.0, math.inf)), ratio.beta):
@@ -74,19 +74,6 @@ def problem_of(setting: RatioSetting) -> Divisible:
                 f"{kind.flag} does not combine with {flag}: pricebench has no optimal rule for both"
             )
     return kind(setting)
-
-
-def _check_method(problem: Divisible, method: str, points: int) -> None:
-    if method not in METHODS:
-        raise unknown("method", method, METHODS)
-    check_points(points)
-    if method != "ode" and (problem.lot is not None or isinstance(problem, Asymptotic)):
-        raise InputError(
-            f"--method {method} is for the bounded ratio: give --values, and leave out --integral "
-            "or add --randomised"
-        )
-    if method == "convex" and isinstance(problem, FewPrices):
-        raise InputError("the convex program can check M prices but not choose them: use --method both")
 
 
 def _solved(ratio: Ratio, checked: bool) -> Ratio:
@@ -139,9 +126,9 @@ def _curve_of(rule: PriceCurve | RandomPrices) -> PriceCurve:
 @np.errstate(all="ignore")
 def rule_bounds(rule: PriceCurve | RandomPrices) -> UpperBounds:
     """The exact ratio and consistency of a rule that `solve_ratio` returned, in its own bounded setting."""
-    if rule.setting is None or Asymptotic.applies(rule.setting):
+    if rule.setting is None or (problem := problem_of(rule.setting)).notion == "asymptotic":
         raise InputError(f"{rule!r} has no range of values and no β, so its ratio is only a limit")
-    return _upper(problem_of(rule.setting), _curve_of(rule))
+    return _upper(problem, _curve_of(rule))
 
 
 @np.errstate(all="ignore")

@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
+from pricebench.formulations.support.errors import InputError
 from pricebench.solvers.ratio import adversary, checking
 from pricebench.solvers.ratio.adversary import Adversary
 from pricebench.solvers.ratio.checking import UpperBounds
@@ -49,8 +50,13 @@ class Divisible(RatioProblem):
     def applies(cls, setting: RatioSetting) -> bool:
         return cls is Divisible or cls.flag in setting.flags
 
-    def check(self) -> None:
-        """Raise `InputError` if the setting has no answer."""
+    def check(self, method: str) -> None:
+        """Raise `InputError` if the setting has no answer, or none by this method."""
+        if method != "ode" and (self.lot is not None or self.notion == "asymptotic"):
+            raise InputError(
+                f"--method {method} is for the bounded ratio: give --values, and leave out --integral "
+                "or add --randomised"
+            )
 
     @property
     def notion(self) -> str:

@@ -40,13 +40,15 @@ class FewPrices(Divisible):
     combines_with = ("--integral", "--randomised", "--salvage")
     stepped = True
 
-    def check(self) -> None:
+    def check(self, method: str) -> None:
         if self.setting.randomised:
             raise InputError(
                 "--randomised combines with --prices 1 only: pricebench has no optimal rule for more"
             )
         if self.lot is not None:
             raise InputError("--prices combines with --integral only as --prices 1 --randomised")
+        if method == "convex":
+            raise InputError("the convex program can check M prices but not choose them: use --method both")
 
     @property
     def description(self) -> str:

@@ -52,7 +52,7 @@ class Prediction(Divisible):
     def unaided(self) -> Divisible:
         return self.unaided_kind(self.setting.with_options(predict=None, robustness=None))
 
-    def check(self) -> None:
+    def check(self, method: str) -> None:
         (low, high), named = self.predicted, self.setting.prediction
         if low < self.values.low or high > self.values.high:
             raise InputError(f"the prediction {named} lies outside the values {self.values}")
@@ -67,6 +67,7 @@ class Prediction(Divisible):
                 f"no rule has the robustness {self.setting.robustness:.10g}: the least is the optimal ratio "
                 f"without a prediction, {least:.10g}"
             )
+        super().check(method)
 
     @property
     def note(self) -> str | None:
