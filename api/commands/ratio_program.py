@@ -11,7 +11,7 @@ from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostLike, Source, UnitCosts
 from pricebench.formulations.programs.ratio import StaircaseProgram, staircase_program
 from pricebench.formulations.settings.item import ItemSetting
-from pricebench.formulations.support.arrays import Floats, allowing_underflow
+from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError, SolveError
 from pricebench.solvers.ratio.adversary import Adversary, weighted
 from pricebench.solvers.ratio.convex import check_points
@@ -46,13 +46,12 @@ class RatioProgram(StaircaseProgram):
 
     def rule(self) -> PriceCurve:
         """The prices of the last solution, which `certify`, `score` and `seller` run."""
-        problem, cost = self._range, self._range.cost
+        problem = self._range
         self._require_solution()
         sold = np.maximum.accumulate(np.clip(self.sold.value, 0, problem.reach))
         amounts, prices = np.r_[0.0, sold], np.r_[self.values[0], self.values]
         path = np.column_stack([amounts, prices, np.full(len(prices), problem.base)])
-        end = problem.reach if problem.values.high < problem.ceiling else math.inf
-        return PriceCurve(cost, path, top=problem.top, end=end, setting=problem.setting)
+        return PriceCurve(problem.cost, path, top=problem.top, end=problem.end, setting=problem.setting)
 
     @np.errstate(all="ignore")
     def adversary(self) -> Adversary:
@@ -67,8 +66,6 @@ class RatioProgram(StaircaseProgram):
             )
 
 
-@allowing_underflow
-@np.errstate(all="ignore")
 def ratio_program(
     cost: CostLike | None = None,
     *,
@@ -112,20 +109,21 @@ def ratio_program(
     >>> round(pb.certify(program.rule()).alpha, 3)
     6.771
     """
-    given = given_cost(locals())
-    problem = RatioProblem(RatioSetting(ItemSetting(given, None, *promise(values, beta))))
-    check_points(points)
-    _require_closed_range(problem)
-    stages = _stage_values(problem, points)
-    # Between two values the price rises through all that lie between, so a unit earns their mean.
-    prices = np.r_[stages[0], (stages[:-1] + stages[1:]) / 2]
-    optima = given.conjugate(stages)
-    cuts = np.outer(given.amount(stages, least=True), _TANGENTS) if given.cones() is None else None
-    # All rows have one unit, so that their multipliers are the adversary's weights.
-    units = np.full(len(stages), math.sqrt(optima[0]) * math.sqrt(optima[-1]))
-    program = staircase_program(
-        given, stages, prices, optima, np.full(len(stages), -problem.beta), units, cuts
-    )
+    # As a decorator, `errstate` would make a notice point at NumPy's line and not at the caller's.
+    with np.errstate(all="ignore"):
+        item = ItemSetting(given_cost(locals()), None, *promise(values, beta))
+        problem = RatioProblem(RatioSetting(item))
+        check_points(points)
+        _require_closed_range(problem)
+        cost, stages = problem.cost, _stage_values(problem, points)
+        # Between two values the price rises through all that lie between, so a unit earns their mean.
+        prices = np.r_[stages[0], (stages[:-1] + stages[1:]) / 2]
+        optima = cost.conjugate(stages)
+        cuts = np.outer(cost.amount(stages, least=True), _TANGENTS) if cost.cones() is None else None
+        # All rows have one unit, so that their multipliers are the adversary's weights.
+        units = np.full(len(stages), math.sqrt(optima[0]) * math.sqrt(optima[-1]))
+        fixed = np.full(len(stages), -problem.beta)
+        program = staircase_program(cost, stages, prices, optima, fixed, units, cuts)
     return RatioProgram(**vars(program), _range=problem)
 
 

@@ -175,6 +175,11 @@ class RatioProblem:
             )
         return reach
 
+    @property
+    def end(self) -> float:
+        """The amount at which the selling stops."""
+        return self.reach if self.values.high < self.ceiling else math.inf
+
     @cached_property
     def bottom(self) -> float:
         """The lowest value that matters. A singular curve is taken up here, close to f′(0)."""

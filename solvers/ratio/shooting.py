@@ -222,8 +222,7 @@ class _Shot:
                 steep = np.flatnonzero(path[:, 1] >= problem.cost.marginal(tail * path[:, 0]))
                 path = path[: steep.max(initial=0) + 1]
             return PriceCurve(problem.cost, path, scale, lot=self.lot, tail=tail)
-        end = problem.reach if problem.values.high < problem.ceiling else math.inf
-        return PriceCurve(problem.cost, path, scale, problem.last_price(target), end, self.lot)
+        return PriceCurve(problem.cost, path, scale, problem.last_price(target), problem.end, self.lot)
 
     def forward_path(self, target: float) -> Floats:
         safe = self.problem.safe_prices(self.stages, target)
