@@ -10,8 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from pricebench.formulations.costs.base import Cost
-from pricebench.formulations.costs.convex import Growth
+from pricebench.formulations.costs.base import Cost, Growth
 from pricebench.formulations.costs.smooth import Power
 from pricebench.formulations.costs.tiered import linear
 from pricebench.formulations.support.arrays import Floats

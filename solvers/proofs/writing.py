@@ -51,10 +51,8 @@ def stated_cost(cost: Cost, supply: float) -> dict[str, Any]:
 
 def _terms(cost: Cost, factor: float) -> list[dict[str, Any]]:
     if (formula := _as_typed(cost)) is None:
-        if isinstance(cost, Sum):
-            return [term for part in cost.terms for term in _terms(part, factor)]
-        if isinstance(cost, Scaled):
-            return _terms(cost.base, factor * cost.factor)
+        if isinstance(cost, Sum | Scaled):
+            return [term for part in cost.terms for term in _terms(part, factor * cost.factor)]
         if isinstance(cost, Tiers | PiecewiseQuadratic):
             return [{"table": (_marginal_points(cost) * [1, factor]).tolist()}]
         formula = _as_specified(cost)
