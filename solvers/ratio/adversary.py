@@ -150,7 +150,7 @@ def forced_continuously(problem: RatioProblem, curve: PriceCurve, target: float)
     cost, heights = problem.cost, curve.path[:, 1]
     # Some rows are evenly spaced and some lie close to the first, because a few early tiers can decide.
     rows = np.r_[np.linspace(1, len(heights), _NODES), np.geomspace(1, len(heights), _NODES)].astype(int) - 1
-    prices = np.r_[heights[rows], problem.marks].clip(max(heights[0], problem.first_price), heights[-1])
+    prices = np.r_[heights[rows], problem.breakpoints].clip(max(heights[0], problem.first_price), heights[-1])
     prices = _distinct(problem, np.unique(prices), target)
     nodes, sold = _stage_buyers(problem, prices, target), curve.sold_at(prices)
     starts, rises = nodes.worths[:-1], np.diff(nodes.worths)
@@ -180,7 +180,7 @@ def against_curve(problem: RatioProblem, curve: PriceCurve, prices: Floats, targ
     for _ in range(_MOST_ROUNDS):
         used, stopping = _indifference(problem, prices, curve.sold_at(prices), target)
         found.append(weighted(problem, used, stopping, target))
-        gap, before = 1 - max(found[-1].bound, problem.floor) / target, gap
+        gap, before = 1 - max(found[-1].bound, problem.growth_bound) / target, gap
         # At an open end of the range, the gap can lie in what no stage reaches.
         if gap <= CLOSE or gap > 0.9 * before or len(prices) >= 0.9 * _MOST_STAGES:
             break

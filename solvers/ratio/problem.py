@@ -100,7 +100,7 @@ class RatioProblem:
         return max(self.values.low, self.base)
 
     @property
-    def marks(self) -> Floats:
+    def breakpoints(self) -> Floats:
         """The values at which the safe price has a corner or a jump."""
         return np.empty(0)
 
@@ -121,15 +121,15 @@ class RatioProblem:
         return high >= self.ceiling and (math.isinf(self.ceiling) or growth_index(self.cost) > -math.inf)
 
     @cached_property
-    def floor(self) -> float:
-        """What the growth at an open end of the range forces."""
+    def growth_bound(self) -> float:
+        """The lower bound on the ratio from the cost's growth at an open end of the range."""
         near = ratio_of_index(growth_index(self.cost, at_zero=True)) if self.singular else 1.0
         if not self.endless:
             return near
-        return math.inf if math.isfinite(self.cost.supply) else max(near, self._far_floor)
+        return math.inf if math.isfinite(self.cost.supply) else max(near, self._far_growth_bound)
 
     @property
-    def _far_floor(self) -> float:
+    def _far_growth_bound(self) -> float:
         return ratio_of_index(growth_index(self.cost))
 
     @cached_property
@@ -140,13 +140,13 @@ class RatioProblem:
         if math.isfinite(self.ceiling):
             nearest = max(self._short_of_ceiling, RESOLVED * self.ceiling)
             return min(self.ceiling - nearest, float(self.cost.marginal(10 ** (5 * self.depth))))
-        amounts, marginals, profits = self._ladder
+        amounts, marginals, profits = self._far_grid
         beyond_beta = amounts[min(int(np.searchsorted(profits, self.beta)), len(amounts) - 1)]
         start = max(float(self.cost.amount(self.values.low)), beyond_beta, _PAST_THE_BENDS)
         # Amounts grow by up to twice `depth` decades, and profits by at most twelve times as many.
         decades = self.depth * min(2, 12 / (growth_index(self.cost) + 1))
-        rung = min(np.searchsorted(amounts, start * 10**decades), len(amounts) - 1)
-        return float(marginals[rung])
+        last = min(np.searchsorted(amounts, start * 10**decades), len(amounts) - 1)
+        return float(marginals[last])
 
     @property
     def _short_of_ceiling(self) -> float:
@@ -154,7 +154,7 @@ class RatioProblem:
         return (self.ceiling - self.first_price) * 10 ** (-0.75 * self.depth)
 
     @cached_property
-    def _ladder(self) -> tuple[Floats, Floats, Floats]:
+    def _far_grid(self) -> tuple[Floats, Floats, Floats]:
         """Amounts as far as floats go, f′ at each, and f* at that price. A lesser depth stops sooner."""
         amounts = np.exp2(np.arange(-200, 900, 0.125))
         marginals = self.cost.marginal(amounts)
@@ -223,12 +223,12 @@ class RatioProblem:
         first = max(profits[0], profits[-1] - 3 * count**0.5) if self.singular else profits[0]
         values = np.interp(np.linspace(first, profits[-1], count), profits, fine)
         values[[0, -1]] = (values[0] if self.singular else low), high
-        return np.unique(np.r_[values, self.marks].clip(low, high))
+        return np.unique(np.r_[values, self.breakpoints].clip(low, high))
 
     def stages(self, corners: Floats) -> Stages:
         """From the first price to the top, by way of the `corners` of f*."""
         first = self.bottom if self.singular else self.first_price
-        values = np.unique(np.r_[corners, self.marks, first, self.top].clip(first, self.top))
+        values = np.unique(np.r_[corners, self.breakpoints, first, self.top].clip(first, self.top))
         optima = np.where(values > self.base, self.cost.conjugate(values), 0.0)
         return Stages(values, np.maximum.accumulate(optima))
 

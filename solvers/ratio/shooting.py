@@ -50,7 +50,7 @@ class Solution:
 
 
 def shoot(problem: RatioProblem, counted: int = _COUNTED_COPIES) -> Solution:
-    """The ratio of a problem whose floor is finite. With a lot, its cost must be linear between copies."""
+    """The ratio of a problem whose growth bound is finite. With a lot, its cost must be linear between copies."""
     approximation = _TieredApproximation(problem, counted)
     target, error, parts = _extrapolated(approximation)
     if math.isinf(target):
@@ -177,7 +177,7 @@ def _extrapolated(approximation: _TieredApproximation) -> tuple[float, float, in
         parts *= 2
         coarse = tiered
         tiered = _Shot(approximation, parts).least_target(target + (coarse - target) / 4, step)
-        before, target = target, max(tiered + (tiered - coarse) / 3, problem.floor)
+        before, target = target, max(tiered + (tiered - coarse) / 3, problem.growth_bound)
         error = abs(target / before - 1)
         step = max(error, _TOLERANCE)
     excess = tiered / target - 1
@@ -199,7 +199,7 @@ class _Shot:
         self.steps = len(self.rates) + len(self.stages.values)
 
     def least_target(self, guess: float, step: float) -> float:
-        return least_target(self.problem, self.shortfall, guess, step, self.problem.floor)
+        return least_target(self.problem, self.shortfall, guess, step, self.problem.growth_bound)
 
     def shortfall(self, target: float) -> float:
         """Above 0 if no curve keeps this ratio. It is in logarithms far from 0, to be nearly linear."""

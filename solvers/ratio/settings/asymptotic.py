@@ -42,7 +42,7 @@ class Asymptotic(Divisible):
             if math.isinf(scale)
             else PriceCurve(self.cost, scale=scale)
         )
-        return Solution(self.floor, None, curve)
+        return Solution(self.growth_bound, None, curve)
 
     def rule(self, curve: PriceCurve) -> PriceCurve:
         return replace(curve, setting=self.setting)

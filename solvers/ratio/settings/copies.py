@@ -29,13 +29,13 @@ class FixedPriceList(Divisible):
         forced = 1.0 if self.endless else forced_by_list(self, self.solution.curve, self.top)
         if forced >= self.solution.target * (1 - RATIO_GAP):
             return forced
-        return max(forced, Divisible(with_coins(self.setting)).lower)
+        return max(forced, Divisible(with_random_prices(self.setting)).lower)
 
     def buyers_against(self, found: Solution) -> Adversary:
         return against_prices(self, found)
 
 
-def with_coins(setting: RatioSetting) -> RatioSetting:
+def with_random_prices(setting: RatioSetting) -> RatioSetting:
     """A fixed list can do no better than a random one, so the lower bound of this setting holds for it too."""
     return setting.with_options(randomised=True)
 

@@ -79,7 +79,7 @@ class Divisible(RatioProblem):
 
     def why_infinite(self) -> str | None:
         """Why there is no finite ratio, and what would give one."""
-        if math.isfinite(self.floor):
+        if math.isfinite(self.growth_bound):
             return None
         remedy = "Give --values L:U for a finite ratio."
         if self.endless and math.isfinite(self.cost.supply):
@@ -108,8 +108,8 @@ class Divisible(RatioProblem):
         """If β pays for every value that floats can tell apart, only the growth at an open end is left."""
         if self.cost.conjugate(self.top) > self.beta and self.first_price < self.top:
             return None
-        if scale := self.tail_scale(self.floor):
-            return Solution(self.floor, 0.0, PriceCurve(self.cost, scale=scale, lot=self.lot))
+        if scale := self.tail_scale(self.growth_bound):
+            return Solution(self.growth_bound, 0.0, PriceCurve(self.cost, scale=scale, lot=self.lot))
         limit = np.array([self.cost.amount(min(self.values.high, self.ceiling))])
         return Solution(1.0, 0.0, PriceCurve.of_steps(self.cost, np.array([self.top]), limit, self.lot))
 
@@ -142,7 +142,7 @@ class Divisible(RatioProblem):
         """What no seller can beat."""
         if self.trivial:
             return 1.0
-        return max(self.forced(), self.floor) if self._has_adversary else self.floor
+        return max(self.forced(), self.growth_bound) if self._has_adversary else self.growth_bound
 
     def forced(self) -> float:
         return adversary.forced_continuously(self, self.solution.curve, self.solution.target)

@@ -20,7 +20,7 @@ from pricebench.solvers.ratio.checking import state_grid
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import RatioProblem
 from pricebench.solvers.ratio.setting import FARES
-from pricebench.solvers.ratio.settings.copies import forced_by_list, with_coins
+from pricebench.solvers.ratio.settings.copies import forced_by_list, with_random_prices
 from pricebench.solvers.ratio.settings.divisible import Divisible
 from pricebench.solvers.ratio.shooting import Solution, least_target
 
@@ -167,7 +167,7 @@ class FareClasses(Divisible):
         limits = booking_limits(self, fares, needed).limits
         count = int(np.argmax(np.r_[np.diff(limits[:-1], prepend=0) < 0, True])) + 1
         forced = forced_by_list(self, step_curve(self, fares[:count], limits[:count]), fares[count - 1])
-        return max(forced, replace(self, setting=with_coins(self.setting)).lower)
+        return max(forced, replace(self, setting=with_random_prices(self.setting)).lower)
 
     def buyers_against(self, found: Solution) -> Adversary:
         if self.lot is not None:

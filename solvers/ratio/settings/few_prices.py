@@ -169,13 +169,10 @@ def _best_prices(problem: RatioProblem, count: int) -> Solution:
 
 def _evenly_spread(problem: RatioProblem, count: int) -> Floats:
     """The prices after the first. Where the marginal cost levels off, the last price is that level."""
-    steps = count if problem.values.high >= problem.ceiling else count + 1
-    spread = np.geomspace(problem.bottom - problem.base, problem.top - problem.base, steps)
-    return (
-        np.minimum(problem.base + spread[1:count], problem.top)
-        if steps > count
-        else np.r_[problem.base + spread[1:-1], problem.top][: count - 1]
-    )
+    margins = problem.bottom - problem.base, problem.top - problem.base
+    if problem.values.high >= problem.ceiling:
+        return np.r_[problem.base + np.geomspace(*margins, count)[1:-1], problem.top][: count - 1]
+    return np.minimum(problem.base + np.geomspace(*margins, count + 1)[1:-1], problem.top)
 
 
 def _first_price(problem: RatioProblem, alpha: float) -> float:

@@ -41,7 +41,7 @@ class OnlineMatching(Divisible):
         return self.base
 
     @property
-    def marks(self) -> Floats:
+    def breakpoints(self) -> Floats:
         fares = floats([fare for fare in self.values.fares or () if fare > self.base])
         return np.r_[
             self.values.low,
@@ -79,10 +79,10 @@ class OnlineMatching(Divisible):
         return bottom if self._last_value is None else min(bottom, (self.base + self.top) / 2)
 
     @property
-    def _far_floor(self) -> float:
+    def _far_growth_bound(self) -> float:
         """For buyers whose value is sup f′, `ratio_of_tail` is least at λ = 1/(γ+1)."""
         if self._last_value is None:
-            return super()._far_floor
+            return super()._far_growth_bound
         power = growth_index(self.cost) + 1
         return power**-power if power > 0 and self._last_value == self.ceiling else 1.0
 
@@ -153,7 +153,7 @@ class OnlineMatching(Divisible):
         # The curve starts below L, and rises by steps that no grid of values would foresee.
         shares = np.r_[np.linspace(0, 1, FIRST_STAGES), np.geomspace(1e-12, 1, FIRST_STAGES)]
         along = found.curve(shares * found.curve.path[-1, 0])
-        prices = np.r_[self.grid(FIRST_STAGES), along, self.marks].clip(
+        prices = np.r_[self.grid(FIRST_STAGES), along, self.breakpoints].clip(
             self.base, self.last_price(found.target)
         )
         return adversary.against_curve(self, found.curve, np.unique(prices), found.target)

@@ -21,7 +21,7 @@ from pricebench.solvers.ratio.convex import Bracket
 from pricebench.solvers.ratio.curve import PriceCurve
 from pricebench.solvers.ratio.problem import SafePrices, Stages
 from pricebench.solvers.ratio.setting import RatioSetting
-from pricebench.solvers.ratio.settings.copies import FixedPriceList, with_coins
+from pricebench.solvers.ratio.settings.copies import FixedPriceList, with_random_prices
 from pricebench.solvers.ratio.settings.divisible import Divisible, Frontier
 from pricebench.solvers.ratio.settings.fares import FareClasses
 from pricebench.solvers.ratio.shooting import Solution, rough_target, shoot
@@ -36,12 +36,11 @@ class Prediction(Divisible):
     example: ClassVar[dict[str, Any]] = {"values": (2, 20), "predict": 9, "robustness": 6}
     flag = "--predict"
     combines_with = ("--robustness", *Divisible.combines_with)
-    #: The same setting without a prediction.
-    unaided_kind: ClassVar[type[Divisible]] = Divisible
+    kind_without_prediction: ClassVar[type[Divisible]] = Divisible
 
     @classmethod
     def applies(cls, setting: RatioSetting) -> bool:
-        return setting.predicted is not None and cls.unaided_kind.applies(setting)
+        return setting.predicted is not None and cls.kind_without_prediction.applies(setting)
 
     @property
     def predicted(self) -> ValueRange:
@@ -49,8 +48,8 @@ class Prediction(Divisible):
         return self.setting.predicted
 
     @cached_property
-    def unaided(self) -> Divisible:
-        return self.unaided_kind(self.setting.with_options(predict=None, robustness=None))
+    def without_prediction(self) -> Divisible:
+        return self.kind_without_prediction(self.setting.with_options(predict=None, robustness=None))
 
     def check(self, method: str) -> None:
         (low, high), named = self.predicted, self.setting.prediction
@@ -60,9 +59,9 @@ class Prediction(Divisible):
             raise InputError(f"the prediction {named} holds none of the fares {self.values}")
         if self.setting.robustness is None:
             raise InputError("--predict needs --robustness G: the ratio to keep when the prediction is wrong")
-        if not self.trivial and (reason := self.unaided.why_infinite()):
+        if not self.trivial and (reason := self.without_prediction.why_infinite()):
             raise InputError(f"no rule has a finite robustness here. {reason}")
-        if self.setting.robustness < (least := self.unaided.solution.target) * (1 - EXACT / 100):
+        if self.setting.robustness < (least := self.without_prediction.solution.target) * (1 - EXACT / 100):
             raise InputError(
                 f"no rule has the robustness {self.setting.robustness:.10g}: the least is the optimal ratio "
                 f"without a prediction, {least:.10g}"
@@ -80,17 +79,17 @@ class Prediction(Divisible):
         )
 
     @property
-    def marks(self) -> Floats:
+    def breakpoints(self) -> Floats:
         return floats(self.predicted)
 
     def is_targeted(self, values: Floats) -> Flags:
         return (values >= self.predicted.low) & (values <= self.predicted.high)
 
     @cached_property
-    def floor(self) -> float:
+    def growth_bound(self) -> float:
         """An open end bounds the consistency only if the prediction covers it."""
         ends = [self.bottom if self.singular else math.nan, self.top if self.endless else math.nan]
-        return self.unaided.floor if self.is_targeted(floats(ends)).any() else 1.0
+        return self.without_prediction.growth_bound if self.is_targeted(floats(ends)).any() else 1.0
 
     @property
     def _unlimited(self) -> bool:
@@ -112,7 +111,7 @@ class Prediction(Divisible):
         )
 
     def solve(self) -> Solution:
-        return replace(self.unaided.solution, target=1.0) if self._unlimited else super().solve()
+        return replace(self.without_prediction.solution, target=1.0) if self._unlimited else super().solve()
 
     def upper(self, curve: PriceCurve) -> UpperBounds:
         worst = checking.supremum(partial(self._consistencies, curve), self._states(curve), curve.lot)
@@ -128,13 +127,13 @@ class Prediction(Divisible):
     def forced(self) -> float:
         if self.lot is not None:
             kind = Prediction if self.values.fares is None else PredictedFares
-            return kind(with_coins(self.setting)).lower
+            return kind(with_random_prices(self.setting)).lower
         assert self.adversary is not None
         return self.adversary.bound
 
     def frontier(self) -> Frontier:
         """From the least robustness to three times that, or to half as much again as the setting's own."""
-        least = self.unaided.solution.target
+        least = self.without_prediction.solution.target
         robustness = least + (max(3 * least, 1.5 * self.robustness) - least) * _ALONG_THE_FRONTIER
         if least == 1 or self._unlimited:
             return Frontier(robustness, np.ones(len(robustness)))
@@ -157,7 +156,7 @@ class Prediction(Divisible):
 
 class PredictedCopies(Prediction, FixedPriceList):
     example: ClassVar[dict[str, Any]] = Prediction.example | {"integral": True, "robustness": 40}
-    unaided_kind = FixedPriceList
+    kind_without_prediction = FixedPriceList
 
     def solve(self) -> Solution:
         found = super().solve()
@@ -167,4 +166,4 @@ class PredictedCopies(Prediction, FixedPriceList):
 
 class PredictedFares(Prediction, FareClasses):
     example: ClassVar[dict[str, Any]] = {"values": {2, 5, 20}, "predict": 5, "robustness": 6}
-    unaided_kind = FareClasses
+    kind_without_prediction = FareClasses
