@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 from decimal import Decimal
 from itertools import pairwise
 from numbers import Integral, Real
@@ -105,10 +104,7 @@ def make_market(
     if types:
         market = _large_market(names, costs, columns, types)
     else:
-        market = _bid_market(names, costs, columns, single, non_negative(lot, "a lot"))
-        market = replace(
-            market, promised=None if values is None else value_range(values), divisible=divisible
-        )
+        market = _bid_market(names, costs, columns, single, non_negative(lot, "a lot"), values, divisible)
     return market if resources is None else with_resources(market, described_resources(resources))
 
 
@@ -170,7 +166,13 @@ def _large_market(
 
 
 def _bid_market(
-    names: tuple[str, ...], costs: ItemCosts, columns: Mapping[Item, int], buyers: list[Buyer], lot: float
+    names: tuple[str, ...],
+    costs: ItemCosts,
+    columns: Mapping[Item, int],
+    buyers: list[Buyer],
+    lot: float,
+    values: Sequence[float] | None,
+    divisible: bool,
 ) -> Market:
     sized = is_sized({buyer.kind for buyer in buyers}, len(names), lot)
     entries, ends = [], [0]
@@ -196,6 +198,8 @@ def _bid_market(
         entry_values=entry_values if clauses.any() else None,
         lot=lot,
         sized=sized,
+        promised=None if values is None else value_range(values),
+        divisible=divisible,
     )
 
 
@@ -215,9 +219,8 @@ def _entries(bid: Bid, columns: Mapping[Item, int]) -> list[tuple[int, float, fl
     if not bid.copies:
         raise InputError("a bid names no item")
     entries = []
-    for (item, copies), worth in zip(
-        bid.copies.items(), bid.item_values or [0] * len(bid.copies), strict=True
-    ):
+    worths = bid.item_values or [0] * len(bid.copies)
+    for (item, copies), worth in zip(bid.copies.items(), worths, strict=True):
         if item not in columns:
             raise InputError(f"there is no item {item!r}")
         entries.append((columns[item], non_negative(copies, "an amount"), worth))
