@@ -10,11 +10,11 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.errors import SolveError, notify
+from pricebench.formulations.support.tolerances import BUYER_TIE
 from pricebench.online.adversaries.streams import JUST_BELOW, MOST_BUYERS, stream, stream_optimum
 from pricebench.online.guarantees.states import SAME_RATIO, States
 from pricebench.online.rules.base import PriceRule
 from pricebench.online.scoring.experiment import welfare_ratio
-from pricebench.online.simulation.kernel import TIE
 from pricebench.online.simulation.pricing import FixedPricing
 from pricebench.online.simulation.runs import simulate
 
@@ -98,7 +98,7 @@ def _market(rule: PriceRule, setting: ItemSetting, amount: float, room: float) -
     if sold > MOST_BUYERS / 2:
         return None
     posted = rule.posted(setting)(lot * np.arange(sold + 4.0))
-    closed = (posted > high * (1 + TIE)) | np.isinf(posted)
+    closed = (posted > high * (1 + BUYER_TIE)) | np.isinf(posted)
     sold = min(sold, int(np.argmax(np.r_[closed, True])))
     # In lots, the price may stay at L a little longer, and there it turns nobody away.
     sold += int(np.argmax(posted[sold:] > low * (1 + JUST_BELOW)))
@@ -112,7 +112,7 @@ def _market(rule: PriceRule, setting: ItemSetting, amount: float, room: float) -
     if count:
         count = max(count, rule.least_buyers(setting))
     paid = np.minimum(posted[:sold], high)
-    rates = np.r_[np.maximum(paid, values.least_buyer(paid * (1 - TIE))), max(last_value, low)]
+    rates = np.r_[np.maximum(paid, values.least_buyer(paid * (1 - BUYER_TIE))), max(last_value, low)]
     counts = np.r_[np.ones(sold), min(max(count, not sold), MOST_BUYERS / 2)]
     return stream(setting.own_cost, rates, counts, lot, setting.values)
 

@@ -9,7 +9,7 @@ from scipy.sparse import csr_array
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange, hull
 from pricebench.formulations.support.arrays import Floats
-from pricebench.online.simulation.kernel import TIE
+from pricebench.formulations.support.tolerances import BUYER_TIE
 
 #: From the most special to the most general. Each buyer has one bid for one copy (`separate`), wants one
 #: copy of any of some items (`unit demand`), values each copy on its own (`additive`), or is any buyer.
@@ -94,8 +94,8 @@ def covering(told: ValueRange, market: Market) -> ValueRange:
     inside = _holds(told, bids)
     if told.fares is not None:
         rates = unit_values(market)
-        fares = told.least_buyer(rates * (1 - TIE))
-        inside &= bool((np.abs(fares - rates) <= TIE * fares)[rates > 0].all())
+        fares = told.least_buyer(rates * (1 - BUYER_TIE))
+        inside &= bool((np.abs(fares - rates) <= BUYER_TIE * fares)[rates > 0].all())
     if inside or not market.bundles.nnz:
         return told
     return hull([told, bids])
@@ -116,7 +116,7 @@ def _kind(market: Market, values: ValueRange) -> Kind:
     lengths = np.diff(market.bundles.indptr)
     one_item = lengths == 1
     itemwise = one_item if market.clauses is None else one_item | market.clauses
-    if not itemwise.all() or unit_values(market).min(initial=np.inf) < values.low * (1 - TIE):
+    if not itemwise.all() or unit_values(market).min(initial=np.inf) < values.low * (1 - BUYER_TIE):
         return "bundles"
     one_bid = bool((np.diff(market.starts) <= 1).all())
     if market.divisible:

@@ -14,7 +14,8 @@ from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.programs.joint import JointCost
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import NotApplicableError
-from pricebench.online.simulation.kernel import LEAST_SHARE, TIE, Ledger, gains
+from pricebench.formulations.support.tolerances import BUYER_TIE
+from pricebench.online.simulation.kernel import LEAST_SHARE, Ledger, gains
 from pricebench.online.simulation.offers import bids_in, caps_in, selling_lot
 from pricebench.online.simulation.pricing import Pricing
 from pricebench.online.simulation.runs import Run
@@ -72,7 +73,7 @@ class _JointSimulator(Simulator):
             worth, taken = share * value, share * amounts[entries]
             price = self._price(items, taken)
             wanted = share > LEAST_SHARE and gains.py_func(worth - price, worth, self.buy_ties)
-            if wanted and worth - price > most + TIE * worth and self._allows(items, taken):
+            if wanted and worth - price > most + BUYER_TIE * worth and self._allows(items, taken):
                 most = worth - price
                 parts = np.isin(np.arange(len(ledger.parts)), entries)
                 sale: tuple[Any, ...] = self.sales.arrivals, bid, worth, price, share, parts
@@ -88,7 +89,7 @@ class _JointSimulator(Simulator):
 
     def _best_share(self, items: Ints, amounts: Floats, value: float) -> float:
         """By golden sections, which is exact for prices that never fall. A tie tilts her value by a hair."""
-        sales, tilted = self.sales, value * (1 + TIE if self.buy_ties else 1 - TIE)
+        sales, tilted = self.sales, value * (1 + BUYER_TIE if self.buy_ties else 1 - BUYER_TIE)
         most = float(np.r_[1, sales.caps, (sales.costs.supply - sales.sold)[items] / amounts].min())
         most *= self.joint.room(sales.sold, floats(np.bincount(items, most * amounts, len(sales.costs))))
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.online.simulation.kernel import LEAST_SHARE, TIE, Ledger, Queue, gains, serve, spreads
+from pricebench.formulations.support.tolerances import BUYER_TIE
+from pricebench.online.simulation.kernel import LEAST_SHARE, Ledger, Queue, gains, serve, spreads
 from pricebench.online.simulation.price_arrays import NO_FLOORS, PriceArrays
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
@@ -51,7 +52,7 @@ def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, queue: Queue) 
         else:
             share, price = take(slice(first, last), value)
             worth = share * value
-        if share > 0 and worth - price > best_utility + TIE * worth:
+        if share > 0 and worth - price > best_utility + BUYER_TIE * worth:
             best_utility = worth - price
             for column, number in zip(ledger, (sales.arrivals, bid, worth, price, share, parts), strict=True):
                 column[:] = number
@@ -96,7 +97,7 @@ def _best_share(
     if not len(items):
         return float(buy_ties or value > 0), 0.0
     # A tie is broken by raising or lowering her value by a hair.
-    tilted = value * (1 + TIE if buy_ties else 1 - TIE)
+    tilted = value * (1 + BUYER_TIE if buy_ties else 1 - BUYER_TIE)
     left = sales.costs.supply[items] - sales.sold[items]
     low, high = 0.0, min(float((left / amounts).min()), 1.0)
     for _ in range(_ROUNDS):

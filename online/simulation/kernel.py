@@ -13,9 +13,9 @@ from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Flags, Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 from pricebench.formulations.support.compiling import unsigned as U
+from pricebench.formulations.support.tolerances import BUYER_TIE
 from pricebench.online.simulation.price_arrays import (
     HALVINGS,
-    TIE,
     Facing,
     Floors,
     PriceArrays,
@@ -25,8 +25,7 @@ from pricebench.online.simulation.price_arrays import (
 )
 from pricebench.online.simulation.spreading import price_of_more, spread, take
 
-__all__ = ["LEAST_SHARE", "STEPS_FOR_AN_ENTRY", "TIE", "Ledger", "Queue", "U", "gains", "serve", "spreads"]
-
+TIE = BUYER_TIE
 #: A share of a bid below this is rounding, and no sale.
 LEAST_SHARE = 1e-14
 #: In plain Python, pricing an entry from cells takes about so many times as long as a step of a simple loop.
@@ -119,7 +118,7 @@ def serve(
 
 @compiled(inline="always")
 def gains(utility: float, value: float, buy_ties: bool) -> bool:
-    return utility >= -TIE * value if buy_ties else utility > TIE * value
+    return utility >= -BUYER_TIE * value if buy_ties else utility > BUYER_TIE * value
 
 
 @compiled(by_number=True)
@@ -152,7 +151,7 @@ def serve_singles(
         best, best_price, best_utility = np.int64(-1), 0.0, -math.inf
         for bid in range(U(starts[buyer]), U(starts[buyer + U(1)])):
             worth, first, last = values[bid], U(pointers[bid]), U(pointers[bid + U(1)])
-            if worth * (1 + 2 * TIE) < (lowest + extra) * (last - first):
+            if worth * (1 + 2 * BUYER_TIE) < (lowest + extra) * (last - first):
                 continue
             price = 0.0
             if floored:
@@ -162,7 +161,7 @@ def serve_singles(
             else:
                 for entry in range(first, last):
                     price += posted[U(items[entry])] + extra
-            if gains(worth - price, worth, buy_ties) & (worth - price > best_utility + TIE * worth):
+            if gains(worth - price, worth, buy_ties) & (worth - price > best_utility + BUYER_TIE * worth):
                 best, best_price, best_utility = np.int64(bid), price, worth - price
         if best < 0:
             continue
@@ -324,7 +323,7 @@ def serve_any(
         least = 0.0
         for entry in range(first, last if len(table) else first):
             least += table[firsts[items[entry]] + int(sold[items[entry]])] + surcharge
-        return value * (1 + 2 * TIE) < least
+        return value * (1 + 2 * BUYER_TIE) < least
 
     for place in range(queue.start, queue.stop):
         buyer = queue.order[place] if len(queue.order) else place
@@ -349,7 +348,7 @@ def serve_any(
                 share, price = _choice(bids, facing, first, last, bids.values[bid], buy_ties, divisible)
                 worth = share * bids.values[bid]
             utility = worth - price
-            if share > 0 and utility > best_utility + TIE * worth:
+            if share > 0 and utility > best_utility + BUYER_TIE * worth:
                 best, best_share, best_worth, best_price, best_utility = bid, share, worth, price, utility
         if len(bids.clauses):
             for bid in range(bids.starts[buyer], bids.starts[buyer + 1]):

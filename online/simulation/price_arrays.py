@@ -11,8 +11,6 @@ import numpy as np
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 
-#: Utilities this close, as a share of the bid, are a tie: 0.3 must be able to buy at 3 × 0.1.
-TIE = 1e-12
 #: A sum of amounts may pass the supply by this share of it, which is within what a cost allows for rounding.
 OVERSHOOT = 5e-13
 #: Halving an interval this often leaves it at the precision of floating point.

@@ -13,7 +13,8 @@ import numpy as np
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.compiling import compiled
-from pricebench.online.simulation.price_arrays import TIE, Facing, charge, floor_at
+from pricebench.formulations.support.tolerances import BUYER_TIE
+from pricebench.online.simulation.price_arrays import Facing, charge, floor_at
 
 #: The last step is 2 to the minus this. What it leaves of a supply is within rounding.
 _HALVINGS = 46
@@ -26,7 +27,7 @@ def spread(
     bids: Bids, facing: Facing, first: int, caps: Floats, shares: Floats, taken: Floats, buy_ties: bool
 ) -> None:
     """Improve the `shares` of the bids from `first` on. `taken` is all 0 before and after: room for each item."""
-    tilt = 1 + TIE if buy_ties else 1 - TIE
+    tilt = 1 + BUYER_TIE if buy_ties else 1 - BUYER_TIE
     _improve(bids, facing, first, caps, shares, taken, tilt, 1.0)
     # A small bid is usually best taken whole, which the smallest step shows at once.
     if not _improve(bids, facing, first, caps, shares, taken, tilt, 0.5**_HALVINGS):
@@ -83,7 +84,7 @@ def _improve(
             gain += piece * rate
         rates[best] = rate
     _clear(bids, taken, first, count)
-    if not gain > TIE / 4 * step * worth:
+    if not gain > BUYER_TIE / 4 * step * worth:
         return False
     for own in range(count):
         shares[own] = trial[own]
