@@ -21,7 +21,6 @@ from pricebench.formulations.support.results import LowerBound, UpperBound
 from pricebench.online.adversaries.streams import JUST_BELOW, stream, stream_optimum
 from pricebench.online.rules.base import Rule
 from pricebench.online.scoring.experiment import interval, welfare_ratio
-from pricebench.online.simulation.offers import offer_of
 from pricebench.online.simulation.runs import simulate
 from pricebench.online.simulation.simulator import Simulator
 
@@ -160,7 +159,7 @@ class AdversarialSearch:
             self.rule.start(market_setting, market_setting.coins()), market_setting.costs, self._lot
         )
         values, prices, welfares = np.empty((3, int(market_setting.buyers)))
-        welfare = market_setting.endowment
+        welfare, one_lot = market_setting.endowment, stream(self._item.cost, [0.0]).arrays
         for buyer in range(len(values)):
             price = float(simulator.prices()[0])
             if buyer < len(opening):
@@ -171,7 +170,7 @@ class AdversarialSearch:
                 value = float(self._just_below(price))
             values[buyer], prices[buyer], welfares[buyer] = value, price, welfare
             rate = self._rates[int(simulator.sales.copies[0])]
-            if simulator.serve(offer_of([({0: 1}, value * self._lot)])).sale is not None:
+            if simulator.serve(one_lot._replace(values=floats([value * self._lot]))).sale is not None:
                 welfare += (value - rate) * self._lot
         return Play(name, values, prices, np.r_[welfares, welfare])
 

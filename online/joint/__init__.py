@@ -9,8 +9,8 @@ import numpy as np
 from pricebench.formulations.markets import Market
 from pricebench.formulations.programs.joint import JointCost
 from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.online.joint.choosing import require_supported
 from pricebench.online.joint.rules import JointRule
-from pricebench.online.joint.selling import require_supported, sell
 from pricebench.online.rules.base import Rule
 from pricebench.online.scoring.experiment import Experiment, RuleScore
 from pricebench.online.scoring.fixed_prices import FixedPrices
@@ -40,7 +40,8 @@ class JointExperiment(Experiment):
         return replace(super().score(JointRule(rule, self.joint, self.arriving), best, label), _entry=None)
 
     def run(self, pricing: Pricing) -> Run:
-        return sell(self.market, self.joint, pricing, self.order, self.ties)
+        run = super().run(pricing)
+        return replace(run, joint_cost=self.joint.value(run.sold))
 
     def dual_bound(self, run: Run) -> float:
         """D at the run's last prices, each held to where nobody buys."""

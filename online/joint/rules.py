@@ -16,6 +16,7 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.programs.joint import JointCost
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.online.joint.choosing import WithinLimits
 from pricebench.online.rules.base import Claim, MarketSetting, Prover, Rule
 from pricebench.online.rules.learning.floors import expected_buyers, still_to_come
 from pricebench.online.rules.learning.hindsight import Hindsight
@@ -59,6 +60,9 @@ class JointRule(Rule):
         return next(self.starts(setting, coins, 1))
 
     def starts(self, setting: MarketSetting, coins: np.random.Generator, draws: int) -> Iterator[Pricing]:
+        return (WithinLimits(pricing, self.joint) for pricing in self._pricings(setting, coins, draws))
+
+    def _pricings(self, setting: MarketSetting, coins: np.random.Generator, draws: int) -> Iterator[Pricing]:
         match self.rule:
             case AtCost():
                 yield _CostPricing(self.joint)
@@ -69,7 +73,7 @@ class JointRule(Rule):
             case Resolve():
                 yield _JointResolving(self.joint, self.arriving, setting)
             case rule if isinstance(rule, _USERS_RULES):
-                yield from map(_AskedOneByOne, rule.starts(setting, coins, draws))
+                yield from rule.starts(setting, coins, draws)
             case _:
                 raise NotApplicableError(
                     f"{self.name} prices each item from a cost of its own, which a joint cost or a limit does not "
@@ -78,22 +82,6 @@ class JointRule(Rule):
 
     def promise(self, prover: Prover) -> Claim:
         return Claim("none", unmet="none is derived for a joint cost or limits")
-
-
-class _AskedOneByOne(Pricing):
-    """The same prices, kept from the compiled loop, which would not heed the limits."""
-
-    def __init__(self, own: Pricing) -> None:
-        self.own = own
-
-    def charges(self, sales: SalesState, items: Ints, amounts: Floats) -> Floats:
-        return self.own.charges(sales, items, amounts)
-
-    def prices(self, sales: SalesState) -> Floats:
-        return self.own.prices(sales)
-
-    def arrived(self, sales: SalesState, arrival: Arrival) -> None:
-        self.own.arrived(sales, arrival)
 
 
 class _CostPricing(Pricing):
@@ -107,16 +95,13 @@ class _CostPricing(Pricing):
     def charges(self, sales: SalesState, items: Ints, amounts: Floats) -> Floats:
         """The amounts are one bundle, whose price is spread evenly over them."""
         after = self._total(sales, sales.sold + np.bincount(items, amounts, len(self.floors)))
-        return np.full(
-            len(items), max(after - self._so_far, float(self.floors[items] @ amounts)) / len(items)
-        )
+        price = max(after - self._so_far, float(self.floors[items] @ amounts))
+        return np.full(len(items), price / len(items))
 
     def prices(self, sales: SalesState) -> Floats:
         steps = np.full(len(self.floors), sales.lot) if sales.lot else _SLIVER * self.joint.typical
-        return (
-            np.concatenate([self.charges(sales, np.array([j]), steps[[j]]) for j in range(len(steps))])
-            / steps
-        )
+        charges = [self.charges(sales, np.array([item]), steps[[item]]) for item in range(len(steps))]
+        return np.concatenate(charges) / steps
 
     def arrived(self, sales: SalesState, arrival: Arrival) -> None:
         if len(arrival.items):
@@ -142,9 +127,8 @@ class _JointResolving(_CostPricing):
         if come < self.until or come == self.buyers:
             return
         left = still_to_come(self.buyers, come)
-        self.until = come + math.ceil(
-            min(_GROWTH * come, max(_OF_THE_REST * left, _LEAST_WAIT * self.buyers))
-        )
+        wait = min(_GROWTH * come, max(_OF_THE_REST * left, _LEAST_WAIT * self.buyers))
+        self.until = come + math.ceil(wait)
         past = self.arriving.regrouped(*self.arriving.bids_of(np.arange(max(come - _SAMPLE, 0), come)))
         expected = _with_sales(past, left / past.n_buyers, sales.sold)
         self.floors = _clearing_prices(expected, self.joint.guessed_for(expected))

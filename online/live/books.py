@@ -19,7 +19,7 @@ from pricebench.formulations.support.tolerances import SUM_ROUNDING, TIE
 from pricebench.online.guarantees.guarantee import Guarantee
 from pricebench.online.live.configuration import ObservedBids, SellerConfiguration
 from pricebench.online.live.orders import Order
-from pricebench.online.simulation.offers import bids_in, caps_in, require_countable
+from pricebench.online.simulation.runs import bids_in, caps_in, require_countable
 from pricebench.online.simulation.sales_state import Arrival, SalesState
 from pricebench.online.simulation.simulator import Simulator
 

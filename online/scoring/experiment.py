@@ -25,9 +25,16 @@ from pricebench.online.live.seller import Seller
 from pricebench.online.rules.base import Rule
 from pricebench.online.rules.learning.floors import FlatPricing
 from pricebench.online.scoring.fixed_prices import FixedPrices, best_fixed_prices
-from pricebench.online.simulation.offers import require_countable, selling_lot
 from pricebench.online.simulation.pricing import Pricing
-from pricebench.online.simulation.runs import History, Run, arrival_order, arrival_times, simulate
+from pricebench.online.simulation.runs import (
+    History,
+    Run,
+    arrival_order,
+    arrival_times,
+    require_countable,
+    selling_lot,
+    simulate,
+)
 from pricebench.solvers.ratio.problem import highest_marginal
 
 #: A random rule is run 200 times, which puts its mean within a seventh of one run's spread; or as often

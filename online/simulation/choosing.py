@@ -1,6 +1,9 @@
 """A buyer's choice under a pricing that only says what amounts cost. It is the compiled loop's choice."""
 
+from __future__ import annotations
+
 import math
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,7 +12,9 @@ from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.tolerances import BUYER_TIE
 from pricebench.online.simulation.kernel import LEAST_SHARE, Ledger, Queue, gains, serve, spreads
 from pricebench.online.simulation.price_arrays import NO_FLOORS, PriceArrays
-from pricebench.online.simulation.pricing import Pricing, SalesState
+
+if TYPE_CHECKING:
+    from pricebench.online.simulation.pricing import Pricing, SalesState
 
 #: The best share is sought on a grid of so many steps, which then closes in on the best point found.
 _GRID = np.linspace(0.0, 1.0, 33)
@@ -22,7 +27,7 @@ _RANGES = 16.0 ** -np.arange(5)
 
 
 def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, queue: Queue) -> Ledger:
-    """For a queue of one. It has no row if she leaves. Of bids that are equally good, she takes the first."""
+    """Of bids that are equally good, she takes the first."""
     buy_ties, divisible = queue.buy_ties, queue.divisible
     if divisible and spreads.py_func(offer, queue.caps, 0):
         return _spread_choice(pricing, sales, offer, queue)
@@ -38,11 +43,11 @@ def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, queue: Queue) 
         price = sum(whole[entries])
         return (1.0, price) if gains.py_func(value - price, value, buy_ties) else (0.0, 0.0)
 
-    ledger, best_utility = Ledger.blank(offer), -math.inf
+    best, best_utility = Ledger.blank(offer).cut(0), -math.inf
     pointers = offer.pointers.tolist()
     for bid, value in enumerate(offer.values.tolist()):
         first, last = pointers[bid : bid + 2]
-        parts = np.zeros(len(ledger.parts))
+        parts = np.zeros(len(offer.entry_values))
         if len(offer.clauses) and offer.clauses[bid]:
             price = 0.0
             for entry in range(first, last):
@@ -53,10 +58,11 @@ def best_choice(pricing: Pricing, sales: SalesState, offer: Bids, queue: Queue) 
             share, price = take(slice(first, last), value)
             worth = share * value
         if share > 0 and worth - price > best_utility + BUYER_TIE * worth:
-            best_utility = worth - price
-            for column, number in zip(ledger, (sales.arrivals, bid, worth, price, share, parts), strict=True):
-                column[:] = number
-    return ledger.cut(int(best_utility > -math.inf))
+            best, best_utility = (
+                Ledger.of_sale(sales.arrivals, bid, worth, price, share, parts),
+                worth - price,
+            )
+    return best
 
 
 def _spread_choice(pricing: Pricing, sales: SalesState, offer: Bids, queue: Queue) -> Ledger:
@@ -67,9 +73,8 @@ def _spread_choice(pricing: Pricing, sales: SalesState, offer: Bids, queue: Queu
     np.maximum.at(most, own, offer.copies)
     most = np.minimum(most, sales.costs.supply[items] - sales.sold[items])
     for share in _RANGES:
-        fine = (taken - share * most / 2).clip(0, (1 - share) * most)[:, None] + np.outer(
-            share * most, _TABLE
-        )
+        starts = (taken - share * most / 2).clip(0, (1 - share) * most)
+        fine = starts[:, None] + np.outer(share * most, _TABLE)
         knots = np.column_stack([0 * most, np.minimum(fine, most[:, None]), most])
         taken = np.zeros(len(items))
         prices = _tabulated(pricing, sales, items, knots)

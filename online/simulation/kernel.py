@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricebench.formulations.markets.market import Bids
-from pricebench.formulations.support.arrays import Flags, Floats, Ints
+from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
 from pricebench.formulations.support.compiling import unsigned as U
 from pricebench.formulations.support.tolerances import BUYER_TIE
@@ -74,6 +74,14 @@ class Ledger(NamedTuple):
         worths, payments, shares = np.empty((3, count))
         return cls(arrivals, won, worths, payments, shares, np.zeros(len(bids.entry_values)))
 
+    @classmethod
+    def of_sale(
+        cls, arrival: int, bid: int, worth: float, price: float, share: float, parts: Floats
+    ) -> "Ledger":
+        arrivals, won = np.array([[arrival], [bid]], np.int32)
+        worths, payments, shares = np.array([[worth], [price], [share]])
+        return cls(arrivals, won, worths, payments, shares, parts)
+
     def cut(self, rows: int) -> "Ledger":
         return Ledger._make([*(column[:rows] for column in self[:-1]), self.parts])
 
@@ -84,11 +92,6 @@ class Ledger(NamedTuple):
         items = bids.items[entries]
         shares = self.parts[entries] if len(bids.clauses) and bids.clauses[bid] else self.shares[row]
         return items, shares * (bids.copies[entries] if len(bids.copies) else np.ones(len(items)))
-
-    @property
-    def taken(self) -> Flags:
-        """Marks the entries of clauses that were bought."""
-        return self.parts > 0
 
 
 def serve(

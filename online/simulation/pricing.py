@@ -8,19 +8,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints, floats
+from pricebench.online.simulation.choosing import best_choice
 from pricebench.online.simulation.kernel import STEPS_FOR_AN_ENTRY, Ledger, Queue, serve
-from pricebench.online.simulation.piecewise_price import Schedule
 from pricebench.online.simulation.price_arrays import NO_FLOORS, Floors, PriceArrays, charges, next_prices
-from pricebench.online.simulation.price_cache import BidSize, PriceCache
+from pricebench.online.simulation.price_cache import BidSize, PriceCache, Schedule
 from pricebench.online.simulation.sales_state import Arrival, SalesState
-
-__all__ = ["Arrival", "FixedPricing", "PostedPricing", "Pricing", "SalesState", "Schedule", "Stretch"]
 
 #: Without a lot, the next price is read off an amount this small against what is sold, or against 1.
 _SLIVER = 1e-9
@@ -61,6 +60,10 @@ class Pricing(ABC):
         else:
             amounts = sales.lot * (1 - sales.copies % 1)
         return self.charges(sales, np.arange(len(sold)), amounts) / amounts
+
+    def choice(self, sales: SalesState, offer: Bids, queue: Queue, /) -> Ledger:
+        """What the buyer in a queue of one would buy. It has no row if she leaves, and changes no sales."""
+        return best_choice(self, sales, offer, queue)
 
     def arrived(self, sales: SalesState, arrival: Arrival, /) -> None:  # noqa: B027
         """Hear of a buyer who has come and gone. `sales` counts her and her purchase already."""
@@ -113,6 +116,22 @@ class PostedPricing(Pricing):
         """What each of these arrivals pays on top, per unit; empty for none."""
         return np.empty(0)
 
+    def choice(self, sales: SalesState, offer: Bids, queue: Queue, /) -> Ledger:
+        trial = replace(sales, copies=sales.copies.copy(), purchases=sales.purchases.copy())
+        ledger, size = Ledger.blank(offer, queue.divisible), BidSize.of(offer.copies, queue.divisible)
+        _, rows = self.serve_stretch(trial, offer, size, queue, ledger, 0)
+        return ledger.cut(rows)
+
+    def serve_stretch(
+        self, sales: SalesState, bids: Bids, size: BidSize, queue: Queue, ledger: Ledger, rows: int
+    ) -> tuple[int, int]:
+        """Serve as much of the queue as the present prices hold for."""
+        floors, until = self.stretch(sales)
+        count = int(min(queue.stop - queue.start, until - sales.arrivals))
+        surcharges = sales.unit * self.surcharges(sales.arrivals, sales.arrivals + count)
+        queue = queue._replace(surcharges=surcharges, stop=queue.start + count, arrival=sales.arrivals)
+        return self.serve(bids, queue, self.cache.arrays(sales, size), floors, sales, ledger, rows)
+
     def serve(
         self,
         bids: Bids,
@@ -125,7 +144,7 @@ class PostedPricing(Pricing):
     ) -> tuple[int, int]:
         """Run a loop of `kernel`. It may change `sales.copies`, `sales.purchases` and the ledger, and no more.
 
-        A single buyer is tried on a copy of the sales, and `arrived` then tells what was booked.
+        A single buyer is tried on a copy of the sales, and `arrived` then tells what she bought.
         """
         return serve(bids, queue, prices, floors, sales.copies, ledger, rows, sales.purchases)
 

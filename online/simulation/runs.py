@@ -1,6 +1,6 @@
 """Sell a market to its buyers, one at a time, at the prices of a rule that sees only the past."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -8,19 +8,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pricebench.formulations.markets import Allocation, Market
+from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import InputError, notify, unknown
 from pricebench.online.simulation.kernel import Ledger
-from pricebench.online.simulation.offers import bids_in, caps_in, selling_lot
 from pricebench.online.simulation.pricing import Pricing, Schedule
 from pricebench.online.simulation.simulator import Simulator
-
-__all__ = ["ORDERS", "Run", "arrival_order", "in_copies", "selling_lot", "simulate"]
 
 AMOUNTS = ("whole", "any")
 ORDERS = ("file", "ascending", "descending", "random")
 #: An income this close to the cost, as a share of it, is the cost: a long sum is no more exact.
 _ROUNDING = 1e-13
+#: The product of two numbers up to this, such as an amount and its price, is still a float.
+_LARGEST = 1e150
 
 
 class History(NamedTuple):
@@ -41,6 +41,7 @@ class Run:
     """Sale s gave `ledger.bids[s]` to the `ledger.arrivals[s]`-th arrival.
 
     `prices` are the last, per unit. `counts` is what the rule reports, such as a guard's interventions.
+    Under a joint cost, `joint_cost` is what it adds to the items' own costs.
     """
 
     market: Market
@@ -48,10 +49,11 @@ class Run:
     sold: Floats
     prices: Floats
     counts: Mapping[str, int] = field(default_factory=dict)
+    joint_cost: float = 0.0
 
     @cached_property
     def _cost(self) -> float:
-        return float(self.market.costs.value(self.sold).sum())
+        return float(self.market.costs.value(self.sold).sum()) + self.joint_cost
 
     @property
     def welfare(self) -> float:
@@ -87,6 +89,50 @@ class Run:
             primal -= cost.value(sold[:, items]).sum(axis=1)
             dual += cost.conjugate(prices).reshape(len(sold), -1).sum(axis=1)
         return History(floats(np.r_[0, ledger.arrivals + 1]), primal, dual)
+
+
+def require_countable(market: Market) -> None:
+    """Refuse bids whose sums and products could pass floating point."""
+    with np.errstate(over="ignore"):
+        most = market.lot * market.bundles.data.max(initial=0)
+        numbers = {"value": market.values.max(initial=0), "amount": most, "value per unit": market.dearest}
+    for name, number in numbers.items():
+        if number > _LARGEST:
+            raise InputError(
+                f"a bid's {name} is above {_LARGEST:g}, too large to compute with: change the unit"
+            )
+
+
+def selling_lot(market: Market) -> float | None:
+    """The lot by which a market is priced; None where amounts have fractions or bids are divisible."""
+    return market.lot if market.whole_copies else None
+
+
+def bids_in(market: Market, in_lots: bool = True) -> Bids:
+    """A market's bids, in copies of its `selling_lot`, or in units where it has none or they are not `in_lots`."""
+    if not in_lots or selling_lot(market) is None:
+        return market.arrays._replace(copies=market.lot * floats(market.bundles.data))
+    return market.arrays._replace(copies=np.empty(0) if market.single_copies else floats(market.bundles.data))
+
+
+def caps_in(market: Market) -> Floats:
+    """The largest share of each bid; empty if any share is allowed."""
+    return np.empty(0) if market.caps is None else floats(market.caps)
+
+
+def offer_of(bundles: Iterable[tuple[Mapping[int, float], float]]) -> Bids:
+    """One buyer's alternative bundles: for each, the copies by position of the item, and the value."""
+    given = list(bundles)
+    entries = [entry for copies, _ in given for entry in sorted(copies.items())]
+    return Bids(
+        starts=np.array([0, len(given)], np.int32),
+        pointers=np.cumsum([0, *(len(copies) for copies, _ in given)], dtype=np.int32),
+        items=np.array([item for item, _ in entries], np.int32),
+        copies=floats([amount for _, amount in entries]),
+        values=floats([value for _, value in given]),
+        clauses=np.empty(0, bool),
+        entry_values=np.empty(0),
+    )
 
 
 class _InAnyAmounts(Market):

@@ -10,11 +10,9 @@ from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floats
 from pricebench.formulations.support.errors import unknown
-from pricebench.online.simulation.choosing import best_choice
 from pricebench.online.simulation.kernel import Ledger, Queue
-from pricebench.online.simulation.offers import offer_from
 from pricebench.online.simulation.price_cache import BidSize
-from pricebench.online.simulation.pricing import Arrival, PostedPricing, Pricing, SalesState
+from pricebench.online.simulation.pricing import Arrival, Pricing, SalesState
 
 TIES = ("buy", "skip")
 #: Files of the release 0.2.0 may have sold past the supply by rounding, which is far below this share.
@@ -57,9 +55,8 @@ class Simulator:
         """
         if payments is None:
             payments = self.charges(items, amounts, together=True)
-        return self._book(
-            np.asarray(items, np.int64), self.sales.counted(floats(amounts)), payments, None, None
-        )
+        copies = self.sales.counted(floats(amounts))
+        return self._count(np.asarray(items, np.int64), copies, payments, None, None)
 
     def carried_to(self, pricing: Pricing, costs: ItemCosts, origins: Ints) -> "Simulator":
         """A simulator of other items, at a pricing that was just started. Item j was `origins[j]`, or is new if −1."""
@@ -79,16 +76,15 @@ class Simulator:
     ) -> Ledger:
         """All of these buyers, in this order. `times` has when each place in the order is served, if known."""
         count, ledger = len(bids.starts) - 1, Ledger.blank(bids, divisible)
-        posted = self.pricing.compiled_for(divisible)
-        if posted is None:
-            buyers = range(count) if order is None else order.tolist()
-            return ledger.cut(self._ask_each(bids, buyers, divisible, times, caps, ledger))
         places = _FILE_ORDER if order is None else order.astype(np.int64, copy=False)
         queue = Queue(places, _NONE, 0, count, 0, self.buy_ties, divisible, caps)
+        posted = self.pricing.compiled_for(divisible)
+        if posted is None:
+            return ledger.cut(self._ask_each(bids, queue, times, ledger))
         self.sales.caps = caps
         sales, size, rows = self.sales, BidSize.of(bids.copies, divisible), 0
         while (start := queue.start) < count:
-            stop, rows = _serve_stretch(posted, sales, bids, size, queue, ledger, rows)
+            stop, rows = posted.serve_stretch(sales, bids, size, queue, ledger, rows)
             sales.arrivals += stop - start
             sales.times = times[start:stop]
             posted.passed(sales, bids, range(start, stop) if order is None else places[start:stop])
@@ -124,9 +120,10 @@ class Simulator:
 
     def _serve_one(self, offer: Bids, divisible: bool, caps: Floats) -> tuple[Ledger, Arrival]:
         self.sales.caps = caps
-        choice = self._choice(offer, divisible)
+        queue = Queue(_FILE_ORDER, _NONE, 0, 1, self.sales.arrivals, self.buy_ties, divisible, caps)
+        choice = (self.pricing.compiled_for(divisible) or self.pricing).choice(self.sales, offer, queue)
         if not len(choice.bids):
-            return choice, self._book(offer.items[:0], _NONE, _NONE, 0.0, offer)
+            return choice, self._count(offer.items[:0], _NONE, _NONE, 0.0, offer)
         items, copies = choice.bought(offer, 0)
         if len(choice.bids) > 1:
             parts = [choice.bought(offer, row) for row in range(len(choice.bids))]
@@ -137,27 +134,15 @@ class Simulator:
         payments = self.charges(items, self.sales.unit * copies, together)
         # A buyer who spreads may have chosen at a table that is only close to the charges.
         choice.payments[-1] = payments.sum() - choice.payments[:-1].sum()
-        return choice, self._book(items, copies, payments, float(choice.worths.sum()), offer)
+        return choice, self._count(items, copies, payments, float(choice.worths.sum()), offer)
 
-    def _choice(self, offer: Bids, divisible: bool) -> Ledger:
-        """What one buyer would buy. Nothing is booked yet."""
-        sales, posted = self.sales, self.pricing.compiled_for(divisible)
-        queue = Queue(_FILE_ORDER, _NONE, 0, 1, sales.arrivals, self.buy_ties, divisible, sales.caps)
-        if posted is None:
-            return best_choice(self.pricing, sales, offer, queue)
-        trial = replace(sales, copies=sales.copies.copy(), purchases=sales.purchases.copy())
-        ledger = Ledger.blank(offer, divisible)
-        _, rows = _serve_stretch(posted, trial, offer, BidSize.of(offer.copies, divisible), queue, ledger, 0)
-        return ledger.cut(rows)
-
-    def _book(
+    def _count(
         self, items: Ints, copies: Floats, payments: Floats, worth: float | None, offer: Bids | None
     ) -> Arrival:
         """Count a buyer and tell the pricing. If that fails, the sales stay as they were."""
         sales = self.sales
-        arrival = Arrival(
-            sales.arrivals, items, sales.unit * copies, payments, worth, offer, len(sales.costs)
-        )
+        bought = sales.unit * copies
+        arrival = Arrival(sales.arrivals, items, bought, payments, worth, offer, len(sales.costs))
         before = sales.copies[items]
         sales.copies[items] += copies
         sales.purchases[items] += 1
@@ -171,21 +156,13 @@ class Simulator:
             raise
         return arrival
 
-    def _ask_each(
-        self,
-        bids: Bids,
-        buyers: list[int] | range,
-        divisible: bool,
-        times: Floats,
-        caps: Floats,
-        ledger: Ledger,
-    ) -> int:
+    def _ask_each(self, bids: Bids, queue: Queue, times: Floats, ledger: Ledger) -> int:
         """Fill the ledger, and return its number of rows."""
         rows = 0
-        for place, buyer in enumerate(buyers):
-            offer, first = offer_from(bids, buyer), bids.starts[buyer]
+        for place, buyer in enumerate(queue.order.tolist() or range(queue.stop)):
+            first, last = bids.starts[buyer : buyer + 2]
             self.sales.times = times[place : place + 1]
-            choice, _ = self._serve_one(offer, divisible, caps[first : bids.starts[buyer + 1]])
+            choice, _ = self._serve_one(offer_from(bids, buyer), queue.divisible, queue.caps[first:last])
             if bought := len(choice.bids):
                 for column, own in zip(ledger[:-1], choice._replace(bids=first + choice.bids), strict=False):
                     column[rows : rows + bought] = own
@@ -194,18 +171,16 @@ class Simulator:
         return rows
 
 
-def _serve_stretch(
-    pricing: PostedPricing,
-    sales: SalesState,
-    bids: Bids,
-    size: BidSize,
-    queue: Queue,
-    ledger: Ledger,
-    rows: int,
-) -> tuple[int, int]:
-    """Serve as much of the queue as the present prices hold for."""
-    floors, until = pricing.stretch(sales)
-    count = int(min(queue.stop - queue.start, until - sales.arrivals))
-    surcharges = sales.unit * pricing.surcharges(sales.arrivals, sales.arrivals + count)
-    queue = queue._replace(surcharges=surcharges, stop=queue.start + count, arrival=sales.arrivals)
-    return pricing.serve(bids, queue, pricing.cache.arrays(sales, size), floors, sales, ledger, rows)
+def offer_from(bids: Bids, buyer: int) -> Bids:
+    """The bids of one of the buyers."""
+    first, last = bids.starts[buyer : buyer + 2]
+    entries = slice(bids.pointers[first], bids.pointers[last])
+    return Bids(
+        starts=np.array([0, last - first], np.int32),
+        pointers=bids.pointers[first : last + 1] - bids.pointers[first],
+        items=bids.items[entries],
+        copies=bids.copies[entries],
+        values=bids.values[first:last],
+        clauses=bids.clauses[first:last],
+        entry_values=bids.entry_values[entries],
+    )

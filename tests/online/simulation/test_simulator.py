@@ -11,10 +11,9 @@ import pricebench as pb
 from pricebench.formulations.costs import ItemCosts
 from pricebench.online.rules import make_rule
 from pricebench.online.rules.base import MarketSetting
-from pricebench.online.simulation.offers import bids_in, offer_from, offer_of
 from pricebench.online.simulation.pricing import FixedPricing, Pricing
-from pricebench.online.simulation.runs import selling_lot, simulate
-from pricebench.online.simulation.simulator import Simulator
+from pricebench.online.simulation.runs import bids_in, selling_lot, simulate
+from pricebench.online.simulation.simulator import Simulator, offer_from
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 SCHEDULES = {
@@ -139,7 +138,8 @@ def test_the_three_ways_to_serve_make_the_same_sales(seed):
 
 def test_a_bid_for_nothing_wins_its_value():
     simulator = simulator_for(SCHEDULES["line"], 1.0)
-    assert simulator.serve(offer_of([({0: 1}, 3), ({}, 2.5)])).worth == 2.5
+    market = pb.make_market(["a"], [pb.Buyer.bundles(({"a": 1}, 3), ({"a": 0}, 2.5))])
+    assert simulator.serve(bids_in(market)).worth == 2.5
 
 
 def test_a_class_is_told_the_number_of_buyers_and_hears_of_each():

@@ -69,7 +69,7 @@ def test_she_buys_what_gains_nothing_only_if_ties_buy(ties, sold):
 @pytest.mark.parametrize("seed", range(20))
 def test_at_cost_one_buyer_reaches_the_optimum_of_bids_that_share_no_item(seed):
     market = drawn(seed, shared=False)
-    sold, best = run(market), pb.solve(market.uncapped().market, gap=1e-8)
+    sold, best = run(market), pb.solve(market, gap=1e-8)
     assert sold.welfare == pytest.approx(best.primal, rel=1e-7)
     assert market.welfare(sold.allocation) == pytest.approx(sold.welfare)
     assert sold.ledger.shares.sum() <= 1 + 1e-12
