@@ -31,9 +31,8 @@ class RatioSetting:
         object.__setattr__(self, "options", options)
         if self.predict is not None:
             options["predict"] = _predicted_range(self.predict)
-        if self.values is None and (
-            needy := set(self.flags) - {"--integral", "--randomised", "--robustness"}
-        ):
+        needy = set(self.flags) - {"--integral", "--randomised", "--robustness"}
+        if self.values is None and needy:
             raise InputError(f"{min(needy)} needs the values that buyers can have: give --values L:U")
         if self.robustness is not None:
             options["robustness"] = non_negative(self.robustness, "the robustness")
