@@ -1,6 +1,7 @@
 """The most that prices of one kind can earn on a market, which every outcome is measured against."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.results import LowerBound, UpperBound
 from pricebench.formulations.support.tolerances import EXACT
+from pricebench.revenue.model.deadline import Deadline
 
 ITEM_PRICES = "envy-free item prices"
 #: With no time limit from the user: enough to prove a few dozen buyers, and short enough to wait for.
@@ -70,12 +72,18 @@ def _share(profit: float, best: float) -> float:
     return math.copysign(math.inf, profit) if profit else 1.0
 
 
-def separate_parts(wants: csr_array) -> list[tuple[Ints, Ints]]:
-    """The buyers and the items of each part, from the smallest. What nobody wants is in none."""
+def separate_parts(wants: csr_array, deadline: Deadline) -> Iterator[tuple[Ints, Ints, Deadline]]:
+    """The buyers and the items of each part, from the smallest. What nobody wants is in none.
+
+    When a part's turn comes, its deadline gives it its buyers' share of the time that is left.
+    """
     n_buyers = wants.shape[0]
     if not wants.nnz:
-        return []
+        return
     _, labels = connected_components(block_array([[None, wants], [wants.T, None]]), directed=False)
     members = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     parts = [(own[own < n_buyers], own[own >= n_buyers] - n_buyers) for own in members if len(own) > 1]
-    return sorted(parts, key=lambda part: len(part[0]))
+    waiting = sum(len(buyers) for buyers, _ in parts)
+    for buyers, items in sorted(parts, key=lambda part: len(part[0])):
+        yield buyers, items, deadline.part(len(buyers) / waiting)
+        waiting -= len(buyers)

@@ -2,10 +2,10 @@
 
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.revenue.bounds.best_profit import ITEM_PRICES, SEARCH_SECONDS, BestProfit
-from pricebench.revenue.bounds.large.search import search_prices
+from pricebench.revenue.bounds.large import search_prices
 from pricebench.revenue.bounds.listed.sales import allocation_of
 from pricebench.revenue.bounds.listed.search import listed_best
-from pricebench.revenue.checker.static import share_faults
+from pricebench.revenue.checker import share_faults
 from pricebench.revenue.mechanisms.large.result import large_outcome
 from pricebench.revenue.mechanisms.outcome import Outcome
 from pricebench.revenue.mechanisms.static.result import StaticOutcome, envy_free_sales

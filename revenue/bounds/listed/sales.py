@@ -8,7 +8,7 @@ from pricebench.formulations.costs import Cost, ItemCosts
 from pricebench.formulations.markets import Allocation
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.tolerances import SUM_ROUNDING
-from pricebench.revenue.checker.static import share_faults
+from pricebench.revenue.checker import share_faults
 from pricebench.revenue.model.packing import Packing, top_bids
 
 #: Halvings that find to its last digit an amount of as little as 1e-17 of the most.

@@ -13,13 +13,7 @@ from pricebench.formulations.support.tolerances import EXACT
 from pricebench.revenue.bounds.best_profit import checked_bound, separate_parts
 from pricebench.revenue.bounds.listed.local import local_search
 from pricebench.revenue.bounds.listed.program import integer_search
-from pricebench.revenue.bounds.listed.sales import (
-    BoundedSale,
-    EnvyFreeSale,
-    no_sale,
-    richer,
-    sale_of,
-)
+from pricebench.revenue.bounds.listed.sales import BoundedSale, EnvyFreeSale, no_sale, richer, sale_of
 from pricebench.revenue.bounds.listed.sweep import sweep
 from pricebench.revenue.model.deadline import Deadline
 from pricebench.revenue.model.packing import Packing
@@ -38,17 +32,14 @@ def listed_best(market: Market, deadline: Deadline, known_sales: KnownSales) -> 
     packing = Packing(market)
     if market.n_items == 1:
         return sweep(packing, deadline)
-    parts = separate_parts(selection(market.owners, market.n_buyers).T @ market.bundles)
-    if len(parts) == 1 and len(parts[0][1]) == market.n_items:
-        return _connected(packing, deadline, known_sales)
     prices, shares, _ = no_sale(packing)
     upper = 0.0
-    waiting = sum(len(buyers) for buyers, _ in parts)
-    for buyers, items in parts:
+    wants = selection(market.owners, market.n_buyers).T @ market.bundles
+    for buyers, items, due in separate_parts(wants, deadline):
+        if len(items) == market.n_items:
+            return _connected(packing, deadline, known_sales)
         part = Packing(_part(market, buyers, items))
-        due = deadline.part(len(buyers) / waiting)
         found = sweep(part, due) if len(items) == 1 else _connected(part, due, known_sales)
-        waiting -= len(buyers)
         prices[items] = found.sale.prices
         shares[np.isin(packing.owners, buyers)] = found.sale.shares
         upper += found.upper

@@ -9,7 +9,7 @@ import numpy as np
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.results import Rows, Summary, shortened
 from pricebench.revenue.bounds.best_profit import SEARCH_SECONDS, BestProfit
-from pricebench.revenue.checker.fair import auction_faults
+from pricebench.revenue.checker import auction_faults
 from pricebench.revenue.mechanisms.fair.bidders import Omniscient, SizedBidders
 from pricebench.revenue.mechanisms.outcome import Outcome
 from pricebench.revenue.model.deadline import Deadline

@@ -16,7 +16,7 @@ from pricebench.formulations.support.errors import InputError, unknown
 from pricebench.formulations.support.results import UpperBound
 from pricebench.formulations.support.tolerances import FLOW_SLACK, TIE
 from pricebench.revenue.bounds.best_profit import BestProfit
-from pricebench.revenue.bounds.large.search import search_prices
+from pricebench.revenue.bounds.large import search_prices
 from pricebench.revenue.mechanisms.large.assumptions import unmet_assumptions
 from pricebench.revenue.mechanisms.large.result import LargeOutcome, large_outcome, optimal_welfare
 from pricebench.revenue.model.clearing import Cleared, min_cost_flow, welfare_optimum
@@ -53,7 +53,7 @@ def ascending(
         )
         return large_outcome(market, name, sale, guarantee, known_best=known_best, k=k)
 
-    best = known_best or search_prices(market, deadline).best
+    best = known_best or search_prices(market, deadline)[1]
     profit = market.profit(*sale)
     lost = 1 - welfare / optimum if optimum > 0 else 0.0
     bounds += [

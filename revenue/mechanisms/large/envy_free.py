@@ -11,7 +11,7 @@ from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.results import UpperBound
 from pricebench.formulations.support.tolerances import FLOW_SLACK
 from pricebench.revenue.bounds.best_profit import BestProfit
-from pricebench.revenue.bounds.large.search import search_prices
+from pricebench.revenue.bounds.large import search_prices
 from pricebench.revenue.mechanisms.large.assumptions import unmet_assumptions
 from pricebench.revenue.mechanisms.large.result import LargeOutcome, large_outcome, optimal_welfare
 from pricebench.revenue.model.clearing import welfare_optimum
@@ -26,7 +26,7 @@ def envy_free(
 ) -> LargeOutcome:
     sales = {k: welfare_optimum(market, k) for k in (math.e, math.sqrt(math.e))}
     k = max(sales, key=lambda k: market.profit(*sales[k]))
-    best = known_best or search_prices(market, deadline).best
+    best = known_best or search_prices(market, deadline)[1]
     profit = market.profit(*sales[k])
     bound = Bound("profit ≥ best envy-free profit found / 1.877", profit, best.lower / FACTOR, FLOW_SLACK)
     unmet = unmet_assumptions(market, one_peak=True)

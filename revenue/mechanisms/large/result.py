@@ -13,8 +13,8 @@ from pricebench.formulations.support.errors import SolveError
 from pricebench.formulations.support.results import LowerBound, Summary, UpperBound, shortened
 from pricebench.formulations.support.tolerances import EXACT
 from pricebench.revenue.bounds.best_profit import BestProfit
-from pricebench.revenue.bounds.large.search import SPLITTING, search_prices
-from pricebench.revenue.checker.large import flow_faults
+from pricebench.revenue.bounds.large import SPLITTING, search_prices
+from pricebench.revenue.checker import flow_faults
 from pricebench.revenue.mechanisms.large.assumptions import unmet_assumptions
 from pricebench.revenue.mechanisms.large.whole import WholeBuyers, whole_buyers
 from pricebench.revenue.mechanisms.outcome import Outcome
@@ -66,7 +66,7 @@ class LargeOutcome(Outcome):
         return dict(zip(self.market.items, self.prices.tolist(), strict=True))
 
     def _search(self, deadline: Deadline) -> BestProfit:
-        return search_prices(self.market, deadline).best
+        return search_prices(self.market, deadline)[1]
 
     def tightened(self, best: BestProfit) -> BestProfit:
         if self.violations:

@@ -9,7 +9,7 @@ import numpy as np
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.tolerances import TIE
-from pricebench.revenue.checker.static import bundle_price_faults
+from pricebench.revenue.checker import bundle_price_faults
 from pricebench.revenue.mechanisms.static.charging import Round, promises, select
 from pricebench.revenue.mechanisms.static.merging import BundleSale, merged_sale
 from pricebench.revenue.mechanisms.static.result import StaticOutcome

@@ -17,7 +17,7 @@ from pricebench.formulations.support.arrays import ArrayLike, Floats, floats, lo
 from pricebench.formulations.support.errors import InputError, NotApplicableError, PricebenchError, SolveError
 from pricebench.formulations.support.plugins import load_plugin
 from pricebench.formulations.support.tolerances import ENVY_SLACK, EXACT
-from pricebench.revenue.checker.static import item_price_faults
+from pricebench.revenue.checker import item_price_faults
 from pricebench.revenue.mechanisms.static.charging import Round, promises, select
 from pricebench.revenue.mechanisms.static.result import StaticOutcome, item_outcome
 from pricebench.revenue.mechanisms.static.starts import starting_allocation

@@ -14,7 +14,7 @@ from pricebench.formulations.support.results import Rows, Summary, Table, shorte
 from pricebench.revenue.bounds.best_profit import ITEM_PRICES, BestProfit
 from pricebench.revenue.bounds.listed.sales import EnvyFreeSale, highest_prices, sale_of
 from pricebench.revenue.bounds.listed.search import listed_best
-from pricebench.revenue.checker.static import item_price_faults
+from pricebench.revenue.checker import item_price_faults
 from pricebench.revenue.mechanisms import MECHANISMS
 from pricebench.revenue.mechanisms.outcome import Outcome
 from pricebench.revenue.mechanisms.static.charging import Round, Selection

@@ -11,9 +11,13 @@ import pricebench as pb
 from pricebench import Buyer, BuyerType
 from pricebench.formulations.markets import Allocation
 from pricebench.formulations.support.errors import SolveError
-from pricebench.revenue.checker.fair import auction_faults
-from pricebench.revenue.checker.large import flow_faults
-from pricebench.revenue.checker.static import bundle_price_faults, item_price_faults, share_faults
+from pricebench.revenue.checker import (
+    auction_faults,
+    bundle_price_faults,
+    flow_faults,
+    item_price_faults,
+    share_faults,
+)
 from pricebench.revenue.mechanisms.large import result as large_result
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")

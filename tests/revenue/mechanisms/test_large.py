@@ -6,8 +6,8 @@ import pytest
 import pricebench as pb
 from pricebench import BuyerType
 from pricebench.formulations.programs.large import min_cost_flow_program, welfare_program
-from pricebench.revenue.bounds.large.ceiling import profit_ceiling
-from pricebench.revenue.checker.large import flow_faults
+from pricebench.revenue.bounds.large import profit_ceiling
+from pricebench.revenue.checker import flow_faults
 from pricebench.revenue.mechanisms.large.ascending import ascend
 from pricebench.revenue.model.clearing import min_cost_flow, welfare_optimum
 

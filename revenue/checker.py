@@ -1,21 +1,94 @@
-"""Check item and bundle prices on listed bids, against the market's own arrays."""
+"""Verify outcomes from the market's own data. Nothing here imports a mechanism or its oracles.
 
-from collections.abc import Mapping, Sequence
+Each public function lists the faults that it finds in one kind of outcome, so an empty list means valid.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 from scipy.sparse import csr_array, diags_array, hstack
 
-from pricebench.formulations.markets import Allocation, Market
-from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
+from pricebench.formulations.costs import Cost
+from pricebench.formulations.markets import Allocation, LargeMarket, Market
+from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, Ints, floats
 from pricebench.formulations.support.errors import SolveError
-from pricebench.formulations.support.tolerances import ENVY_SLACK, SUM_ROUNDING
+from pricebench.formulations.support.tolerances import BOUND_SLACK, ENVY_SLACK, FLOW_SLACK, SUM_ROUNDING
 from pricebench.revenue.model.deadline import NEVER, Deadline
 
 #: Copies by item number.
 Holding = Mapping[int, float]
 #: A bid's value is scaled to this in an integer program, well above HiGHS's absolute tolerances.
 _SCALED_VALUE = 1e4
+
+
+def flow_faults(
+    market: LargeMarket, prices: Floats, flow: Floats, profit: float, welfare: float
+) -> list[str]:
+    """In a large market, the supply suffices and every buyer does what is best for her."""
+    faults = []
+    if not ((flow >= 0).all() and (prices >= 0).all()):
+        faults.append("an amount or a price is negative")
+    made = np.zeros(market.n_items)
+    worth = paid = 0.0
+    for number, demand in enumerate(market.demands):
+        own = slice(market.wants.indptr[number], market.wants.indptr[number + 1])
+        items, amounts = market.wants.indices[own], flow[own]
+        served, lowest = float(amounts.sum()), float(prices[items].min())
+        few, cheap = FLOW_SLACK * demand.population, FLOW_SLACK * demand.peak
+        failures = {
+            "buys an item that is not its cheapest": amounts[prices[items] > lowest + cheap].sum() > few,
+            "buys more than its population": served > demand.population + few,
+            "has buyers who pay above their value": served > few
+            and demand.price(served - few) < lowest - cheap,
+            "has buyers who would buy but are not served": served + few < demand.population
+            and demand.price(served + few) > lowest + cheap,
+        }
+        faults += [f"type {number + 1} {failure}" for failure, found in failures.items() if found]
+        made[items] += amounts
+        worth += float(demand.area(served))
+        paid += float(prices[items][amounts > 0] @ amounts[amounts > 0])
+    if (over := np.flatnonzero(made > market.costs.supply * SUM_ROUNDING)).size:
+        return [*faults, f"{made[over[0]]:.7g} of {market.items[over[0]]} is sold, above its supply"]
+    cost = float(market.costs.value(made).sum())
+    return faults + _sum_faults(profit, welfare, paid - cost, worth - cost, FLOW_SLACK * worth)
+
+
+def auction_faults(
+    values: Floats,
+    sizes: Floats,
+    cost: Cost,
+    draws: Iterable[tuple[float, Floats, Ints]],
+    profit: float,
+    welfare: float,
+) -> list[str]:
+    """Under every coin, the supply suffices, those who gain win, and prices rise with size.
+
+    A draw is a chance, each buyer's price, and the winners.
+    """
+    faults = []
+    slack = 1 + BOUND_SLACK
+    totals = np.zeros(3)
+    by_size = np.argsort(sizes)
+    same_size = np.diff(sizes[by_size]) == 0
+    for number, (chance, prices, winners) in enumerate(draws, 1):
+        won = np.zeros(len(values), bool)
+        won[winners] = True
+        smaller = prices[by_size[:-1]]
+        larger = prices[by_size[1:]]
+        failures = {
+            "more is sold than the supply": sizes[won].sum() > cost.supply * slack,
+            "a winner pays more than her value": (prices[won] > values[won] * slack).any(),
+            "a loser would buy at her price": (values[~won] > prices[~won] * slack).any(),
+            "prices do not rise with size": np.where(same_size, larger != smaller, larger < smaller).any(),
+        }
+        faults += [f"under coin {number}, {failure}" for failure, found in failures.items() if found]
+        spent = cost.value(min(sizes[won].sum(), cost.supply))
+        totals += chance * np.array([1, prices[won].sum() - spent, values[won].sum() - spent])
+    scales = np.array([1, values.sum(), values.sum()])
+    if not (np.abs(totals - [1, profit, welfare]) <= BOUND_SLACK * scales).all():
+        faults.append("the chances, profit and welfare come to {:.7g}, {:.7g} and {:.7g}".format(*totals))
+    return faults
 
 
 def item_price_faults(
@@ -80,6 +153,35 @@ def bundle_price_faults(
             if _spread_ceiling(market, bid, by_item, prices) > content[buyer]:
                 best[buyer] = max(best[buyer], _best_of_bundles(market, bid, by_item, prices, deadline))
     return faults + _choice_faults(market, utilities, best)
+
+
+def share_faults(market: Market, prices: Floats, allocation: Allocation) -> list[str]:
+    """Empty if the supply suffices and every buyer has one of her best choices at these finite prices."""
+    bids = allocation.bids
+    entries = bids[market.entry_bids] if allocation.entries is None else allocation.entries
+    shares = np.r_[bids, entries]
+    is_clause = np.zeros(market.n_bids, bool) if market.clauses is None else market.clauses
+    failures = {
+        "a price is negative or not finite": not (np.isfinite(prices) & (prices >= 0)).all(),
+        "a share is not one that can be granted": (shares < 0).any()
+        or (not market.divisible and (shares % 1).any()),
+        "a buyer has more than one bid": (np.bincount(market.owners, bids) > 1 + ENVY_SLACK).any(),
+        "an item is granted without its bid": (entries > bids[market.entry_bids] + ENVY_SLACK).any(),
+        "a bundle lacks an item": ((entries < bids[market.entry_bids]) & ~is_clause[market.entry_bids]).any(),
+        "more is sold than the supply": (
+            market.produced(allocation) > market.costs.supply * SUM_ROUNDING
+        ).any(),
+    }
+    if faults := [failure for failure, found in failures.items() if found]:
+        return faults
+    gains = -market.lot * market.bundles.data * prices[market.bundles.indices]
+    if market.entry_values is not None:
+        gains += market.entry_values * is_clause[market.entry_bids]
+    by_bid = (
+        np.bincount(market.entry_bids, gains * entries, market.n_bids) + bids * market.values * ~is_clause
+    )
+    utilities = floats(np.bincount(market.owners, by_bid, market.n_buyers))
+    return _choice_faults(market, utilities, market.utilities(prices))
 
 
 def _matrix(market: Market, holdings: Sequence[Holding], width: int | None = None) -> csr_array:
@@ -214,38 +316,15 @@ def _account_faults(
         return [f"{sold[over[0]]:g} copies of {market.items[over[0]]} are sold, above its supply"]
     cost = float(market.costs.value(sold).sum())
     worth = float(values.sum())
-    totals = ("profit", profit, payments.sum() - cost), ("welfare", welfare, worth - cost)
+    return _sum_faults(profit, welfare, payments.sum() - cost, worth - cost, ENVY_SLACK * (worth + cost))
+
+
+def _sum_faults(
+    profit: float, welfare: float, real_profit: float, real_welfare: float, slack: float
+) -> list[str]:
+    totals = ("profit", profit, real_profit), ("welfare", welfare, real_welfare)
     return [
         f"the {name} is {real:.7g}, not {said:.7g}"
         for name, said, real in totals
-        if not abs(said - real) <= ENVY_SLACK * (worth + cost)
+        if not abs(said - real) <= slack
     ]
-
-
-def share_faults(market: Market, prices: Floats, allocation: Allocation) -> list[str]:
-    """Empty if the supply suffices and every buyer has one of her best choices at these finite prices."""
-    bids = allocation.bids
-    entries = bids[market.entry_bids] if allocation.entries is None else allocation.entries
-    shares = np.r_[bids, entries]
-    is_clause = np.zeros(market.n_bids, bool) if market.clauses is None else market.clauses
-    failures = {
-        "a price is negative or not finite": not (np.isfinite(prices) & (prices >= 0)).all(),
-        "a share is not one that can be granted": (shares < 0).any()
-        or (not market.divisible and (shares % 1).any()),
-        "a buyer has more than one bid": (np.bincount(market.owners, bids) > 1 + ENVY_SLACK).any(),
-        "an item is granted without its bid": (entries > bids[market.entry_bids] + ENVY_SLACK).any(),
-        "a bundle lacks an item": ((entries < bids[market.entry_bids]) & ~is_clause[market.entry_bids]).any(),
-        "more is sold than the supply": (
-            market.produced(allocation) > market.costs.supply * SUM_ROUNDING
-        ).any(),
-    }
-    if faults := [failure for failure, found in failures.items() if found]:
-        return faults
-    gains = -market.lot * market.bundles.data * prices[market.bundles.indices]
-    if market.entry_values is not None:
-        gains += market.entry_values * is_clause[market.entry_bids]
-    by_bid = (
-        np.bincount(market.entry_bids, gains * entries, market.n_bids) + bids * market.values * ~is_clause
-    )
-    utilities = floats(np.bincount(market.owners, by_bid, market.n_buyers))
-    return _choice_faults(market, utilities, market.utilities(prices))

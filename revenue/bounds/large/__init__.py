@@ -1,1 +1,0 @@
-"""The best profit in a large market of buyer types."""

@@ -1,1 +1,0 @@
-"""Verify outcomes from the market's own data. Nothing here imports a mechanism or its oracles."""
