@@ -1,8 +1,8 @@
-"""The mechanisms by name. A new one is a function `(market, *, options...) -> Outcome` and a row here."""
+"""The mechanisms by name. A new one is a function `(market, run, *, options...) -> Outcome` and a row here."""
 
 import importlib
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,32 +13,40 @@ from pricebench.formulations.markets.ranges import whole_seed
 from pricebench.formulations.support.errors import InputError, NotApplicableError, unknown
 from pricebench.formulations.support.plugins import is_plugin, load_plugin
 from pricebench.revenue.bounds.best_profit import SEARCH_SECONDS, BestProfit
-from pricebench.revenue.mechanisms.large.assumptions import as_large
+from pricebench.revenue.mechanisms.large.single_buyers import as_large
 from pricebench.revenue.mechanisms.outcome import Outcome
-from pricebench.revenue.model.deadline import Deadline
+from pricebench.revenue.model.deadline import NEVER, Deadline
 
 AnyMarket = Market | LargeMarket
 #: A built-in name, `name:number`, `file.py:name`, or a function from the market to item prices.
 MechanismLike = str | Callable[..., Any]
 CHOICES = ("theorem", "profit")
-#: The arguments that `run_mechanism` passes itself.
-_SHARED = frozenset({"seed", "richest", "deadline", "known_best"})
 #: The share of a time limit that the search for the best profit has, however long the mechanism took.
 _LEAST_FOR_SEARCH = 1 / 4
 
 
 @dataclass(frozen=True)
-class Mechanism:
-    """`home` is `module:function` under this package. `parameter` is the option that follows a colon.
+class MechanismRun:
+    """What every mechanism is told. With `richest`, it returns the most profitable outcome that it computes.
 
-    It prices single `bids`, `buyer_types`, or both.
+    `known_best` is the best profit on its market, and saves a search.
     """
+
+    name: str
+    seed: int = 0
+    richest: bool = False
+    deadline: Deadline = NEVER
+    known_best: BestProfit | None = None
+
+
+@dataclass(frozen=True)
+class Mechanism:
+    """`home` is `module:function` under this package. `parameter` is the option that follows a colon."""
 
     home: str
     description: str
-    buyer_types: bool = False
+    markets: tuple[type, ...] = (Market,)
     parameter: str | None = None
-    bids: bool = True
 
     def load(self) -> Callable[..., Outcome]:
         module, function = self.home.split(":")
@@ -46,19 +54,14 @@ class Mechanism:
 
     @property
     def options(self) -> list[str]:
-        return list(inspect.signature(self.load()).parameters)[1:]
-
-    def run(self, market: AnyMarket, options: Mapping[str, Any], **shared: Any) -> Any:
-        """Of the `shared` arguments, the function gets those that it names."""
-        accepted = self.options
-        return self.load()(market, **options, **{key: shared[key] for key in shared if key in accepted})
+        return list(inspect.signature(self.load()).parameters)[2:]
 
 
 MECHANISMS = {
     "best-prices": Mechanism(
         "best_prices:best_prices",
         "The most profitable envy-free item prices that a search finds",
-        buyer_types=True,
+        (Market, LargeMarket),
     ),
     "price-doubling": Mechanism(
         "static.doubling:price_doubling", "Walrasian prices over a doubling reserve; gross substitutes"
@@ -71,39 +74,36 @@ MECHANISMS = {
         "static.uniform:uniform_price", "One price for all items; unlimited supply, any valuations"
     ),
     "single-minded": Mechanism(
-        "static.single_minded:single_minded", "Envy-free item prices for buyers with one bid each"
+        "static.rounding:single_minded", "Envy-free item prices for buyers with one bid each"
     ),
     "bundle-pricing": Mechanism(
         "static.bundling:bundle_pricing", "Envy-free prices on bundles of items; any valuations"
     ),
     "non-envy-free": Mechanism(
-        "static.non_envy_free:non_envy_free", "Item prices with the seller allocating; subadditive buyers"
+        "static.rounding:non_envy_free", "Item prices with the seller allocating; subadditive buyers"
     ),
     "ascending": Mechanism(
-        "large.ascending:ascending",
+        "large.algorithms:ascending",
         "Ascending prices in a large market, with stop parameter k",
-        bids=False,
-        buyer_types=True,
+        (LargeMarket,),
         parameter="k",
     ),
     "envy-free": Mechanism(
-        "large.envy_free:envy_free",
+        "large.algorithms:envy_free",
         "Envy-free prices in a large market whose types share one peak value",
-        bids=False,
-        buyer_types=True,
+        (LargeMarket,),
     ),
     "envy-free-peaks": Mechanism(
-        "large.peaks:envy_free_peaks",
+        "large.algorithms:envy_free_peaks",
         "Envy-free prices in a large market with unequal peak values",
-        bids=False,
-        buyer_types=True,
+        (LargeMarket,),
     ),
-    "random-price": Mechanism("fair.random_price:random_price", "A truthful auction at one random price"),
+    "random-price": Mechanism("fair.auctions:random_price", "A truthful auction at one random price"),
     "proportional-knapsack": Mechanism(
-        "fair.knapsack:proportional_knapsack", "A truthful knapsack auction with prices in proportion to size"
+        "fair.auctions:proportional_knapsack", "A truthful knapsack auction with prices in proportion to size"
     ),
     "general-auction": Mechanism(
-        "fair.general:general_auction", "A truthful auction of sized bids under a convex production cost"
+        "fair.auctions:general_auction", "A truthful auction of sized bids under a convex production cost"
     ),
 }
 
@@ -126,20 +126,15 @@ def run_mechanism(
         raise unknown("choice", choose, CHOICES)
     name, mechanism, own = find_mechanism(name)
     given = {key: value for key, value in options.items() if value is not None}
-    if extra := given.keys() - (set(mechanism.options) - _SHARED):
+    if extra := given.keys() - mechanism.options:
         raise InputError(f"{name} has no option {flag(min(extra))}")
     priced = _as_priced(market, mechanism, name)
     deadline = Deadline.after(time_limit).with_overtime()
-    # A mechanism that does not search for the best profit itself leaves time for that.
-    own_time = deadline if "known_best" in mechanism.options else deadline.part(1 / 2)
-    outcome = mechanism.run(
-        priced,
-        given | own,
-        seed=whole_seed(seed),
-        richest=choose == "profit",
-        deadline=own_time,
-        known_best=known_best if priced is market else None,
-    )
+    # The mechanisms for large markets search for the best profit themselves. The others leave time for that.
+    own_time = deadline if LargeMarket in mechanism.markets else deadline.part(1 / 2)
+    own_best = known_best if priced is market else None
+    run = MechanismRun(name, whole_seed(seed), choose == "profit", own_time, own_best)
+    outcome = mechanism.load()(priced, run, **(given | own))
     seconds = SEARCH_SECONDS if time_limit is None else max(deadline.left, _LEAST_FOR_SEARCH * time_limit)
     return replace(outcome, search_seconds=seconds, known_best=known_best or outcome.known_best)
 
@@ -149,9 +144,11 @@ def flag(option: str) -> str:
 
 
 def _as_priced(market: AnyMarket, mechanism: Mechanism, name: str) -> AnyMarket:
-    if isinstance(market, LargeMarket) and not mechanism.buyer_types:
+    if isinstance(market, mechanism.markets):
+        return market
+    if isinstance(market, LargeMarket):
         raise NotApplicableError(f"{name} prices single buyers with bids, not a large market of buyer types")
-    return market if mechanism.bids else as_large(market, name)
+    return as_large(market, name)
 
 
 def find_mechanism(given: MechanismLike) -> tuple[str, Mechanism, dict[str, Any]]:
@@ -160,7 +157,7 @@ def find_mechanism(given: MechanismLike) -> tuple[str, Mechanism, dict[str, Any]
         name = getattr(given, "__name__", "your function") if callable(given) else given
         function = given if callable(given) else load_plugin(given)
         row = Mechanism("static.own:own_prices", "A user's item prices")
-        return name, row, {"function": function, "name": name}
+        return name, row, {"function": function}
     name, colon, number = str(given).partition(":")
     if name not in MECHANISMS:
         raise unknown("mechanism", name, MECHANISMS)

@@ -6,29 +6,24 @@ from pricebench.revenue.bounds.large import search_prices
 from pricebench.revenue.bounds.listed.sales import allocation_of
 from pricebench.revenue.bounds.listed.search import listed_best
 from pricebench.revenue.checker import share_faults
+from pricebench.revenue.mechanisms import MechanismRun
 from pricebench.revenue.mechanisms.large.result import large_outcome
-from pricebench.revenue.mechanisms.outcome import Outcome
+from pricebench.revenue.mechanisms.outcome import Outcome, RevenueGuarantee
 from pricebench.revenue.mechanisms.static.result import StaticOutcome, envy_free_sales
-from pricebench.revenue.model.deadline import NEVER, Deadline
-from pricebench.revenue.model.guarantee import RevenueGuarantee
 from pricebench.revenue.model.packing import Packing
 
 
-def best_prices(
-    market: Market | LargeMarket, *, deadline: Deadline = NEVER, known_best: BestProfit | None = None
-) -> Outcome:
+def best_prices(market: Market | LargeMarket, run: MechanismRun) -> Outcome:
     """It searches anew even if the best profit is known, since it needs the allocation too."""
-    deadline = deadline.or_after(SEARCH_SECONDS)
+    deadline = run.deadline.or_after(SEARCH_SECONDS)
     if isinstance(market, LargeMarket):
         flow, best = search_prices(market, deadline)
-        return large_outcome(
-            market, "best-prices", flow, RevenueGuarantee("", "", best.upper), known_best=best
-        )
+        return large_outcome(market, run.name, flow, RevenueGuarantee("", "", best.upper), known_best=best)
     packing = Packing(market)
     sale, upper = listed_best(market, deadline, envy_free_sales)
     allocation = allocation_of(packing, sale.shares)
     return StaticOutcome(
-        mechanism="best-prices",
+        mechanism=run.name,
         prices=sale.prices,
         profit=sale.profit,
         welfare=sale.profit + float((packing.values - sale.prices @ packing.items) @ sale.shares),

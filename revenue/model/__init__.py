@@ -1,1 +1,1 @@
-"""What the mechanisms and the bounds share: buyers, the configuration LP, flows, ties and deadlines."""
+"""What the mechanisms and the bounds share: the configuration LP, flows, ties and deadlines."""

@@ -20,9 +20,10 @@ from pricebench.formulations.programs.incidence import selection
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.support.errors import SolveError
 from pricebench.revenue.model.deadline import NEVER, Deadline
-from pricebench.revenue.model.valuations import Bundle
 from pricebench.solvers.backends.highs import IntegerProgram, maximise
 
+#: Copies by item number.
+Bundle = dict[int, int]
 #: A share or a slack below this is rounding.
 ZERO = 1e-9
 #: The least tolerances that HiGHS accepts.

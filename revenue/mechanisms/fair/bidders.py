@@ -1,4 +1,4 @@
-"""SizedBidders with a public size and a private value, and what prices could earn from them."""
+"""Bidders with a public size and a private value, and what prices could earn from them."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -77,6 +77,10 @@ class SizedBidders:
     def unit(self) -> float:
         """The smallest size, which the paper takes as 1."""
         return float(self.sizes.min())
+
+    @cached_property
+    def highest(self) -> float:
+        return float(self.values.max())
 
     @cached_property
     def most(self) -> float:

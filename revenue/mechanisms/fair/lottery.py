@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -10,10 +9,10 @@ from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.results import Rows, Summary, shortened
 from pricebench.revenue.bounds.best_profit import SEARCH_SECONDS, BestProfit
 from pricebench.revenue.checker import auction_faults
+from pricebench.revenue.mechanisms import MechanismRun
 from pricebench.revenue.mechanisms.fair.bidders import Omniscient, SizedBidders
-from pricebench.revenue.mechanisms.outcome import Outcome
+from pricebench.revenue.mechanisms.outcome import Bound, Outcome, RevenueGuarantee
 from pricebench.revenue.model.deadline import Deadline
-from pricebench.revenue.model.guarantee import Bound, RevenueGuarantee
 from pricebench.revenue.model.ties import first_best
 
 _CHOSEN_NOTE = "The richest coin was chosen after seeing the bids, so this auction is not truthful."
@@ -36,19 +35,6 @@ class Coin:
         cost = float(bidders.cost_of(bidders.sizes[self.winners].sum()))
         revenue = float(self.prices(bidders)[self.winners].sum())
         return revenue - cost, float(bidders.values[self.winners].sum()) - cost
-
-
-def no_sale(chance: float = 1.0) -> Coin:
-    return Coin(chance, np.inf, np.empty(0, int))
-
-
-class Promise(NamedTuple):
-    """The `theorem` says that the expected profit is at `least` so much, which the `claim` puts as a formula."""
-
-    theorem: str
-    claim: str
-    least: float
-    benchmark: Omniscient
 
 
 @dataclass(frozen=True, repr=False, eq=False, kw_only=True)
@@ -88,9 +74,10 @@ class FairOutcome(Outcome):
     def _rows(self) -> Rows:
         return [self._described(coin) | {"drawn": c == self.drawn} for c, coin in enumerate(self.coins)]
 
-    def _own_record(self) -> Mapping[str, object]:
+    def _record(self) -> Mapping[str, object]:
         coins = [self._described(coin) for coin in self.coins]
         return {
+            **super()._record(),
             "allocation": np.isin(np.arange(len(self.prices)), self.coins[self.drawn].winners),
             "draw": coins[self.drawn],
             "coins": coins,
@@ -116,43 +103,41 @@ class FairOutcome(Outcome):
 
 
 def fair_outcome(
-    mechanism: str,
+    run: MechanismRun,
     bidders: SizedBidders,
     coins: list[Coin],
-    promise: Promise,
-    seed: int,
-    richest: bool,
-    deadline: Deadline,
+    optimum: Omniscient,
+    theorem: str,
+    claim: str,
+    least: float,
     *,
     constant: bool = False,
 ) -> FairOutcome:
-    """The `richest` coin earns at least the expectation, so it keeps the promise.
+    """The `theorem` says that the expected profit is at `least` so much, which the `claim` puts as a formula.
 
+    The richest coin earns at least the expectation, so it meets that bound too.
     The best profit is that of the best `constant` price, or else the best price per unit.
     """
     totals = floats([coin.totals(bidders) for coin in coins])
     top = first_best(totals[:, 0])
     most = float(totals[top, 0])
-    if richest:
+    if run.richest:
         coins = [replace(coins[top], chance=1.0)]
         totals = totals[[top]]
     chances = floats([coin.chance for coin in coins])
     profit, welfare = (chances @ totals).tolist()
-    drawn = int(np.random.default_rng(seed).choice(len(coins), p=chances))
+    drawn = int(np.random.default_rng(run.seed).choice(len(coins), p=chances))
     draws = ((coin.chance, coin.prices(bidders), coin.winners) for coin in coins)
-    bound = Bound(
-        f"expected profit ≥ {promise.claim}", profit, promise.least, scale=float(bidders.values.max())
-    )
-    optimum = promise.benchmark
+    bound = Bound(f"expected profit ≥ {claim}", profit, least, scale=bidders.highest)
     best_constant = bidders.best_constant()
-    best_proportional = bidders.best_proportional(deadline.or_after(SEARCH_SECONDS))
+    best_proportional = bidders.best_proportional(run.deadline.or_after(SEARCH_SECONDS))
     return FairOutcome(
-        mechanism=mechanism,
+        mechanism=run.name,
         prices=coins[drawn].prices(bidders),
         profit=profit,
         welfare=welfare,
         guarantee=RevenueGuarantee(
-            f"Chung, Ligett, Pruhs and Roth, {promise.theorem}", optimum.name, optimum.profit, [bound]
+            f"Chung, Ligett, Pruhs and Roth, {theorem}", optimum.name, optimum.profit, [bound]
         ),
         violations=auction_faults(bidders.values, bidders.sizes, bidders.cost, draws, profit, welfare),
         richest_profit=most,
@@ -165,5 +150,5 @@ def fair_outcome(
             "proportional": best_proportional.lower,
         },
         best_price=best_constant if constant else best_proportional,
-        truthful=not richest,
+        truthful=not run.richest,
     )

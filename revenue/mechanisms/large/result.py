@@ -1,4 +1,4 @@
-"""The outcome of a large-market mechanism, checked as it is made."""
+"""The outcome of a large-market mechanism, with the assumptions and the optimum that its theorem refers to."""
 
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pricebench.formulations.costs.base import marginal_jumps
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import SolveError
@@ -15,12 +16,10 @@ from pricebench.formulations.support.tolerances import EXACT
 from pricebench.revenue.bounds.best_profit import BestProfit
 from pricebench.revenue.bounds.large import SPLITTING, search_prices
 from pricebench.revenue.checker import flow_faults
-from pricebench.revenue.mechanisms.large.assumptions import unmet_assumptions
-from pricebench.revenue.mechanisms.large.whole import WholeBuyers, whole_buyers
-from pricebench.revenue.mechanisms.outcome import Outcome
+from pricebench.revenue.mechanisms.large.single_buyers import WholeBuyers, whole_buyers
+from pricebench.revenue.mechanisms.outcome import Outcome, RevenueGuarantee
 from pricebench.revenue.model.clearing import Cleared, welfare_optimum
 from pricebench.revenue.model.deadline import Deadline
-from pricebench.revenue.model.guarantee import RevenueGuarantee
 
 
 class StopCurve(NamedTuple):
@@ -78,16 +77,23 @@ class LargeOutcome(Outcome):
     def _rows(self) -> dict[str, Any]:
         return {"item": self.market.items, "price": self.prices, "produced": self.market.produced(self.flow)}
 
-    def _own_record(self) -> Mapping[str, object]:
+    def _record(self) -> Mapping[str, object]:
         market = self.market
         allocation: list[dict[str, float]] = [{} for _ in market.demands]
         for edge in np.flatnonzero(self.flow):
             allocation[market.edge_types[edge]][market.items[market.wants.indices[edge]]] = float(
                 self.flow[edge]
             )
-        amounts = {"served": market.served(self.flow), "produced": market.produced(self.flow)}
-        more = {"price_floors": self.price_floors, "whole": self.whole and asdict(self.whole)}
-        return {"items": market.items, "allocation": allocation, **amounts, **more, **self.details}
+        return {
+            **super()._record(),
+            "items": market.items,
+            "allocation": allocation,
+            "served": market.served(self.flow),
+            "produced": market.produced(self.flow),
+            "price_floors": self.price_floors,
+            "whole": self.whole and asdict(self.whole),
+            **self.details,
+        }
 
     def _own_summary(self) -> Summary:
         market = self.market
@@ -106,6 +112,34 @@ class LargeOutcome(Outcome):
                 ("with whole buyers", f"profit {self.whole.profit:.7g}, welfare {self.whole.welfare:.7g}")
             )
         return Summary(f"{self.mechanism} on {market}", facts, tables)
+
+
+def unmet_assumptions(
+    market: LargeMarket, *, one_peak: bool = False, doubly_convex: bool = False
+) -> list[str]:
+    """Every theorem assumes a monotone hazard rate and a continuous marginal cost, up to any supply."""
+    unmet = [
+        f"the hazard rate of the demand {demand.text} falls at {at:.4g}"
+        for demand in dict.fromkeys(market.demands)
+        if (at := demand.hazard_fault()) is not None
+    ][:1]
+    if one_peak and market.peaks.max() > market.least_peak * (1 + 1e-9):
+        unmet.append(
+            f"the peak values differ, from {market.least_peak:.6g} to {market.peaks.max():.6g}: use envy-free-peaks"
+        )
+    for cost, _ in market.costs.groups:
+        reach = min(float(market.populations.sum()), cost.supply)
+        kinks = cost.kinks(min(reach, 1e5))
+        rates = cost.marginal(np.linspace(0, reach, 1001), left=True) if reach else np.zeros(3)
+        rates = rates[np.isfinite(rates)]
+        if marginal_jumps(cost, kinks):
+            return [*unmet, f"the cost {cost} has a marginal cost that jumps"]
+        if doubly_convex and (rates[0] > 0 or (np.diff(rates, 2) < -1e-9 * rates[2:]).any()):
+            return [
+                *unmet,
+                f"the cost {cost} is not doubly convex: its marginal cost must be convex and start at 0",
+            ]
+    return unmet
 
 
 def optimal_welfare(market: LargeMarket) -> float:

@@ -11,10 +11,8 @@ import numpy as np
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import InputError, NotApplicableError, unknown
 from pricebench.formulations.support.plugins import is_plugin, load_plugin
-from pricebench.revenue.model.deadline import Deadline
-from pricebench.revenue.model.instance import StaticInstance
+from pricebench.revenue.mechanisms.static.instance import StaticInstance, price_of
 from pricebench.revenue.model.ties import first_best
-from pricebench.revenue.model.valuations import price_of
 
 Order = Sequence[int]
 #: A name from `ARRIVALS`, a list of orders, a chance for each order, or a function that draws one.
@@ -36,13 +34,11 @@ class Expectation(NamedTuple):
 class Arrivals:
     """How the buyers may come. An order has every buyer's number from 0. Figure 5 draws `samples` of them."""
 
-    def __init__(
-        self, instance: StaticInstance, orders: Orders, samples: int, seed: int, deadline: Deadline
-    ) -> None:
+    def __init__(self, instance: StaticInstance, orders: Orders, samples: int) -> None:
         self.instance = instance
         self.samples = samples
-        self.rng = np.random.default_rng([seed, 1])
-        self.deadline = deadline
+        self.rng = np.random.default_rng([instance.run.seed, 1])
+        self.deadline = instance.run.deadline
         self.count = len(instance.buyers)
         self.name = orders if isinstance(orders, str) else None
         self.listed: list[list[int]] = []
@@ -73,7 +69,7 @@ class Arrivals:
         revenues = []
         for order in orders:
             self.deadline.for_steps.require("trying the orders of arrival")
-            revenues.append(self.instance.revenue(prices, self.instance.sequential(prices, limits, order)))
+            revenues.append(self.instance.sequential(prices, limits, order).revenue)
         return orders[first_best(-floats(revenues))]
 
     def expected(self, prices: Floats, limits: Floats) -> Expectation:
@@ -123,8 +119,8 @@ class Arrivals:
         return [int(i) for i in buyers]
 
     def _totals(self, prices: Floats, limits: Floats, order: Order) -> tuple[float, float]:
-        sold = self.instance.sequential(prices, limits, order)
-        return self.instance.revenue(prices, sold), self.instance.welfare(sold)
+        sale = self.instance.sequential(prices, limits, order)
+        return sale.revenue, sale.welfare
 
     def _over_all_orders(
         self, prices: Floats, limits: Floats, combine: Callable[[list["_Rest"]], "_Rest"]

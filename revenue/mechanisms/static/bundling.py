@@ -10,32 +10,25 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.tolerances import TIE
 from pricebench.revenue.checker import bundle_price_faults
-from pricebench.revenue.mechanisms.static.charging import Round, promises, select
+from pricebench.revenue.mechanisms import MechanismRun
+from pricebench.revenue.mechanisms.outcome import Bound, RevenueGuarantee
+from pricebench.revenue.mechanisms.static.charging import Round, select
+from pricebench.revenue.mechanisms.static.instance import StaticInstance, price_of
 from pricebench.revenue.mechanisms.static.merging import BundleSale, merged_sale
 from pricebench.revenue.mechanisms.static.result import StaticOutcome
 from pricebench.revenue.mechanisms.static.starts import Start, StartLike, starting_allocation
-from pricebench.revenue.model.deadline import NEVER, Deadline
-from pricebench.revenue.model.guarantee import Bound, RevenueGuarantee
-from pricebench.revenue.model.instance import StaticInstance
-from pricebench.revenue.model.packing import Packing, buyer_maxima, top_bids
-from pricebench.revenue.model.valuations import price_of
+from pricebench.revenue.model.packing import buyer_maxima, top_bids
 
 #: Merging compares every buyer with every bundle, which is quick for up to so many bundles.
 _FEW_BUNDLES = 100
 
 
 def bundle_pricing(
-    market: Market,
-    *,
-    welfare_factor: float = 1.5,
-    start: StartLike = "auto",
-    seed: int = 0,
-    richest: bool = False,
-    deadline: Deadline = NEVER,
+    market: Market, run: MechanismRun, *, welfare_factor: float = 1.5, start: StartLike = "auto"
 ) -> StaticOutcome:
-    instance = StaticInstance.of(market, "bundle-pricing")
-    first = starting_allocation(instance, start, seed, deadline)
-    sale = _half_of(instance, first, deadline)
+    instance = StaticInstance.of(market, run)
+    first = starting_allocation(instance, start)
+    sale = _half_of(instance, first)
     prices = floats(sale.prices)
     values = _values(instance, sale)
     owned = np.isfinite(values)
@@ -46,20 +39,20 @@ def bundle_pricing(
         Round(prices + surcharge, float((prices + surcharge)[keeps].sum()), float(values[keeps].sum()))
         for surcharge, keeps in zip(surcharges, kept, strict=True)
     ]
-    chosen = select(rounds, 2, welfare_factor, richest)
-    outcome = rounds[chosen.chosen]
-    owners = [owner if keeps else None for owner, keeps in zip(sale.owners, kept[chosen.chosen], strict=True)]
+    chosen, promises, charges = select(rounds, 2, welfare_factor, run.richest, first.welfare, loss=4)
+    outcome = rounds[chosen]
+    owners = [owner if keeps else None for owner, keeps in zip(sale.owners, kept[chosen], strict=True)]
     bought = {owner: number for number, owner in enumerate(owners)}
     bounds = [
-        *promises(chosen, outcome.revenue, outcome.welfare, first.welfare, 4),
+        *promises,
         Bound("welfare before surcharges ≥ benchmark / 2", float(values[owned].sum()), first.welfare / 2),
         *first.bounds,
-        *chosen.charges,
+        *charges,
     ]
     totals = outcome.revenue, outcome.welfare
     buyers = range(market.n_buyers)
     return StaticOutcome(
-        mechanism="bundle-pricing",
+        mechanism=run.name,
         prices=outcome.prices,
         profit=outcome.revenue,
         welfare=outcome.welfare,
@@ -71,26 +64,26 @@ def bundle_pricing(
             owners,
             *totals,
             sale.item_prices,
-            deadline.for_steps,
+            run.deadline.for_steps,
         ),
         market=instance.market,
         allocation=[sale.bundles[bought[i]] if i in bought else {} for i in buyers],
         payments=[float(outcome.prices[bought[i]]) if i in bought else 0.0 for i in buyers],
         rounds=rounds,
-        chosen=chosen.chosen,
-        richest_profit=chosen.most,
+        chosen=chosen,
+        richest_profit=max(each.revenue for each in rounds),
         bundles=sale.bundles,
     )
 
 
-def _half_of(instance: StaticInstance, start: Start, deadline: Deadline) -> BundleSale:
+def _half_of(instance: StaticInstance, start: Start) -> BundleSale:
     """Envy-free prices with at least half of the start's welfare. Merging always has that, but is slower."""
     few = sum(map(bool, start.allocation)) <= _FEW_BUNDLES
     if not few:
-        sale = _sale_with_fee(instance, deadline)
+        sale = _sale_with_fee(instance)
         if _values(instance, sale).sum() >= start.welfare / 2:
             return sale
-    return merged_sale(instance.buyers, start.allocation, deadline.for_steps, eager=few)
+    return merged_sale(instance.buyers, start.allocation, instance.run.deadline.for_steps, eager=few)
 
 
 def _values(instance: StaticInstance, sale: BundleSale) -> Floats:
@@ -113,15 +106,14 @@ def _surcharges(values: Floats, prices: Floats) -> list[float]:
     return surcharges
 
 
-def _sale_with_fee(instance: StaticInstance, deadline: Deadline) -> BundleSale:
+def _sale_with_fee(instance: StaticInstance) -> BundleSale:
     """The LP's item prices, plus the least fee on every bundle at which all who still want theirs fit.
 
     Whoever gains more than the fee at those item prices gets her favourite, and no set of other bundles beats
     that. Few buyers are split in the LP, so with many copies the fee is small.
     """
-    market = instance.market
-    packing = Packing(market, deadline)
-    shares, item_prices = instance.equilibrium(packing)
+    market, packing = instance.market, instance.packing
+    shares, item_prices = instance.equilibrium
     of_bids, of_parts = np.split(shares, [market.n_bids])
     largest = buyer_maxima(market, of_bids)
     won = top_bids(market, of_bids)

@@ -18,14 +18,14 @@ from pricebench.formulations.support.errors import InputError, NotApplicableErro
 from pricebench.formulations.support.plugins import load_plugin
 from pricebench.formulations.support.tolerances import ENVY_SLACK, EXACT
 from pricebench.revenue.checker import item_price_faults
-from pricebench.revenue.mechanisms.static.charging import Round, promises, select
+from pricebench.revenue.mechanisms import MechanismRun
+from pricebench.revenue.mechanisms.outcome import RevenueGuarantee
+from pricebench.revenue.mechanisms.static.charging import Round, select
+from pricebench.revenue.mechanisms.static.instance import ItemSale, StaticInstance
 from pricebench.revenue.mechanisms.static.result import StaticOutcome, item_outcome
 from pricebench.revenue.mechanisms.static.starts import starting_allocation
 from pricebench.revenue.model.deadline import NEVER, Deadline
-from pricebench.revenue.model.guarantee import RevenueGuarantee
-from pricebench.revenue.model.instance import StaticInstance
-from pricebench.revenue.model.packing import Packing, stocked
-from pricebench.revenue.model.valuations import Bundle
+from pricebench.revenue.model.packing import Bundle, Packing, stocked
 
 #: Maps a market to envy-free item prices, and each buyer's copies by item number.
 BlackBox = Callable[[Market], tuple[ArrayLike, Sequence[Mapping[int, int]]]]
@@ -57,51 +57,45 @@ def walrasian(
 
 def price_doubling(
     market: Market,
+    run: MechanismRun,
     *,
     welfare_factor: float = 1.5,
     black_box: BlackBox | str = walrasian,
     approximation: float = 1.0,
-    richest: bool = False,
-    deadline: Deadline = NEVER,
 ) -> StaticOutcome:
     """`welfare_factor` is Claim 2.2's c, and `approximation` the α that the black box is said to have."""
     if not 1 <= approximation < np.inf:
         raise InputError(f"a black box's approximation factor must be at least 1, not {approximation:g}")
-    instance = StaticInstance.of(market, "price-doubling")
+    instance = StaticInstance.of(market, run)
     box = load_plugin(black_box) if isinstance(black_box, str) else black_box
-    best = starting_allocation(instance, deadline=deadline)
+    best = starting_allocation(instance)
     copies = max(float(instance.stock.sum()), 1.0)
     # Copies that no bid asks for would only add dummies.
     stock = np.minimum(instance.stock, market.demand)
-    first = (
-        best.welfare if box is walrasian else instance.welfare(_sale(instance, stock, box, 0.0, deadline)[1])
-    )
+    first = best.welfare if box is walrasian else _sale(instance, stock, box, 0.0).welfare
     reserves = (first / (2 * copies) * 2.0 ** np.arange(1 + log2_ceiling(approximation * copies))).tolist()
-    sales = [_sale(instance, stock, box, reserve, deadline) for reserve in reserves]
-    rounds = [Round(prices, instance.revenue(prices, sold), instance.welfare(sold)) for prices, sold in sales]
-    chosen = select(rounds, 2, welfare_factor, richest)
-    outcome = rounds[chosen.chosen]
-    bounds = [
-        *promises(chosen, outcome.revenue, outcome.welfare, best.welfare, 2 * approximation),
-        *chosen.charges,
-    ]
+    sales = [_sale(instance, stock, box, reserve) for reserve in reserves]
+    rounds = [Round.of(sale) for sale in sales]
+    chosen, promises, charges = select(
+        rounds, 2, welfare_factor, run.richest, best.welfare, loss=2 * approximation
+    )
     unmet = []
     if first * approximation < best.welfare * (1 - EXACT):
         unmet.append(f"the black box has less than 1/{approximation:g} of the optimum")
-    for reserve, now, (prices, sold) in zip(reserves, rounds, sales, strict=True):
-        below_reserve = (prices < reserve * (1 - ENVY_SLACK)).any()
-        if below_reserve or item_price_faults(instance.market, prices, sold, now.revenue, now.welfare):
+    for reserve, sale in zip(reserves, sales, strict=True):
+        faults = item_price_faults(instance.market, sale.prices, sale.allocation, sale.revenue, sale.welfare)
+        if faults or (sale.prices < reserve * (1 - ENVY_SLACK)).any():
             unmet.append(f"the black box is not envy-free at the reserve {reserve:.6g}")
-        elif ((prices > reserve * (1 + ENVY_SLACK)) & (instance.sold(sold) < stock)).any():
+        elif ((sale.prices > reserve * (1 + ENVY_SLACK)) & (sale.sold < stock)).any():
             unmet.append(f"the black box leaves an item unsold above the reserve {reserve:.6g}")
+    bounds = promises + charges
     guarantee = RevenueGuarantee("Anshelevich and Sekar, Theorem 3.1", best.name, best.welfare, bounds, unmet)
-    return item_outcome(instance, *sales[chosen.chosen], guarantee, chosen)
+    return item_outcome(sales, rounds, chosen, guarantee)
 
 
-def _sale(
-    instance: StaticInstance, stock: Floats, box: Callable[[Market], Any], reserve: float, deadline: Deadline
-) -> tuple[Floats, list[Bundle]]:
+def _sale(instance: StaticInstance, stock: Floats, box: Callable[[Market], Any], reserve: float) -> ItemSale:
     """The black box's outcome without the dummies, whose copies go to any buyer who ties with them."""
+    deadline = instance.run.deadline
     deadline.for_steps.require("price-doubling")
     market = stocked(instance.market, stock)
     try:
@@ -111,10 +105,9 @@ def _sale(
         else:
             prices, bundles = box(_with_dummies(market, stock, reserve))
         prices = floats(prices).reshape(len(stock))
-        sold = [
-            {int(j): int(copies) for j, copies in bundles[i].items()} for i in range(len(instance.buyers))
-        ]
-        left = stock - instance.sold(sold)
+        buyers = range(market.n_buyers)
+        sold = [{int(j): int(copies) for j, copies in bundles[i].items()} for i in buyers]
+        return ItemSale(instance, prices, instance.topped_up(sold, prices, stock, buyers))
     except NotApplicableError as error:
         raise NotApplicableError(f"at the reserve price {reserve:.6g}, {error}") from None
     except PricebenchError:
@@ -123,8 +116,6 @@ def _sale(
         raise InputError(
             f"the black box must return prices and a bundle for each buyer: {error!r}"
         ) from error
-    late = instance.sequential(prices, left, [i for i, bundle in enumerate(sold) if not bundle])
-    return prices, [bundle or extra for bundle, extra in zip(sold, late, strict=True)]
 
 
 def _with_dummies(market: Market, stock: Floats, reserve: float) -> Market:

@@ -8,7 +8,6 @@ against the welfare of the starting allocation (Theorems 4.1 and 4.9), or 8γ² 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,35 +15,33 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import Floats, log2_ceiling
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.tolerances import TIE
+from pricebench.revenue.mechanisms import MechanismRun
+from pricebench.revenue.mechanisms.outcome import Bound, RevenueGuarantee
 from pricebench.revenue.mechanisms.static.arrivals import Arrivals, Orders
-from pricebench.revenue.mechanisms.static.charging import Round, Selection
+from pricebench.revenue.mechanisms.static.charging import Round
+from pricebench.revenue.mechanisms.static.instance import ItemSale, StaticInstance
 from pricebench.revenue.mechanisms.static.result import StaticOutcome, item_outcome
 from pricebench.revenue.mechanisms.static.starts import StartLike, keep_top, starting_allocation
-from pricebench.revenue.model.deadline import NEVER, Deadline
-from pricebench.revenue.model.guarantee import Bound, RevenueGuarantee
-from pricebench.revenue.model.instance import StaticInstance
+from pricebench.revenue.model.packing import Bundle
 from pricebench.revenue.model.ties import first_best
-from pricebench.revenue.model.valuations import Bundle
 
 
 def item_halving(
     market: Market,
+    run: MechanismRun,
     *,
     orders: Orders = "file",
     bicriteria: bool = False,
     start: StartLike = "auto",
-    seed: int = 0,
-    richest: bool = False,
-    deadline: Deadline = NEVER,
 ) -> StaticOutcome:
     """The outcome is that of the order that earns least. It has the most revenue, unless `bicriteria`."""
-    if bicriteria and richest:
+    if bicriteria and run.richest:
         raise InputError("--bicriteria and --choose profit choose different rounds: give one of them")
-    instance = StaticInstance.of(market, "item-halving")
+    instance = StaticInstance.of(market, run)
     gamma = max(log2_ceiling(instance.stock.sum()), 1)
     samples = max(log2_ceiling(math.log2(max(instance.stock.sum(), 1)) * market.n_buyers * market.n_items), 1)
-    arrivals = Arrivals(instance, orders, samples, seed, deadline)
-    first = starting_allocation(instance, start, seed, deadline)
+    arrivals = Arrivals(instance, orders, samples)
+    first = starting_allocation(instance, start)
     rounds, sales = _halve(instance, first.allocation, gamma, arrivals)
     revenues = [each.revenue for each in rounds]
     least = first.welfare / (8 * gamma**2)
@@ -52,7 +49,6 @@ def item_halving(
     if bicriteria:
         chosen = next((t for t in range(gamma) if revenues[t] >= least * (1 - TIE)), chosen)
     outcome = rounds[chosen]
-    sale = sales[chosen]
     if bicriteria:
         theorem = "4.12"
         bounds = [
@@ -64,7 +60,7 @@ def item_halving(
         bounds = [Bound("revenue ≥ benchmark / 4γ²", outcome.revenue, 2 * least)]
     details = {}
     if arrivals.is_random:
-        expected = arrivals.expected(outcome.prices, sale.limits)
+        expected = arrivals.expected(outcome.prices, sales[chosen].limits)
         details = expected._asdict()
         if not bicriteria:
             theorem = "4.10"
@@ -77,40 +73,23 @@ def item_halving(
         [*bounds, *first.bounds, *_charges(rounds)],
         [] if odd is None else [f"buyer {odd} is not given by XOS clauses"],
     )
-    selection = Selection(rounds, chosen, max(revenues))
-    return item_outcome(
-        instance,
-        outcome.prices,
-        sale.sold,
-        guarantee,
-        selection,
-        order=sale.order,
-        limits=sale.limits,
-        details=details,
-    )
-
-
-class _SequentialSale(NamedTuple):
-    sold: list[Bundle]
-    order: list[int]
-    limits: Floats
+    return item_outcome(sales, rounds, chosen, guarantee, **details)
 
 
 def _halve(
     instance: StaticInstance, benchmark: list[Bundle], gamma: int, arrivals: Arrivals
-) -> tuple[list[Round], list[_SequentialSale]]:
+) -> tuple[list[Round], list[ItemSale]]:
     """Figure 1: the next benchmark is the smaller of what was sold and what was left."""
     rounds, sales = [], []
     for t in range(1, gamma + 1):
         prices, limits = _prices(instance, benchmark, gamma) if t < gamma else _tail(instance)
-        order = arrivals.worst(prices, limits)
-        sold = instance.sequential(prices, limits, order)
-        rounds.append(
-            Round(prices, instance.revenue(prices, sold), instance.welfare(sold), instance.welfare(benchmark))
+        sale = instance.sequential(prices, limits, arrivals.worst(prices, limits))
+        rounds.append(Round.of(sale, instance.welfare(benchmark)))
+        sales.append(sale)
+        unsold = limits - sale.sold
+        benchmark = (
+            sale.allocation if 2 * unsold.sum() >= limits.sum() else keep_top(instance, benchmark, unsold)
         )
-        sales.append(_SequentialSale(sold, order, limits))
-        unsold = limits - instance.sold(sold)
-        benchmark = sold if 2 * unsold.sum() >= limits.sum() else keep_top(instance, benchmark, unsold)
     return rounds, sales
 
 

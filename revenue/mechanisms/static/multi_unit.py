@@ -12,28 +12,26 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import log2_ceiling
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.formulations.support.tolerances import TIE
-from pricebench.revenue.mechanisms.static.charging import Round, Selection
+from pricebench.revenue.mechanisms import MechanismRun
+from pricebench.revenue.mechanisms.outcome import Bound, RevenueGuarantee
+from pricebench.revenue.mechanisms.static.charging import Round
+from pricebench.revenue.mechanisms.static.instance import ItemSale, StaticInstance, Valuation
 from pricebench.revenue.mechanisms.static.result import StaticOutcome, item_outcome
 from pricebench.revenue.mechanisms.static.starts import StartLike, starting_allocation
-from pricebench.revenue.model.deadline import NEVER, Deadline
-from pricebench.revenue.model.guarantee import Bound, RevenueGuarantee
-from pricebench.revenue.model.instance import StaticInstance
+from pricebench.revenue.model.packing import Bundle
 from pricebench.revenue.model.ties import first_best
-from pricebench.revenue.model.valuations import Bundle, Valuation
 
 #: A buyer's value for each number of copies that she bids on, and for none.
 Menu = dict[int, float]
 
 
-def multi_unit(
-    market: Market, *, start: StartLike = "auto", richest: bool = False, deadline: Deadline = NEVER
-) -> StaticOutcome:
+def multi_unit(market: Market, run: MechanismRun, *, start: StartLike = "auto") -> StaticOutcome:
     if market.n_items != 1:
         raise NotApplicableError(f"multi-unit sells copies of one item, and this market has {market.n_items}")
-    instance = StaticInstance.of(market, "multi-unit")
+    instance = StaticInstance.of(market, run)
     copies = int(instance.stock[0])
     gamma = max(log2_ceiling(copies), 1)
-    first = starting_allocation(instance, start, deadline=deadline)
+    first = starting_allocation(instance, start)
     menus = [_menu(buyer) for buyer in instance.buyers]
     clearing = _clearing_price(menus, copies)
     benchmark = first.allocation
@@ -46,22 +44,20 @@ def multi_unit(
         raised = asked < clearing * (1 - TIE)
         if t == gamma and not raised:
             asked = max((menu.get(1, 0.0) for menu in menus), default=0.0) or asked
-        prices = np.array([max(asked, clearing)])
-        benchmark = _filled(menus, float(prices[0]), copies)
-        sales.append(benchmark)
-        rounds.append(
-            Round(prices, instance.revenue(prices, benchmark), instance.welfare(benchmark), welfare)
-        )
-        if raised or 2 * instance.sold(benchmark)[0] >= held:
+        price = float(max(asked, clearing))
+        benchmark = _filled(menus, price, copies)
+        sale = ItemSale(instance, np.array([price]), benchmark)
+        sales.append(sale)
+        rounds.append(Round.of(sale, welfare))
+        if raised or 2 * sale.sold[0] >= held:
             break
     revenues = [each.revenue for each in rounds]
-    chosen = first_best(revenues) if richest else len(rounds) - 1
+    chosen = first_best(revenues) if run.richest else len(rounds) - 1
     bound = Bound("revenue ≥ benchmark / 8γ", revenues[chosen], first.welfare / (8 * gamma))
     guarantee = RevenueGuarantee(
         "Anshelevich and Sekar, Theorem 5.2", first.name, first.welfare, [bound], _unmet(menus, copies)
     )
-    selection = Selection(rounds, chosen, max(revenues))
-    return item_outcome(instance, rounds[chosen].prices, sales[chosen], guarantee, selection)
+    return item_outcome(sales, rounds, chosen, guarantee)
 
 
 def _menu(buyer: Valuation) -> Menu:

@@ -15,14 +15,12 @@ from pricebench.revenue.bounds.best_profit import ITEM_PRICES, BestProfit
 from pricebench.revenue.bounds.listed.sales import EnvyFreeSale, highest_prices, sale_of
 from pricebench.revenue.bounds.listed.search import listed_best
 from pricebench.revenue.checker import item_price_faults
-from pricebench.revenue.mechanisms import MECHANISMS
-from pricebench.revenue.mechanisms.outcome import Outcome
-from pricebench.revenue.mechanisms.static.charging import Round, Selection
+from pricebench.revenue.mechanisms import MECHANISMS, MechanismRun
+from pricebench.revenue.mechanisms.outcome import Outcome, RevenueGuarantee
+from pricebench.revenue.mechanisms.static.charging import Round
+from pricebench.revenue.mechanisms.static.instance import ItemSale
 from pricebench.revenue.model.deadline import Deadline
-from pricebench.revenue.model.guarantee import RevenueGuarantee
-from pricebench.revenue.model.instance import StaticInstance
-from pricebench.revenue.model.packing import Packing
-from pricebench.revenue.model.valuations import Bundle, price_of
+from pricebench.revenue.model.packing import Bundle, Packing
 
 _LONGEST_BUNDLE = 50
 #: The mechanisms whose item prices are envy-free.
@@ -80,8 +78,9 @@ class StaticOutcome(Outcome):
         gets = [self._listed(bundle) for bundle in self.allocation]
         return {"buyer": self._buyer_names(), "gets": gets, "pays": self.payments}
 
-    def _own_record(self) -> Mapping[str, object]:
+    def _record(self) -> Mapping[str, object]:
         return {
+            **super()._record(),
             "payments": self.payments,
             "chosen": self.chosen,
             "order": self.order,
@@ -120,39 +119,38 @@ class StaticOutcome(Outcome):
 
 
 def item_outcome(
-    instance: StaticInstance,
-    prices: Floats,
-    allocation: Sequence[Bundle],
+    sales: Sequence[ItemSale],
+    rounds: Sequence[Round],
+    chosen: int,
     guarantee: RevenueGuarantee,
-    selection: Selection | None = None,
     *,
     envy_free: bool = True,
-    order: Sequence[int] | None = None,
-    limits: Floats | None = None,
-    **fields: Any,
+    **details: Any,
 ) -> StaticOutcome:
-    """With an `order`, each buyer has her favourite only among what is left of the `limits`."""
-    market = instance.market
-    cost = float(np.sum(market.costs.value(instance.sold(allocation))))
-    profit = instance.revenue(prices, allocation) - cost
-    welfare = instance.welfare(allocation) - cost
-    listed = prices.tolist()
-    if selection is not None:
-        fields |= {"rounds": selection.rounds, "chosen": selection.chosen, "richest_profit": selection.most}
+    """The outcome of the `chosen` one of the `sales`. A mechanism with rounds has a sale for each."""
+    sale = sales[chosen]
+    market = sale.instance.market
+    cost = float(np.sum(market.costs.value(sale.sold)))
+    profit, welfare = sale.revenue - cost, sale.welfare - cost
     return StaticOutcome(
-        mechanism=instance.mechanism,
-        prices=prices,
+        mechanism=sale.instance.run.name,
+        prices=sale.prices,
         profit=profit,
         welfare=welfare,
         guarantee=guarantee,
-        violations=item_price_faults(market, prices, allocation, profit, welfare, envy_free, order, limits),
+        violations=item_price_faults(
+            market, sale.prices, sale.allocation, profit, welfare, envy_free, sale.order, sale.limits
+        ),
+        richest_profit=max(each.revenue for each in sales) if rounds else None,
         market=market,
-        allocation=allocation,
-        payments=[price_of(bundle, listed) for bundle in allocation],
-        order=order,
-        limits=limits,
-        envy_free=envy_free and order is None,
-        **fields,
+        allocation=sale.allocation,
+        payments=sale.payments,
+        rounds=rounds,
+        chosen=chosen,
+        order=sale.order,
+        limits=sale.limits,
+        details=details,
+        envy_free=envy_free and sale.order is None,
     )
 
 
@@ -162,6 +160,7 @@ def envy_free_sales(packing: Packing, deadline: Deadline) -> Iterator[EnvyFreeSa
         if deadline.passed:
             return
         with contextlib.suppress(NotApplicableError, SolveError):
-            outcome = MECHANISMS[name].run(packing.market, {}, richest=True, deadline=deadline)
+            run = MechanismRun(name, richest=True, deadline=deadline)
+            outcome: Any = MECHANISMS[name].load()(packing.market, run)
             prices = np.where(np.isfinite(outcome.prices), outcome.prices, highest_prices(packing))
             yield sale_of(packing, prices, packing.shares(outcome.allocation))

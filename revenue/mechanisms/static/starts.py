@@ -13,11 +13,9 @@ from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import InputError, NotApplicableError, unknown
 from pricebench.formulations.support.results import UpperBound
 from pricebench.formulations.support.tolerances import EXACT, TIE
-from pricebench.revenue.model.deadline import NEVER, Deadline
-from pricebench.revenue.model.guarantee import Bound
-from pricebench.revenue.model.instance import StaticInstance
-from pricebench.revenue.model.packing import Packing
-from pricebench.revenue.model.valuations import Bundle
+from pricebench.revenue.mechanisms.outcome import Bound
+from pricebench.revenue.mechanisms.static.instance import StaticInstance
+from pricebench.revenue.model.packing import Bundle, Packing
 
 STARTS = ("auto", "exact", "rounding")
 #: A name from `STARTS`; or a bundle for each buyer, as a list in the market's order or a dict by her name.
@@ -42,9 +40,7 @@ class Start:
     bounds: tuple[Bound, ...] = ()
 
 
-def starting_allocation(
-    instance: StaticInstance, start: StartLike = "auto", seed: int = 0, deadline: Deadline = NEVER
-) -> Start:
+def starting_allocation(instance: StaticInstance, start: StartLike = "auto") -> Start:
     if not isinstance(start, str):
         allocation = _given(instance, start)
         return Start(allocation, instance.welfare(allocation), "welfare of your allocation")
@@ -53,17 +49,17 @@ def starting_allocation(
     xos = all(buyer.is_xos for buyer in instance.buyers)
     if start == "rounding" and not xos:
         raise NotApplicableError("rounding the LP needs XOS buyers: use --start exact")
-    packing = Packing(instance.market, deadline)
-    shares, prices = instance.equilibrium(packing)
-    ceiling = instance.welfare_ceiling(prices)
     if start == "rounding":
-        return _drawn(instance, packing, shares, seed)
-    # The rest of the mechanism needs time too.
-    packing.deadline = deadline.part(1 / 2)
+        return _drawn(instance)
+    shares, prices = instance.equilibrium
+    # No allocation has more welfare than the buyers' utilities at these prices plus the worth of the stock.
+    ceiling = float(instance.market.utilities(prices).sum() + prices @ instance.stock)
     exact = start == "exact" or instance.market.bundles.nnz <= _AFFORDABLE
     enough = ceiling * (1 - EXACT if exact else _KEPT)
-    allocation = _filled(instance, packing, shares, prices)
+    allocation = _filled(instance)
     if (shares % 1).any() and (exact or instance.welfare(allocation) < enough):
+        # The rest of the mechanism needs time too.
+        packing = Packing(instance.market, instance.run.deadline.part(1 / 2))
         whole = packing.whole(instance.stock, [packing.values], shares, enough, gap=EXACT / 2)
         if whole.achieved >= instance.welfare(allocation) * (1 - TIE):
             allocation = packing.bundles(whole.shares)
@@ -74,26 +70,25 @@ def starting_allocation(
     return replace(found, name=f"best welfare found (the optimum is at most {UpperBound(ceiling):.7g})")
 
 
-def _filled(instance: StaticInstance, packing: Packing, shares: Floats, prices: Floats) -> list[Bundle]:
+def _filled(instance: StaticInstance) -> list[Bundle]:
     """The LP's whole bids. The other buyers then take what is left, at ever lower shares of its prices."""
-    allocation = packing.bundles(np.floor(shares))
-    if not (shares % 1).any():
-        return allocation
-    order = np.argsort(-packing.by_buyer(shares), kind="stable").tolist()
-    for discount in _DISCOUNTS:
-        waiting = [buyer for buyer in order if not allocation[buyer]]
-        late = instance.sequential(discount * prices, instance.stock - instance.sold(allocation), waiting)
-        allocation = [bundle or extra for bundle, extra in zip(allocation, late, strict=True)]
+    shares, prices = instance.equilibrium
+    allocation = instance.packing.bundles(np.floor(shares))
+    if (shares % 1).any():
+        order = np.argsort(-instance.packing.by_buyer(shares), kind="stable").tolist()
+        for discount in _DISCOUNTS:
+            allocation = instance.topped_up(allocation, discount * prices, instance.stock, order)
     return allocation
 
 
-def _drawn(instance: StaticInstance, packing: Packing, shares: Floats, seed: int) -> Start:
+def _drawn(instance: StaticInstance) -> Start:
     """Each buyer draws a set by the LP's shares, and each item goes to those who value it most in theirs.
 
     In expectation that keeps 1 − 1/e of the LP. Draws go on until one keeps as much.
     """
-    market = instance.market
-    rng = np.random.default_rng(seed)
+    market, packing = instance.market, instance.packing
+    shares, _ = instance.equilibrium
+    rng = np.random.default_rng(instance.run.seed)
     bids, parts = np.split(shares, [market.n_bids])
     before = np.cumsum(bids) - bids
     before -= before[market.starts[market.owners]]

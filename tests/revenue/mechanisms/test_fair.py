@@ -5,10 +5,13 @@ import numpy as np
 import pytest
 
 import pricebench as pb
+from pricebench.revenue.mechanisms.fair.auctions import (
+    general_coins,
+    guessed_supplies,
+    knapsack_coins,
+    random_price_coins,
+)
 from pricebench.revenue.mechanisms.fair.bidders import SizedBidders
-from pricebench.revenue.mechanisms.fair.general import general_coins
-from pricebench.revenue.mechanisms.fair.knapsack import knapsack_coins
-from pricebench.revenue.mechanisms.fair.random_price import random_price_coins
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 
@@ -54,7 +57,11 @@ def test_the_bounds_hold_where_they_say_something(seed):
 def test_no_misreport_pays_under_any_coin(seed):
     rng = np.random.default_rng(seed)
     honest = SizedBidders(rng.integers(0, 9, 6) * 1.0, rng.integers(1, 4, 6) * 1.0, pb.make_cost("0.4*y^2"))
-    for coins in random_price_coins, lambda bidders: knapsack_coins(bidders, 6.0), general_coins:
+    for coins in (
+        random_price_coins,
+        lambda bidders: knapsack_coins(bidders, 6.0),
+        lambda bidders: general_coins(bidders, guessed_supplies(bidders, 1.0, 1.0)),
+    ):
         for buyer, lie in itertools.product(range(6), [0, 1, 2.5, 4, 6, 8, 30]):
             lying = replace(honest, values=np.where(np.arange(6) == buyer, lie, honest.values))
             for pair in zip(coins(honest), coins(lying), strict=True):

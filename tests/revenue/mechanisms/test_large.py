@@ -8,7 +8,7 @@ from pricebench import BuyerType
 from pricebench.formulations.programs.large import min_cost_flow_program, welfare_program
 from pricebench.revenue.bounds.large import profit_ceiling
 from pricebench.revenue.checker import flow_faults
-from pricebench.revenue.mechanisms.large.ascending import ascend
+from pricebench.revenue.mechanisms.large.algorithms import ascend
 from pricebench.revenue.model.clearing import min_cost_flow, welfare_optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")

@@ -7,7 +7,9 @@ from support.markets import best_whole_welfare, choices, random_buyer
 import pricebench as pb
 from pricebench import Buyer
 from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.revenue.mechanisms import MechanismRun
 from pricebench.revenue.mechanisms.static.doubling import walrasian
+from pricebench.revenue.mechanisms.static.instance import StaticInstance
 
 
 def stocked(supplies, people):
@@ -100,19 +102,17 @@ def test_halving_meets_each_round_s_charge(seed):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_all_orders_and_random_arrival_agree_with_enumeration(seed):
-    from pricebench.revenue.model.instance import StaticInstance
-
     market, _ = small(seed + 40, "xos", most=4)
     for orders, summary in ("all", min), ("random", np.mean):
         outcome, instance = (
             pb.revenue(market, mechanism="item-halving", orders=orders, bicriteria=True),
-            StaticInstance(market, "item-halving"),
+            StaticInstance(market, MechanismRun("item-halving")),
         )
         sales = (
             instance.sequential(outcome.prices, outcome.limits, order)
             for order in itertools.permutations(range(5))
         )
-        expected = summary([instance.revenue(outcome.prices, sold) for sold in sales])
+        expected = summary([sale.revenue for sale in sales])
         assert outcome.details.get("expected_profit", outcome.profit) == pytest.approx(expected)
 
 

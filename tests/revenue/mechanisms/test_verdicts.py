@@ -9,8 +9,8 @@ import pricebench as pb
 from pricebench import Buyer
 from pricebench.revenue.bounds.best_profit import ITEM_PRICES, BestProfit
 from pricebench.revenue.bounds.listed import program
+from pricebench.revenue.mechanisms.outcome import Bound, RevenueGuarantee
 from pricebench.revenue.mechanisms.static import multi_unit
-from pricebench.revenue.model.guarantee import Bound, RevenueGuarantee
 from pricebench.solvers.backends.highs import Search
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")

@@ -1,8 +1,6 @@
-"""The way back from flat types to the whole buyers that they stand for.
+"""From single buyers to a large market, and back to a sale to whole buyers.
 
-Anshelevich, Kar and Sekar (2015), Proposition 2.1. Round each buyer's and each item's total up or down. The flow
-lies within those bounds, and they are whole, so a best flow within them is whole too. With no production cost and
-whole supplies it earns at least as much.
+Anshelevich, Kar and Sekar (2015), Proposition 2.1.
 """
 
 from dataclasses import dataclass
@@ -11,11 +9,38 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import csr_array, vstack
 
-from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.markets.demand import LinearDemand
+from pricebench.formulations.programs.incidence import selection
 from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.errors import NotApplicableError, notify
 
 #: A share of a buyer that is this close to a whole number is that number.
 _WHOLE = 1e-7
+
+
+def as_large(market: Market, mechanism: str) -> LargeMarket:
+    """A buyer with one value for any one of some items is a type with flat demand."""
+    refusal = (
+        f"{mechanism} prices buyer types, or buyers who each have one value for any one of a set of items"
+    )
+    single = market.bundles.nnz == market.n_bids and market.most_copies == 1 and not market.sized
+    if not single or not np.diff(market.starts).all():
+        raise NotApplicableError(refusal)
+    highest = np.maximum.reduceat(market.values, market.starts[:-1])
+
+    def wants(bids: np.ndarray) -> csr_array:
+        edges = market.owners[bids], market.bundles.indices[bids]
+        return csr_array((np.ones(bids.sum()), edges), (market.n_buyers, market.n_items)).sign()
+
+    best = wants(market.values == highest[market.owners])
+    if wants((market.values > 0) | (highest[market.owners] == 0)).nnz > best.nnz:
+        raise NotApplicableError(refusal)
+    notify("each buyer was taken as a type with flat demand, who may be served in part (Proposition 2.1)")
+    demands = tuple(
+        LinearDemand(repr(rate), market.lot, rate, 0.0) for rate in (highest / market.lot).tolist()
+    )
+    return LargeMarket(market.items, market.costs, best, demands, market.buyer_names, of_single_buyers=True)
 
 
 @dataclass(frozen=True)
@@ -43,12 +68,13 @@ def whole_buyers(market: LargeMarket, prices: Floats, flow: Floats) -> WholeBuye
 
 
 def _rounded(market: LargeMarket, prices: Floats, shares: Floats, split: Ints, lot: float) -> Floats | None:
-    """0 or 1 for each of the `split` edges."""
+    """0 or 1 for each of the `split` edges, which round each buyer's and each item's total up or down.
+
+    The flow lies within those bounds, and they are whole, so a best flow within them is whole too. With no
+    production cost and whole supplies it earns at least as much.
+    """
     types, items = market.edge_types[split], market.wants.indices[split]
-    columns = np.arange(len(split))
-    by_type = csr_array((np.ones(len(split)), (types, columns)), (market.n_types, len(split)))
-    by_item = csr_array((np.ones(len(split)), (items, columns)), (market.n_items, len(split)))
-    totals = vstack([by_type, by_item], format="csr")
+    totals = vstack([selection(types, market.n_types).T, selection(items, market.n_items).T], format="csr")
     sums = _snapped(totals @ shares[split])
 
     # Each item makes its rounded-down load in any case, so only the next copy's cost can matter.

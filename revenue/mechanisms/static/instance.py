@@ -1,17 +1,24 @@
-"""Buyers as the paper sees them: behind a value oracle, a demand oracle and an XOS oracle."""
+"""A market as the static mechanisms take it: whole copies, a stock of each item, and no production cost.
+
+Its buyers are as the paper sees them: behind a value oracle, a demand oracle and an XOS oracle.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
 from typing import NamedTuple
 
-from pricebench.formulations.markets import Market
-from pricebench.formulations.support.tolerances import TIE
+import numpy as np
 
-#: Copies by item number.
-Bundle = dict[int, int]
+from pricebench.formulations.markets import Market
+from pricebench.formulations.support.arrays import Floats, floats
+from pricebench.formulations.support.errors import NotApplicableError
+from pricebench.formulations.support.tolerances import TIE
+from pricebench.revenue.mechanisms import MechanismRun
+from pricebench.revenue.model.packing import Bundle, Packing
+
 #: Checking that a bid is subadditive tries every way to split it, 2,048 of them at this size.
 _LARGEST_CHECKED = 12
 
@@ -98,7 +105,7 @@ class Valuation:
         )
 
 
-def valuations(market: Market) -> list[Valuation]:
+def _valuations(market: Market) -> list[Valuation]:
     rows, starts = market.bundles, market.starts.tolist()
     items, copies, ends = rows.indices.tolist(), rows.data.astype(int).tolist(), rows.indptr.tolist()
     offers = []
@@ -123,3 +130,107 @@ def _worth(offer: Offer, bundle: Bundle) -> float:
     if offer.worths is not None:
         return sum(worth for j, worth in offer.worths.items() if bundle.get(j))
     return offer.value if all(bundle.get(j, 0) >= copies for j, copies in offer.bundle.items()) else 0.0
+
+
+@dataclass(frozen=True)
+class StaticInstance:
+    market: Market
+    run: MechanismRun
+
+    @classmethod
+    def of(cls, market: Market, run: MechanismRun, *, costless: bool = True) -> "StaticInstance":
+        if market.divisible:
+            raise NotApplicableError(f"{run.name} sells whole copies, and these bids are divisible")
+        if market.lot != 1 or not market.whole_copies:
+            raise NotApplicableError(f"{run.name} sells whole copies in lots of 1: use best-prices")
+        if not market.sizes.all():
+            raise NotApplicableError(f"{run.name} cannot price a bid for nothing: use best-prices")
+        instance = cls(replace(market, sized=False), run)
+        if costless and market.costs.value(np.minimum(market.demand, instance.stock)).any():
+            raise NotApplicableError(
+                f"{run.name} assumes no production cost: give only --supply K, or --cost 0"
+            )
+        return instance
+
+    @cached_property
+    def buyers(self) -> list[Valuation]:
+        return _valuations(self.market)
+
+    @cached_property
+    def stock(self) -> Floats:
+        """k for each item. An unlimited supply counts as all that the buyers together could take."""
+        market = self.market
+        enough = market.n_buyers * max(market.most_copies, 1)
+        return np.where(
+            np.isinf(market.costs.supply), enough, floats([cost.copies() for cost in market.costs])
+        )
+
+    @cached_property
+    def packing(self) -> Packing:
+        return Packing(self.market, self.run.deadline)
+
+    @cached_property
+    def equilibrium(self) -> tuple[Floats, Floats]:
+        """The shares and the least prices of the configuration LP."""
+        return self.packing.equilibrium(self.stock)
+
+    def sold(self, allocation: Sequence[Bundle]) -> Floats:
+        sold = np.zeros(self.market.n_items)
+        for bundle in allocation:
+            for item, copies in bundle.items():
+                sold[item] += copies
+        return sold
+
+    def welfare(self, allocation: Sequence[Bundle]) -> float:
+        return float(sum(buyer.value(bundle) for buyer, bundle in zip(self.buyers, allocation, strict=True)))
+
+    def simultaneous(self, prices: Floats) -> "ItemSale":
+        """Each buyer takes what she likes best. This may be more than there is."""
+        listed = prices.tolist()
+        return ItemSale(self, prices, [buyer.demand(listed) for buyer in self.buyers])
+
+    def sequential(self, prices: Floats, limits: Floats, order: Sequence[int]) -> "ItemSale":
+        """Each buyer in turn takes what she likes best of what is left."""
+        listed, left = prices.tolist(), limits.tolist()
+        allocation: list[Bundle] = [{} for _ in self.buyers]
+        for i in order:
+            allocation[i] = self.buyers[i].demand(listed, left)
+            for item, copies in allocation[i].items():
+                left[item] -= copies
+        return ItemSale(self, prices, allocation, order, limits)
+
+    def topped_up(
+        self, allocation: list[Bundle], prices: Floats, stock: Floats, order: Iterable[int]
+    ) -> list[Bundle]:
+        """The buyers who have nothing come in this order, and buy from what the allocation leaves of the stock."""
+        waiting = [buyer for buyer in order if not allocation[buyer]]
+        late = self.sequential(prices, stock - self.sold(allocation), waiting)
+        return [bundle or extra for bundle, extra in zip(allocation, late.allocation, strict=True)]
+
+
+@dataclass(frozen=True, eq=False)
+class ItemSale:
+    """Item prices, and each buyer's bundle. With an `order`, she chose among what was left of the `limits`."""
+
+    instance: StaticInstance
+    prices: Floats
+    allocation: list[Bundle]
+    order: Sequence[int] | None = None
+    limits: Floats | None = None
+
+    @property
+    def payments(self) -> list[float]:
+        listed = self.prices.tolist()
+        return [price_of(bundle, listed) for bundle in self.allocation]
+
+    @cached_property
+    def revenue(self) -> float:
+        return float(sum(self.payments))
+
+    @cached_property
+    def welfare(self) -> float:
+        return self.instance.welfare(self.allocation)
+
+    @cached_property
+    def sold(self) -> Floats:
+        return self.instance.sold(self.allocation)
