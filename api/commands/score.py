@@ -10,7 +10,9 @@ from pricebench.commands.inputs import MarketLike, given_bids
 from pricebench.commands.rules import entrants
 from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import Columns, CostsLike, ItemColumns, Slot, Source, UnitCosts
+from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValuesLike
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.online.scoring.experiment import Experiment
@@ -112,22 +114,20 @@ def score(
     (6.0, 8.0)
     """
     given = given_bids(market, locals())
+    options = SellingOptions.of(locals())
     shared = joint_cost(given, joint, limits)
-    make_experiment: Callable[..., Experiment] = Experiment
+    make_experiment: Callable[[Market, SellingOptions], Experiment] = Experiment
     if shared is not None:
         from pricebench.online.joint import USUAL_JOINT_RULES, JointExperiment
 
-        make_experiment, rules = partial(JointExperiment, shared), rules or USUAL_JOINT_RULES
+        make_experiment, rules = partial(JointExperiment, joint=shared), rules or USUAL_JOINT_RULES
     elif all(highest_marginal(own) == 0 for own, _ in given.costs.groups):
         notify("every item is free and unlimited: give a cost, such as --cost 'y^2', or --supply K")
     # A rule may name a past market, which is read as this one is.
     labelled = entrants(
         rules, columns=columns, item_columns=item_columns, slot=slot, flexible=flexible, resources=resources
     )
-    told = values, beta, order, seed, ties, buyers, salvage
-    experiment = make_experiment(
-        in_copies(given, amounts), *told, cycle=cycle, objective=objective, flexible=flexible
-    )
+    experiment = make_experiment(in_copies(given, amounts), options)
     if amounts is None:
         notify_of_guessed_amounts(given)
     optimum = solve_market(experiment.paid, joint=shared, solver=solver)

@@ -1,7 +1,5 @@
 """A rule's prices in your own program: a seller who meets one buyer at a time, and can be saved."""
 
-import math
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,28 +9,23 @@ import numpy as np
 from pricebench.commands.inputs import FilePath
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.options import CostLike, ReadingOptions, Slot, Source
-from pricebench.formulations.files.parsing.text import read_text
 from pricebench.formulations.files.tables.bundles import ONLY_ITEM
 from pricebench.formulations.files.tables.items import read_resources
 from pricebench.formulations.markets import make_market
-from pricebench.formulations.markets.calendar import Calendar, Clock, without_slot
+from pricebench.formulations.markets.calendar import Calendar, Clock
 from pricebench.formulations.markets.item_costs import costs_by_item
 from pricebench.formulations.markets.ranges import ValuesLike, non_negative
 from pricebench.formulations.markets.resources import Resource, with_resources
-from pricebench.formulations.settings.market import MarketSetting, spec_of, with_resource_values
+from pricebench.formulations.settings.market import MarketSetting, SellingOptions, with_resource_values
 from pricebench.formulations.support.arrays import allowing_underflow
-from pricebench.formulations.support.errors import InputError, notify
-from pricebench.formulations.support.version import __version__
-from pricebench.online.live.books import with_slots
+from pricebench.formulations.support.errors import InputError
 from pricebench.online.live.configuration import SellerConfiguration
-from pricebench.online.live.seller import FORMATS, Seller
+from pricebench.online.live.saving import check_prices, configuration_of, read_record, require_same_items
+from pricebench.online.live.seller import Seller
+from pricebench.online.live.state import with_slots
 from pricebench.online.rules import make_rule
-from pricebench.online.rules.base import Rule
-from pricebench.online.rules.saving import OwnCodeError, rule_from_record
 
 Items = Mapping[str, CostLike] | CostLike
-#: Another machine may round a price differently, but by less than this share.
-_SAME_PRICE = 1e-6
 
 
 @allowing_underflow
@@ -109,21 +102,21 @@ def seller(
     >>> seller.sold, seller.profit
     ({'cpu': 1.0, 'ram': 0.0}, 2.0)
     """
-    told = dict(locals())
+    options = SellingOptions.of(locals())
     ReadingOptions(divisible=divisible, flexible=flexible)  # Checks that both are flags.
     if flexible and slot is None:
         raise InputError("flexible buyers need time slots: give slot= too")
     costs, shared = _costs(items), _resources(resources)
     made = make_rule(rule, slot=slot, flexible=flexible, resources=resources)
     if values is None and beta is None and made.made_for is not None:
-        told |= {"values": made.made_for.values, "beta": made.made_for.beta}
+        options = replace(options, values=made.made_for.values, beta=made.made_for.beta)
     # A resource that no item uses is left out, as it is of a market.
     market = with_resources(make_market(costs, []), shared)
     uses = {name: shared[name].uses for name in market.items[market.n_goods :]}
     copy = 1.0 if lot is None else non_negative(lot, "a lot")
     fractions = any(amount % 1 for goods in uses.values() for amount in goods.values())
     whole = None if lot is None or divisible or flexible or fractions else copy
-    setting = MarketSetting.stated(market.items, market.costs, whole, told)
+    setting = MarketSetting.stated(market.items, market.costs, whole, options)
     if setting.values is not None:
         setting = replace(setting, values=with_resource_values(setting.values, costs, shared))
     if slot is not None:
@@ -177,17 +170,16 @@ def load_seller(
     ...     pb.load_seller(pathlib.Path(folder, "state.json")).prices
     {'item': 3.0}
     """
-    name, saved = _document(path)
+    name, saved = read_record(path)
     given_rule = None if rule is None else make_rule(rule)
     given_costs = {} if items is None else _costs(items)
     shared = {name: resource.cost for name, resource in _resources(resources).items()}
     try:
-        setting = MarketSetting.from_record(saved, given_costs | shared)
-        configuration = SellerConfiguration.from_record(saved, _rule(saved, given_rule), setting)
+        configuration = configuration_of(saved, given_rule, given_costs | shared)
         if items is not None:
-            _require_same_items(given_costs, configuration)
-        loaded = Seller.resumed(configuration, saved)
-        _check_prices(loaded, saved)
+            require_same_items(given_costs, configuration)
+        loaded = Seller(configuration, saved)
+        check_prices(loaded.to_dict(), saved)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     except KeyError as error:
@@ -208,65 +200,3 @@ def _costs(items: Items) -> dict[str, Cost]:
 
 def _resources(source: Source | None) -> dict[str, Resource]:
     return {} if source is None else read_resources(source)
-
-
-def _document(source: FilePath | Mapping[str, Any]) -> tuple[str, Mapping[str, Any]]:
-    """The name for messages, and the data."""
-    from pricebench.formulations.files.parsing.documents import parse_json
-
-    if isinstance(source, Mapping):
-        name, saved = "the saved seller", source
-    elif isinstance(source, str | os.PathLike):
-        text = read_text(source)
-        name, saved = text.name, parse_json(text)
-    else:
-        raise InputError(f"a seller is loaded from a path or a dict, not from {type(source).__name__}")
-    found = saved.get("format") if isinstance(saved, Mapping) else None
-    if found in FORMATS:
-        return name, saved
-    if str(found).startswith(FORMATS[0].partition("/")[0]):
-        raise InputError(
-            f"{name} has the format {found}, and this version reads {FORMATS[-1]}: upgrade pricebench"
-        )
-    raise InputError(f"{name} is not a saved seller, which has the format {FORMATS[0]}")
-
-
-def _rule(saved: Mapping[str, Any], given: Rule | None) -> Rule:
-    if given is not None:
-        if given.record() != saved["rule"]:
-            raise InputError(f"it was saved with the rule {saved['rule_name']}, not with {given.name}")
-        return given
-    try:
-        return rule_from_record(saved["rule"])
-    except OwnCodeError:
-        raise InputError(
-            f"the rule {saved['rule_name']} has code of your own, and a file never runs code: "
-            "give the rule again, as in load_seller(path, rule=...)"
-        ) from None
-
-
-def _require_same_items(given: Mapping[str, Cost], configuration: SellerConfiguration) -> None:
-    setting = configuration.setting
-    saved = {
-        item if item in given or setting.calendar is None else without_slot(item): cost
-        for item, cost in zip(setting.items, setting.own_costs, strict=True)
-        if not configuration.is_resource(item)
-    }
-    if given.keys() != saved.keys():
-        raise InputError(f"it was saved with other items than {', '.join(map(repr, given))}")
-    for item, cost in saved.items():
-        if spec_of(given[item]) != spec_of(cost) and given[item] != cost:
-            raise InputError(f"it was saved with the cost {cost} for {item!r}, not with {given[item]}")
-
-
-def _check_prices(loaded: Seller, saved: Mapping[str, Any]) -> None:
-    """The file has the prices that were posted. Only a correction in another version may change them."""
-    for item, *prices in zip(saved["items"], loaded.to_dict()["prices"], saved["prices"], strict=True):
-        now, then = (math.inf if price is None else price for price in prices)
-        if np.isclose(now, then, rtol=_SAME_PRICE, atol=0):
-            continue
-        change = f"{item!r} cost {then:.7g} when the seller was saved, and now costs {now:.7g}"
-        if saved["pricebench"] == __version__:
-            raise InputError(f"{change}: the file, the rule or the cost has changed")
-        notify(f"{change}: it was saved by pricebench {saved['pricebench']}")
-        return

@@ -10,7 +10,7 @@ from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.settings.item import ItemSetting
-from pricebench.formulations.settings.market import MarketSetting
+from pricebench.formulations.settings.market import MarketSetting, SellingOptions
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
@@ -168,11 +168,7 @@ def _market_setting(setting: ItemSetting, buyers: int | None, seed: int) -> Mark
     lot = setting.lot or (wanted / _LOTS if 0 < wanted < math.inf else 1.0)
     if buyers is None:
         buyers = round(min(max(_BUYERS_A_COPY * wanted / lot, _FEWEST_BUYERS), _MOST_BUYERS))
-    told = {
-        "values": values,
-        "beta": setting.beta,
-        "buyers": buyers,
-        "seed": seed,
-        "salvage": setting.salvage,
-    }
-    return MarketSetting.stated(("item",), ItemCosts((setting.own_cost,)), lot, told)
+    options = SellingOptions(
+        values=values, beta=setting.beta, salvage=setting.salvage, buyers=buyers, seed=seed
+    )
+    return MarketSetting.stated(("item",), ItemCosts((setting.own_cost,)), lot, options)

@@ -63,7 +63,7 @@ def checked(claim: Claim, welfare: float | None = None, optimum: float = math.in
 def published(rule: Rule, market: Market, market_setting: MarketSetting, in_range: bool) -> list[Claim]:
     """The theorems that cover every item."""
     by_theorem: dict[str, list[tuple[Claim, int]]] = defaultdict(list)
-    for setting, (_, items) in zip(market_setting.settings, market.costs.groups, strict=True):
+    for setting, items in market_setting.groups:
         try:
             for claim in rule.claims(setting):
                 by_theorem[claim.theorem].append((claim, len(items)))

@@ -93,8 +93,7 @@ class Lemma:
 
     @cached_property
     def _items(self) -> dict[ItemSetting, Ints]:
-        groups = zip(self.market_setting.settings, self.market_setting.costs.groups, strict=True)
-        return {setting: items for setting, (_, items) in groups}
+        return dict(self.market_setting.groups)
 
     def _chargings(self) -> list[DualCharging]:
         kind = self.bidders.kind

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.programs.joint import JointCost
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.online.joint.choosing import require_supported
 from pricebench.online.joint.rules import JointRule
@@ -25,9 +25,9 @@ USUAL_JOINT_RULES = ("at-cost", "scaled-index", "resolve", "hindsight")
 class JointExperiment(Experiment):
     """Welfare and profit count the `joint` cost, and no sale breaks its limits."""
 
-    def __init__(self, joint: JointCost, market: Market, *args: Any, **options: Any) -> None:
+    def __init__(self, market: Market, options: SellingOptions, joint: JointCost) -> None:
         require_supported(market)
-        super().__init__(market, *args, **options)
+        super().__init__(market, options)
         self.joint = joint
 
     @cached_property
@@ -37,7 +37,7 @@ class JointExperiment(Experiment):
 
     def score(self, rule: Rule, best: float, label: str | None = None) -> RuleScore:
         """The score holds nothing of the rule, so it gives no live seller, who would not know the joint cost."""
-        return replace(super().score(JointRule(rule, self.joint, self.arriving), best, label), _entry=None)
+        return replace(super().score(JointRule(rule, self.joint, self.arriving), best, label), _origin=None)
 
     def run(self, pricing: Pricing) -> Run:
         run = super().run(pricing)

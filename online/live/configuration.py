@@ -3,14 +3,13 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.calendar import without_slot
-from pricebench.formulations.markets.ranges import ValueRange, market_values, non_negative
-from pricebench.formulations.settings.market import MarketSetting, saved_values
+from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.errors import InputError
 from pricebench.online.guarantees.bidders import Bidders, Kind, covering
 from pricebench.online.guarantees.guarantee import Guarantee, checked
@@ -44,31 +43,6 @@ class SellerConfiguration:
     def is_resource(self, item: str) -> bool:
         return bool(self.uses) and (item in self.uses or without_slot(item) in self.uses)
 
-    def record(self) -> dict[str, Any]:
-        rule = {"rule": self.rule.record(), "rule_name": self.rule.name}
-        selling = {
-            name: getattr(self, name)
-            for name in ("ties", "copy", "divisible", "largest", "opens_slots", "flexible")
-        }
-        return (
-            rule
-            | self.setting.record()
-            | selling
-            | {"uses": {name: dict(goods) for name, goods in self.uses.items()}}
-        )
-
-    @classmethod
-    def from_record(
-        cls, saved: Mapping[str, Any], rule: Rule, setting: MarketSetting
-    ) -> "SellerConfiguration":
-        largest = non_negative(saved["largest"], "the largest bid")
-        uses = {
-            name: {good: non_negative(amount, "a use") for good, amount in goods.items()}
-            for name, goods in saved.get("uses", {}).items()
-        }
-        selling = saved["ties"], float(saved["copy"]), bool(saved["divisible"]), largest
-        return cls(rule, setting, *selling, uses, bool(saved.get("opens_slots")), bool(saved.get("flexible")))
-
 
 @dataclass(frozen=True)
 class ObservedBids:
@@ -84,23 +58,13 @@ class ObservedBids:
 
     def after_bids(self, buyer: Market) -> "ObservedBids":
         """With a market of one more buyer."""
-        shared = len(np.unique(buyer.bundles.indices)) < buyer.bundles.nnz or buyer.clauses is not None
+        items = buyer.bundles.indices.tolist()
+        shared = len(set(items)) < len(items) or buyer.clauses is not None
         return ObservedBids(
             None if self.values is None else covering(self.values, buyer),
             max(self.largest, buyer.lot * float(buyer.bundles.data.max(initial=0))),
             self.alternatives or (buyer.n_bids > 1 and shared),
         )
-
-    def after_purchase(self, largest: float) -> "ObservedBids":
-        return replace(self, largest=max(self.largest, largest))
-
-    def record(self) -> dict[str, Any]:
-        return vars(self) | {"values": saved_values(self.values)}
-
-    @classmethod
-    def from_record(cls, saved: Mapping[str, Any]) -> "ObservedBids":
-        values = None if saved["values"] is None else market_values(saved["values"])
-        return cls(values, non_negative(saved["largest"], "the largest bid"), bool(saved["alternatives"]))
 
     def guarantee(self, configuration: SellerConfiguration, forgotten: int) -> Guarantee:
         """What the rule promises on every stream of such buyers. Its caveat says what they are.
@@ -117,13 +81,11 @@ class ObservedBids:
         aheads, demand = np.full(count, ahead), np.full(count, math.inf)
         bidders = Bidders(values, kind, aheads, demand, eager, stop_short)
         claim = configuration.rule.promise(Lemma(setting, bidders))
-        if setting.calendar is not None:
-            claim = replace(
-                claim, beta=claim.beta * (1 + forgotten / np.bincount(setting.calendar.base_of).min())
-            )
-        return checked(
-            replace(claim, caveat=", and ".join(filter(None, [self._caveat(stop_short), claim.caveat])))
+        growth = (
+            1 if setting.calendar is None else 1 + forgotten / np.bincount(setting.calendar.base_of).min()
         )
+        caveat = ", and ".join(filter(None, [self._caveat(stop_short), claim.caveat]))
+        return checked(replace(claim, beta=claim.beta * growth, caveat=caveat))
 
     def _caveat(self, stop_short: bool) -> str:
         worth = "any values" if self.values is None else f"values in {self.values}"

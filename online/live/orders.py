@@ -77,29 +77,25 @@ def order_of(
         raise InputError(
             "a rate limits a flexible bid: it needs start=, and a seller made with flexible=True"
         )
-    if calendar is None:
-        if any(time is not None for time in when):
-            raise InputError("this seller knows no time: make one with slot=, such as slot='1h'")
-        market = _market(configuration, _items_for(configuration, buyer), buyer)
-        return Order(market, np.empty(0, np.int64), -math.inf)
-    if when.start is not None:
+    if calendar is None and any(time is not None for time in when):
+        raise InputError("this seller knows no time: make one with slot=, such as slot='1h'")
+    if calendar is not None and when.start is not None:
         market = _in_window(configuration, calendar, buyer, when, flexible)
     elif when.end is not None:
         raise InputError("an end needs a start")
     else:
         market = _market(configuration, _items_for(configuration, buyer), buyer)
+    if calendar is None:
+        return Order(market, np.empty(0, np.int64), -math.inf)
     if market.calendar is not None:
         slots = market.calendar.slots[market.bundles.indices]
     else:
-        slots = np.array(
-            [_slot(configuration.setting, calendar, market.items[item]) for item in market.bundles.indices],
-            np.int64,
-        )
+        names = (market.items[item] for item in market.bundles.indices)
+        slots = np.array([_slot(configuration.setting, calendar, name) for name in names], np.int64)
     comes = when.start if when.booked is None else when.booked
     first = float(slots.min()) if len(slots) else -math.inf
-    return Order(
-        market, slots, first if comes is None else moment_of(calendar.clock, comes), when.start is not None
-    )
+    time = first if comes is None else moment_of(calendar.clock, comes)
+    return Order(market, slots, time, by_window=when.start is not None)
 
 
 def _items_for(configuration: SellerConfiguration, buyer: Buyer | float) -> Sequence[str]:
@@ -108,14 +104,13 @@ def _items_for(configuration: SellerConfiguration, buyer: Buyer | float) -> Sequ
     named = {item for bid in buyer.bids for item in bid.copies} if isinstance(buyer, Buyer) else {0}
     if configuration.opens_slots and setting.calendar is not None:
         bases = setting.calendar.bases
-        if any(
-            not isinstance(item, str) or item in bases or without_slot(item) not in bases for item in named
+        if not all(
+            isinstance(item, str) and item not in bases and without_slot(item) in bases for item in named
         ):
             raise InputError(f"this seller sells time slots of {', '.join(bases)}: give start=")
         return sorted(map(str, named)) or setting.items
-    if named and all(
-        item in setting.positions and not configuration.is_resource(str(item)) for item in named
-    ):
+    are_goods = all(item in setting.positions and not configuration.is_resource(str(item)) for item in named)
+    if named and are_goods:
         return sorted(map(str, named), key=setting.positions.__getitem__)
     return setting.items
 
@@ -144,17 +139,14 @@ def _market(configuration: SellerConfiguration, items: Iterable[str], buyer: Buy
 def _in_window(
     configuration: SellerConfiguration, calendar: Calendar, buyer: Buyer | float, when: When, flexible: bool
 ) -> Market:
-    market, window = (
-        _market(configuration, calendar.bases, buyer),
-        window_of(calendar.clock, when.start, when.end),
-    )
+    market = _market(configuration, calendar.bases, buyer)
+    window = window_of(calendar.clock, when.start, when.end)
     if market.clauses is not None:
         raise InputError("a bid for a window is for a bundle: additive and XOS buyers must name their slots")
     totals = market.bundles[:, : market.n_goods].sum(axis=1)
     market = replace(market, resources=None)
-    windows = Windows(
-        calendar.clock, np.full(market.n_bids, window.start), np.full(market.n_bids, len(window))
-    )
+    each = np.ones(market.n_bids, int)
+    windows = Windows(calendar.clock, window.start * each, len(window) * each)
     if not flexible:
         return in_slots(market, windows, np.zeros(1))
     most = math.inf if when.rate is None else non_negative(when.rate, "a rate")

@@ -18,16 +18,13 @@ from pricebench.formulations.markets.ranges import non_negative
 from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.output import replacing
-from pricebench.formulations.support.version import __version__
 from pricebench.online.guarantees.guarantee import Guarantee
-from pricebench.online.live.books import Books, Totals
-from pricebench.online.live.configuration import ObservedBids, SellerConfiguration
+from pricebench.online.live.configuration import SellerConfiguration
 from pricebench.online.live.orders import Bundle, When, buyer_of, order_of
+from pricebench.online.live.saving import record_of, restore
+from pricebench.online.live.state import SellerState
 from pricebench.online.simulation.runs import net
 from pricebench.online.simulation.sales_state import Arrival, Sale
-
-#: The second adds time, resources, and what returns and new costs leave behind. It is written only for those.
-FORMATS = ("pricebench-seller/1", "pricebench-seller/1.1")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,69 +51,68 @@ class Seller:
     Threads may share a seller: each call is served whole before the next.
     """
 
-    def __init__(self, configuration: SellerConfiguration) -> None:
-        self._books = Books.opened(configuration)
+    def __init__(self, configuration: SellerConfiguration, saved: Mapping[str, Any] | None = None) -> None:
+        self._state = SellerState(configuration)
+        if saved is not None:
+            restore(self._state, saved)
         self._lock = threading.RLock()
 
     @property
     def rule(self) -> str:
         """The rule's name."""
-        return self._books.configuration.rule.name
+        return self._state.configuration.rule.name
 
     @property
     def prices(self) -> dict[str, float]:
         """What a unit of each item costs next, with the resources that it uses; infinite if it is not for sale."""
-        with self._whole_call() as books:
-            return books.prices_of_goods()
+        with self._whole_call() as state:
+            return state.prices_of_goods()
 
     @property
     def sold(self) -> dict[str, float]:
         """The units sold so far, by item name. A seller in time has the slots that are open."""
         with self._lock:
-            return self._books.by_name(self._books.sales.sold)
+            return self._state.by_name(self._state.sales.sold)
 
     @property
     def resource_prices(self) -> dict[str, float]:
         """The price per unit of each shared resource."""
-        with self._whole_call():
-            return self._books.by_name(self._books.simulator.prices(), resources=True)
+        with self._whole_call() as state:
+            return state.by_name(state.simulator.prices(), resources=True)
 
     @property
     def resources_used(self) -> dict[str, float]:
         """The units of each shared resource that the sales use."""
         with self._lock:
-            return self._books.by_name(self._books.sales.sold, resources=True)
+            return self._state.by_name(self._state.sales.sold, resources=True)
 
     @property
     def arrivals(self) -> int:
         """How many buyers have come, whether they bought or not."""
-        return self._books.sales.arrivals
+        return self._state.sales.arrivals
 
     @property
     def revenue(self) -> float:
         """All payments so far, less refunds."""
-        return self._books.totals.revenue
+        return self._state.totals.revenue
 
     @property
     def profit(self) -> float:
         """The payments less the cost of what is sold, with any salvage value of the rest."""
         with self._lock:
-            return net(self._books.totals.revenue, self._books.cost())
+            return net(self._state.totals.revenue, self._state.cost())
 
     @property
     def welfare(self) -> float | None:
         """The buyers' values less that cost. None after `record` or a refund, whose values are not known."""
         with self._lock:
-            return (
-                None
-                if self._books.totals.worth is None
-                else net(self._books.totals.worth, self._books.cost())
-            )
+            worth = self._state.totals.worth
+            return None if worth is None else net(worth, self._state.cost())
 
     @property
     def interventions(self) -> int | None:
         """For a guarded rule: the number of buyers for whom the guard moved a price."""
-        return self._books.simulator.pricing.counts().get("interventions")
+        return self._state.simulator.pricing.counts().get("interventions")
 
     @property
     def guarantee(self) -> Guarantee:
@@ -126,7 +122,7 @@ class Seller:
         A return, a new cost, or a payment other than the price makes it void.
         """
         with self._lock:
-            return self._books.guarantee()
+            return self._state.guarantee()
 
     @allowing_underflow
     def quote(self, bundle: Bundle, *, start: Any = None, end: Any = None) -> float:
@@ -146,10 +142,10 @@ class Seller:
         >>> pb.seller("at-cost", {"cpu": "y^2"}, slot=1).quote({"cpu": 3}, start=8, end=10)
         18.0
         """
-        with self._whole_call(keep=False) as books:
-            order = order_of(books.configuration, buyer_of(bundle), When(start, end))
-            items = books.meet(order._replace(time=-math.inf))
-            return float(books.simulator.charges(items, order.amounts, together=True).sum())
+        with self._whole_call(keep=False) as state:
+            order = order_of(state.configuration, buyer_of(bundle), When(start, end))
+            items = state.meet(order._replace(time=-math.inf))
+            return float(state.simulator.charges(items, order.amounts, together=True).sum())
 
     @allowing_underflow
     def serve(
@@ -183,10 +179,10 @@ class Seller:
         >>> pb.seller("at-cost", {"gpu": "y^2"}, slot=1).serve(5, start=8, end=10)
         sold 1 gpu@8, 1 gpu@9 for 2
         """
-        with self._whole_call() as books:
-            configuration = books.configuration
+        with self._whole_call() as state:
+            configuration = state.configuration
             order = order_of(configuration, buyer, When(start, end, booked, rate), configuration.flexible)
-            return _receipt(books, books.serve(order))
+            return _receipt(state, state.serve(order))
 
     @allowing_underflow
     def record(
@@ -216,11 +212,10 @@ class Seller:
         >>> seller.record({"cpu": 2}), seller.record(None), seller.arrivals
         (sold 2 cpu for 4, None, 2)
         """
-        with self._whole_call() as books:
-            order = order_of(books.configuration, buyer_of(bundle), When(start, end, booked))
-            return _receipt(
-                books, books.record(order, None if paid is None else non_negative(paid, "a payment"))
-            )
+        with self._whole_call() as state:
+            order = order_of(state.configuration, buyer_of(bundle), When(start, end, booked))
+            paid = None if paid is None else non_negative(paid, "a payment")
+            return _receipt(state, state.record(order, paid))
 
     def release(
         self, bundle: Bundle | Receipt, *, refund: float = 0.0, start: Any = None, end: Any = None
@@ -245,10 +240,10 @@ class Seller:
         >>> seller.prices, seller.revenue
         ({'gpu': 2.0}, 2.0)
         """
-        with self._whole_call() as books:
+        with self._whole_call() as state:
             returned = bundle.bundle if isinstance(bundle, Receipt) else bundle
-            order = order_of(books.configuration, buyer_of(returned), When(start, end))
-            books.release(order, non_negative(refund, "a refund"))
+            order = order_of(state.configuration, buyer_of(returned), When(start, end))
+            state.release(order, non_negative(refund, "a refund"))
 
     def restock(self, item: str, cost: CostLike) -> None:
         """Give an item a new cost or supply, or add an item. What is sold stays sold, at what it cost then.
@@ -276,26 +271,13 @@ class Seller:
             )
         if not (item and isinstance(item, str)):
             raise InputError(f"an item is restocked by its name, not by {item!r}")
-        with self._whole_call() as books:
-            books.restock(item, make_cost(cost))
+        with self._whole_call() as state:
+            state.restock(item, make_cost(cost))
 
     def to_dict(self) -> dict[str, Any]:
         """The whole state as plain JSON data, for a database. `pb.load_seller` takes it back."""
         with self._lock:
-            books = self._books
-            setting, prices = books.setting, books.simulator.prices().tolist()
-            is_later = (
-                setting.first_items or setting.calendar or books.configuration.uses or books.totals.void
-            )
-            return {
-                "format": FORMATS[bool(is_later)],
-                "pricebench": __version__,
-                **books.configuration.record(),
-                **vars(books.totals),
-                "prices": [price if price < math.inf else None for price in prices],
-                "seen": books.observed.record(),
-                "state": books.simulator.state(),
-            }
+            return record_of(self._state)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state as JSON. The file is replaced whole or not at all, even if the power fails.
@@ -314,18 +296,9 @@ class Seller:
                 file.flush()
                 os.fsync(file.fileno())
 
-    @classmethod
-    def resumed(cls, configuration: SellerConfiguration, saved: Mapping[str, Any]) -> "Seller":
-        """A seller so configured, in the state that `to_dict` gave."""
-        seller = cls(configuration)
-        books = seller._books
-        books.simulator.restore(saved["state"])
-        books.totals, books.observed = Totals.from_record(saved), ObservedBids.from_record(saved["seen"])
-        return seller
-
     def __reduce__(self) -> tuple[Any, ...]:
         """A running rule holds local functions, so it is started again from its saved state."""
-        return Seller.resumed, (self._books.configuration, self.to_dict())
+        return Seller, (self._state.configuration, self.to_dict())
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Seller":
         """Unlike pickling, this also copies a user's rule whose state cannot be saved."""
@@ -339,23 +312,23 @@ class Seller:
         return f"a seller at {self.rule}, with a profit of {self.profit:.7g} after {buyers}"
 
     @contextmanager
-    def _whole_call(self, keep: bool = True) -> Iterator[Books]:
+    def _whole_call(self, keep: bool = True) -> Iterator[SellerState]:
         """One call at a time. Nothing of it remains if it raises, or is not to `keep`."""
-        with self._lock, self._books.simulator.pricing.atomic():
-            books, sales, times = copy(self._books), self._books.sales, self._books.sales.times
+        with self._lock, self._state.simulator.pricing.atomic():
+            state, sales, times = copy(self._state), self._state.sales, self._state.sales.times
             try:
-                yield books
+                yield state
                 if keep:
-                    self._books = books
+                    self._state = state
             finally:
-                if self._books is not books:
+                if self._state is not state:
                     sales.times = times
 
 
-def _receipt(books: Books, arrival: Arrival) -> Receipt | None:
+def _receipt(state: SellerState, arrival: Arrival) -> Receipt | None:
     if not len(arrival.items) and not arrival.worth:
         return None
-    configuration, names = books.configuration, [books.setting.items[item] for item in arrival.items]
+    configuration, names = state.configuration, [state.setting.items[item] for item in arrival.items]
     bought = zip(names, (arrival.bought / configuration.copy).tolist(), strict=True)
     bundle = {name: copies for name, copies in bought if not configuration.is_resource(name)}
     return Receipt(arrival.buyer, arrival.amounts, arrival.paid, bundle)

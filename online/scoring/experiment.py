@@ -6,16 +6,16 @@ import pickle
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.calendar import Span, without_slot
-from pricebench.formulations.markets.ranges import ItemRanges, ValueRange, ValuesLike, market_values
+from pricebench.formulations.markets.calendar import without_slot
+from pricebench.formulations.markets.ranges import ItemRanges, ValueRange, market_values
 from pricebench.formulations.markets.resources import resources_of, without_resources
-from pricebench.formulations.settings.market import MarketSetting, with_resource_values
-from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.settings.market import MarketSetting, SellingOptions, with_resource_values
+from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import NotApplicableError, collecting_notices, notify
 from pricebench.online.guarantees.bidders import bid_range, bidders_of, covering, guessed_range
 from pricebench.online.guarantees.guarantee import Guarantee, checked, published
@@ -85,7 +85,8 @@ class RuleScore:
     share: float | None = None
     sees_future: bool = False
     remark: str | None = field(default=None, repr=False)
-    _entry: "_Scored | None" = field(default=None, repr=False)
+    #: The experiment, the rule and the optimum that gave this score.
+    _origin: "tuple[Experiment, Rule, float] | None" = field(default=None, repr=False)
 
     @property
     def interventions(self) -> int | None:
@@ -101,9 +102,9 @@ class RuleScore:
     @cached_property
     def by_slack(self) -> dict[float, "RuleScore"]:
         """For a guarded rule: its result on this market for each of several S. This runs it again."""
-        if self._entry is None:
+        if self._origin is None:
             return {}
-        experiment, rule, best = self._entry
+        experiment, rule, best = self._origin
         guards = {slack: rule.with_slack(slack) for slack in _SLACKS}
         with collecting_notices():
             return {slack: experiment.score(guard, best) for slack, guard in guards.items() if guard}
@@ -111,25 +112,30 @@ class RuleScore:
     @cached_property
     def history(self) -> History | None:
         """Both objectives after each sale. None unless the rule has a fixed price for each amount sold."""
-        if self._entry is None or (fixed := self._entry.rule.fixed) is None:
+        if self._origin is None:
             return None
-        experiment = self._entry.experiment
-        return self.run.history(fixed.schedules(experiment.setting_for(fixed)), experiment.covering.high)
+        experiment, rule, _ = self._origin
+        if rule.fixed is None:
+            return None
+        return self.run.history(
+            rule.fixed.schedules(experiment.setting_for(rule.fixed)), experiment.covering.high
+        )
 
     def seller(self) -> Seller:
         """A new live seller with this rule, who is told what it was told here and has sold nothing yet."""
-        if self._entry is None:
+        if self._origin is None:
             raise NotApplicableError(
                 "a live seller needs costs that separate by item, and a rule that pickling did not leave behind"
             )
-        return Seller(self._entry.experiment.configuration(self._entry.rule))
+        experiment, rule, _ = self._origin
+        return Seller(experiment.configuration(rule))
 
     def __getstate__(self) -> dict[str, object]:
         """A rule that cannot be pickled, such as a lambda, stays behind, so that its figures can leave a process."""
         try:
-            pickle.dumps(self._entry and self._entry.rule)
+            pickle.dumps(self._origin and self._origin[1])
         except (pickle.PicklingError, AttributeError, TypeError):
-            return vars(self) | {"_entry": None}
+            return vars(self) | {"_origin": None}
         return vars(self)
 
     def figures(self) -> dict[str, object]:
@@ -148,57 +154,34 @@ class RuleScore:
         }
 
 
-class _Scored(NamedTuple):
-    """The arguments that gave a score."""
-
-    experiment: "Experiment"
-    rule: Rule
-    best: float
-
-
 class Experiment:
     """A market, an order of arrival, and what the seller is told beforehand."""
 
-    def __init__(
-        self,
-        market: Market,
-        values: ValuesLike | None = None,
-        beta: float | None = None,
-        order: str = "file",
-        seed: int = 0,
-        ties: str = "buy",
-        buyers: int | None = None,
-        salvage: float = 0.0,
-        *,
-        cycle: Span | None = None,
-        objective: str = "welfare",
-        flexible: bool = False,
-    ) -> None:
+    def __init__(self, market: Market, options: SellingOptions | None = None, **old: Any) -> None:
+        options = options or SellingOptions(**old)
         require_countable(market)
-        stated = market.promised if values is None else market_values(values)
+        stated = market.promised if options.values is None else market_values(options.values)
         #: For a unit of a good, as the user knows them. The setting has the resources' too.
         self.values = ranges = stated or guessed_range(market)
         if stated is not None:
             ranges = with_resource_values(stated, market.items[: market.n_goods], resources_of(market))
-        told: dict[str, object] = {"values": ranges, "guessed": stated is None, "beta": beta, "seed": seed}
-        told |= {"buyers": buyers, "salvage": salvage, "objective": objective}
-        setting = MarketSetting.stated(market.items, market.costs, selling_lot(market), told)
-        setting = setting.in_time(market.calendar, cycle)
-        if buyers is None:
+        options = replace(options, values=ranges)
+        setting = MarketSetting.stated(market.items, market.costs, selling_lot(market), options)
+        setting = replace(setting.in_time(market.calendar, options.cycle), guessed=stated is None)
+        if options.buyers is None:
             setting = replace(setting, buyers=market.n_buyers, counted=True)
-        self.order: Ints | None = arrival_order(market, order, seed)
+        self.order = arrival_order(market, options.order, options.seed)
         times = arrival_times(market, self.order)
         # Buyers who all come within one slot leave no past slot to learn from.
-        if not len(times) or (cycle is None and np.ptp(times) < 1):
+        if not len(times) or (setting.cycle is None and np.ptp(times) < 1):
             setting = replace(setting, calendar=None, cycle=None)
-        self.setting = setting
-        self.ties = ties
+        self.setting, self.ties = setting, options.ties
         #: Whether the bids were read as totals for windows, which a live seller must be told.
-        self.flexible = flexible or market.caps is not None
+        self.flexible = options.flexible or market.caps is not None
         self.covering = covering(ranges, market)
-        self.bidders = bidders_of(market, self.covering, ties)
+        self.bidders = bidders_of(market, self.covering, options.ties)
         # A sale gives up the salvage value, so the runs and the optimum count that as a cost.
-        self.market = replace(market, costs=self.setting.costs) if salvage else market
+        self.market = replace(market, costs=setting.costs) if setting.salvage else market
         self.paid = self.market.in_lots()
 
     def score(self, rule: Rule, best: float, label: str | None = None) -> RuleScore:
@@ -206,7 +189,7 @@ class Experiment:
         _log.info("running %s", rule.name)
         setting = self.setting_for(rule)
         runs = self.runs(rule)
-        self._tell(rule, setting)
+        self._notify(rule, setting)
         optimum = best + setting.endowment
         welfares, profits = np.array([[run.welfare, run.profit] for run in runs]).T + setting.endowment
         welfare = float(welfares.mean())
@@ -235,7 +218,7 @@ class Experiment:
             share=welfare / optimum if optimum > 0 else None,
             sees_future=rule.sees_future,
             remark=rule.remark,
-            _entry=_Scored(self, rule, best),
+            _origin=(self, rule, best),
         )
 
     def configuration(self, rule: Rule) -> SellerConfiguration:
@@ -251,8 +234,9 @@ class Experiment:
         uses: dict[str, dict[str, float]] = {}
         for name, resource in resources_of(market).items():
             uses.setdefault(name if market.calendar is None else without_slot(name), {}).update(resource.uses)
-        selling = self.ties, market.lot, market.divisible, largest, uses
-        return SellerConfiguration(rule, setting, *selling, flexible=self.flexible)
+        return SellerConfiguration(
+            rule, setting, self.ties, market.lot, market.divisible, largest, uses, flexible=self.flexible
+        )
 
     def setting_for(self, rule: Rule) -> MarketSetting:
         setting = self.setting
@@ -270,8 +254,7 @@ class Experiment:
         is_quick = first.compiled_for(self.market.divisible) is not None and not spreads
         budget = _MOST_BIDS if is_quick else _MOST_BIDS // _SLOWER
         draws = min(max(budget // max(self.market.n_bids, 1), _FEWEST_DRAWS), _MOST_DRAWS)
-        pricings = rule.starts(setting, setting.coins(), draws)
-        return [self.run(pricing) for pricing in pricings]
+        return [self.run(pricing) for pricing in rule.starts(setting, setting.coins(), draws)]
 
     def run(self, pricing: Pricing) -> Run:
         return simulate(self.market, pricing, self.order, self.ties)
@@ -308,7 +291,7 @@ class Experiment:
         needed = rule.range_from(bid_range(self.market), self.market)
         return self.values.low <= needed.low and needed.high <= self.values.high
 
-    def _tell(self, rule: Rule, setting: MarketSetting) -> None:
+    def _notify(self, rule: Rule, setting: MarketSetting) -> None:
         if rule.uses_values and setting.guessed:
             notify(
                 f"the range of values {setting.values} was taken from the bids, which a real seller would not "

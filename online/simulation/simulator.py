@@ -46,17 +46,9 @@ class Simulator:
         """One buyer takes what is best for her."""
         return self._serve_one(offer, divisible, caps)[1]
 
-    def record(
-        self, items: ArrayLike = (), amounts: ArrayLike = (), payments: Floats | None = None
-    ) -> Arrival:
-        """One buyer, whose bids are not seen, bought these amounts of distinct items; or nothing.
-
-        The amounts must be for sale. She paid the charges, or else these `payments`.
-        """
-        if payments is None:
-            payments = self.charges(items, amounts, together=True)
-        copies = self.sales.counted(floats(amounts))
-        return self._count(np.asarray(items, np.int64), copies, payments, None, None)
+    def record(self, items: Ints, amounts: Floats, payments: Floats) -> Arrival:
+        """One buyer, whose bids are not seen, bought these amounts of distinct items; or nothing. They must fit."""
+        return self._count(items.astype(np.int64), self.sales.counted(amounts), payments, None, None)
 
     def carried_to(self, pricing: Pricing, costs: ItemCosts, origins: Ints) -> "Simulator":
         """A simulator of other items, at a pricing that was just started. Item j was `origins[j]`, or is new if −1."""

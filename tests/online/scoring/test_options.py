@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import pricebench as pb
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.online.scoring.experiment import Experiment
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
@@ -79,10 +80,10 @@ def test_a_rule_that_does_not_apply_stops_no_other():
 
 def test_a_rule_is_told_the_slots_and_the_cycle_but_not_when_buyers_come():
     market = pb.read_market(STAYS, slot=1)
-    setting = Experiment(market, cycle=2).setting
+    setting = Experiment(market, SellingOptions(cycle=2)).setting
     assert (setting.calendar.slots.tolist(), setting.cycle) == ([0, 1, 2, 3], 2)
     assert not len(setting.calendar.arrivals)
-    assert Experiment(market, order="descending", cycle=2).setting.calendar is None
+    assert Experiment(market, SellingOptions(order="descending", cycle=2)).setting.calendar is None
     with pytest.warns(pb.Notice, match="order of time"):
         pb.score(market, "y^2", rules="resolve", order="descending")
     with pytest.raises(pb.InputError, match="give --slot"):

@@ -8,6 +8,7 @@ from support.markets import choices, costs, random_market
 
 import pricebench as pb
 from pricebench.formulations.markets.ranges import ValueRange
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.online.rules import make_rule
 from pricebench.online.rules.base import ItemSetting
@@ -75,7 +76,7 @@ def test_every_guarantee_holds_and_every_dual_bound_is_one(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_weak_duality_holds_at_every_step(seed):
     market, _ = random_market(200 + seed, kinds=("unit", "bundles", "xos"))
-    experiment = Experiment(market, RANGE)
+    experiment = Experiment(market, SellingOptions(RANGE))
     steps = experiment.score(make_rule(RULES[seed % len(RULES)]), 0.0).history
     assert (steps.primal <= steps.dual + 1e-9).all()
     for before, dual in zip([*steps.arrived[1:] - 1, market.n_buyers], steps.dual, strict=True):
@@ -89,7 +90,7 @@ def test_no_buyer_gains_by_misreporting(seed):
     rule, rng = make_rule([*RULES, "profit-lottery"][seed % 8]), np.random.default_rng(seed)
 
     def utility(reported, buyer):
-        ledger = Experiment(reported, RANGE, seed=seed).runs(rule)[0].ledger
+        ledger = Experiment(reported, SellingOptions(RANGE, seed=seed)).runs(rule)[0].ledger
         own = ledger.arrivals == buyer
         return (market.values[ledger.bids[own]] - ledger.payments[own]).sum()
 

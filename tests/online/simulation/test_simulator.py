@@ -185,4 +185,6 @@ def test_a_price_for_a_bundle_need_not_be_the_sum_of_its_items():
     market = pb.make_market({"a": "0", "b": "0"}, [pb.Buyer.bundles(("a", 4.5), (["a", "b"], 7))])
     assert simulate(market, Discount()).ledger.payments.tolist() == [6]
     simulator = Simulator(Discount(), market.costs)
-    assert simulator.serve(bids_in(market)).paid == simulator.record([0, 1], [1, 1]).paid == 6
+    assert (
+        simulator.serve(bids_in(market)).paid == simulator.charges([0, 1], [1, 1], together=True).sum() == 6
+    )

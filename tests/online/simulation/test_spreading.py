@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pricebench as pb
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.online.rules import make_rule
 from pricebench.online.scoring.experiment import Experiment
 
@@ -19,7 +20,7 @@ class Line:
 
 
 def run(market, rule="at-cost", **told):
-    return Experiment(market, **told).runs(make_rule(rule))[0]
+    return Experiment(market, SellingOptions(**told)).runs(make_rule(rule))[0]
 
 
 def car(costs, value=15, size=10, **columns):

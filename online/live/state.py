@@ -4,13 +4,11 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import Any
 
 import numpy as np
 
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.markets.calendar import AT, Calendar, without_slot
-from pricebench.formulations.markets.ranges import non_negative
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats, Ints
@@ -46,35 +44,19 @@ class Totals:
         known = None if worth is None or self.worth is None else self.worth + worth
         return replace(self, revenue=self.revenue + paid, worth=known)
 
-    @classmethod
-    def from_record(cls, saved: Mapping[str, Any]) -> "Totals":
-        worth, void = saved["worth"], saved.get("void")
-        forgotten = int(non_negative(saved.get("forgotten", 0), "the number of forgotten slots"))
-        numbers = (
-            saved["revenue"] + 0.0,
-            None if worth is None else worth + 0.0,
-            saved.get("settled", 0) + 0.0,
-        )
-        return cls(*numbers, forgotten, None if void is None else str(void))
 
-
-@dataclass
-class Books:
+class SellerState:
     """A call works on a shallow copy. It replaces fields, and changes the simulator only when nothing can fail."""
 
-    configuration: SellerConfiguration
-    simulator: Simulator
-    observed: ObservedBids
-    totals: Totals = Totals()
-
-    @classmethod
-    def opened(cls, configuration: SellerConfiguration) -> "Books":
+    def __init__(self, configuration: SellerConfiguration) -> None:
         setting = configuration.setting
         pricing = configuration.rule.start(setting, setting.coins())
-        simulator = Simulator(pricing, setting.costs, setting.lot, configuration.ties)
+        self.configuration = configuration
+        self.simulator = Simulator(pricing, setting.costs, setting.lot, configuration.ties)
+        self.observed = ObservedBids(setting.values, configuration.largest)
+        self.totals = Totals()
         # A rule that cannot price its first copy fails now, and not in front of a buyer.
-        simulator.prices()
-        return cls(configuration, simulator, ObservedBids(setting.values, configuration.largest))
+        self.simulator.prices()
 
     @property
     def setting(self) -> MarketSetting:
@@ -130,9 +112,8 @@ class Books:
             slots = np.union1d(known[(known + 1 > now) & self.is_open], order.slots)
             slots = slots if len(slots) else np.array([math.floor(now)])
             if not np.array_equal(slots, known) or (self._positions(order.names) < 0).any():
-                self._change_items(
-                    with_slots(self.setting, calendar, _base_costs(self.setting, calendar), slots)
-                )
+                costs = _base_costs(self.setting, calendar, {})
+                self._change_items(with_slots(self.setting, calendar, costs, slots))
         if now > -math.inf:
             self.sales.times = np.array([now])
         return self._positions(order.names)
@@ -141,11 +122,10 @@ class Books:
         market = order.market
         require_countable(market)
         offer = bids_in(market, self.setting.lot is not None)._replace(items=self.meet(order))
-        # Ranges by item hold for all of an item's slots.
-        in_bases = (
-            replace(market, items=tuple(map(without_slot, market.items))) if order.by_window else market
-        )
-        before, self.observed = self.observed, self.observed.after_bids(in_bases)
+        if order.by_window:
+            # Ranges by item hold for all of an item's slots.
+            market = replace(market, items=tuple(map(without_slot, market.items)))
+        before, self.observed = self.observed, self.observed.after_bids(market)
         if self.observed.values != before.values:
             notify(
                 f"a bid lies outside the range of values {self.setting.values} that the seller "
@@ -158,18 +138,14 @@ class Books:
     def record(self, order: Order, paid: float | None) -> Arrival:
         require_countable(order.market)
         items, amounts = self.meet(order), order.amounts
-        payments, fits = (
-            self.simulator.charges(items, amounts, together=True),
-            self.sales.fits(items, amounts),
-        )
+        payments = self.simulator.charges(items, amounts, together=True)
+        fits = self.sales.fits(items, amounts)
         for entry in np.flatnonzero(np.isinf(payments) if paid is None else ~fits):
+            refusal = f"{amounts[entry]:.7g} of {order.names[entry]!r} is not for sale"
+            if fits[entry]:
+                raise InputError(f"{refusal}: the rule posts no finite price for it")
             left = (self.setting.costs.supply - self.sales.sold)[items[entry]]
-            cause = (
-                "the rule posts no finite price for it"
-                if fits[entry]
-                else f"{left:.7g} is left of the supply"
-            )
-            raise InputError(f"{amounts[entry]:.7g} of {order.names[entry]!r} is not for sale: {cause}")
+            raise InputError(f"{refusal}: {left:.7g} is left of the supply")
         if paid is not None and not math.isclose(paid, price := float(payments.sum()), rel_tol=TIE):
             if not len(items):
                 raise InputError(f"a buyer who bought nothing cannot have paid {paid:.7g}")
@@ -178,7 +154,7 @@ class Books:
             weights = payments if 0 < price < math.inf else amounts
             payments = paid * (weights / weights.sum())
         self.totals = self.totals.after(float(payments.sum()), None if len(items) else 0.0)
-        self.observed = self.observed.after_purchase(float(amounts.max(initial=0)))
+        self.observed = replace(self.observed, largest=float(amounts.max(initial=self.observed.largest)))
         return self.simulator.record(items, amounts, payments)
 
     def release(self, order: Order, refund: float) -> None:
@@ -212,11 +188,9 @@ class Books:
     def _change_items(self, setting: MarketSetting) -> None:
         """Go on with the items of this setting. The profit so far stays what it is."""
         old, spent = self.setting, self._spent()
-        gone = (
-            [item for name, item in old.positions.items() if name not in setting.positions]
-            if self.is_open
-            else []
-        )
+        gone = [
+            item for name, item in old.positions.items() if self.is_open and name not in setting.positions
+        ]
         pricing = self.configuration.rule.start(setting, setting.coins())
         self.simulator = self.simulator.carried_to(pricing, setting.costs, self._positions(setting.items))
         self.configuration = replace(self.configuration, setting=setting)
@@ -240,21 +214,20 @@ class Books:
 
 
 def _item_settings(setting: MarketSetting) -> dict[str, ItemSetting]:
-    groups = zip(setting.settings, setting.costs.groups, strict=True)
-    return {setting.items[item]: own for own, (_, items) in groups for item in items}
+    return {setting.items[item]: own for own, items in setting.groups for item in items}
 
 
-def _base_costs(setting: MarketSetting, calendar: Calendar) -> dict[str, Cost]:
-    """The cost of each item in a slot that is yet to be opened: the one that all its open slots have."""
-    costs: dict[str, Cost] = {}
+def _base_costs(setting: MarketSetting, calendar: Calendar, new: Mapping[str, Cost]) -> dict[str, Cost]:
+    """The cost of each item in a slot that is yet to be opened: a `new` one, or that of all its open slots."""
+    costs = dict(new)
     for cost, items in setting.own_costs.groups:
-        for base in np.unique(calendar.base_of[items]).tolist():
-            if costs.setdefault(calendar.bases[base], cost) is not cost:
+        for base in (calendar.bases[each] for each in np.unique(calendar.base_of[items])):
+            if base not in new and costs.setdefault(base, cost) is not cost:
                 raise InputError(
-                    f"{calendar.bases[base]!r} has different costs in different slots, and so none for a new one: "
+                    f"{base!r} has different costs in different slots, and so none for a new one: "
                     "name its slots, or give it one cost with restock"
                 )
-    return {base: costs[base] for base in calendar.bases}
+    return {base: costs[base] for base in (*calendar.bases, *new)}
 
 
 def with_slots(
@@ -270,14 +243,10 @@ def with_slots(
 
 def _restocked(setting: MarketSetting, item: str, cost: Cost) -> MarketSetting:
     """With this cost for an item, which may be new. In time it holds for all the item's slots."""
-    calendar, own = setting.calendar, setting.own_costs
+    calendar = setting.calendar
     if calendar is None:
-        return setting.with_items(dict(zip(setting.items, own, strict=True)) | {item: cost})
+        return setting.with_items(dict(zip(setting.items, setting.own_costs, strict=True)) | {item: cost})
     if AT in item and item not in calendar.bases:
         raise InputError(f"a new cost holds for all slots of an item: name it without {AT!r} and its slot")
-    bases = [calendar.bases[base] for base in calendar.base_of.tolist()]
-    changed = {
-        name: cost if base == item else old for name, base, old in zip(setting.items, bases, own, strict=True)
-    }
-    costs = _base_costs(setting.with_items(changed), calendar) | {item: cost}
+    costs = _base_costs(setting, calendar, {item: cost})
     return with_slots(setting, calendar, costs, np.unique(calendar.slots))
