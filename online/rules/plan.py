@@ -18,8 +18,9 @@ from pricebench.formulations.files.options import ReadingOptions
 from pricebench.formulations.markets.forecast import DemandForecast
 from pricebench.formulations.settings.market import MarketSetting
 from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
+from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.online.rules.base import Claim, Prover, Rule
+from pricebench.online.rules.learning.forecast import matched_items, read_past
 from pricebench.online.rules.markup import AtCost
 from pricebench.online.simulation.kernel import TIE
 from pricebench.online.simulation.pricing import Pricing
@@ -45,17 +46,10 @@ class PlannedPrices(Rule):
 
     @classmethod
     def parse(cls, path: str, reading: ReadingOptions) -> "PlannedPrices":
-        """The forecast is read as today's bids were, or without options if those do not fit it."""
-        try:
+        # Without the options, such a column would go unread.
+        if reading.mapped.keys() & {"chance", "period"}:
             return cls(path, read_forecast(path, reading))
-        except InputError as error:
-            # Without the options, such a column would go unread.
-            if reading.mapped.keys() & {"chance", "period"}:
-                raise
-            try:
-                return cls(path, read_forecast(path))
-            except InputError:
-                raise error from None
+        return cls(path, read_past(read_forecast, path, reading))
 
     @classmethod
     def from_record(cls, record: Mapping[str, Any]) -> "PlannedPrices":
@@ -98,33 +92,14 @@ class PlannedPrices(Rule):
             notify(
                 f"{self.source} ends after {forecast.n_periods:,} periods: later buyers find nothing held back"
             )
-        columns = self._columns(setting.items)
+        names = matched_items(self.source, forecast.market.items, setting.items, "plan")
+        positions = {name: position for position, name in enumerate(names)}
+        columns = np.array([positions.get(name, -1) for name in setting.items])
         # An item that the seller does not have is sold out.
-        costs = dict(zip(columns.tolist(), setting.costs, strict=True))
-        own = ItemCosts(
-            tuple(costs.get(item, FREE.with_supply(0)) for item in range(forecast.market.n_items))
-        )
-        return _PlanPricing(
-            self.plan(own, periods, setting.objective), columns, AtCost().start(setting, coins), self.parts
-        )
-
-    def _columns(self, items: tuple[str, ...]) -> Ints:
-        """The forecast's position of each item, or −1. Two markets of one item have the same item."""
-        planned = self.forecast.market.items
-        if len(planned) == len(items) == 1:
-            return np.zeros(1, int)
-        positions = {name: position for position, name in enumerate(planned)}
-        new = [name for name in items if name not in positions]
-        if len(new) == len(items):
-            raise NotApplicableError(
-                f"{self.source} has none of this market's items: it has {planned[0]!r}, not {new[0]!r}"
-            )
-        if new:
-            others = f" and {len(new) - 1:,} more" * (len(new) > 1)
-            notify(
-                f"{self.source} has no bids for {new[0]!r}{others}, which the plan therefore sells at cost"
-            )
-        return np.array([positions.get(name, -1) for name in items])
+        costs = dict(zip(setting.items, setting.costs, strict=True))
+        own = ItemCosts(tuple(costs.get(name, FREE.with_supply(0)) for name in names))
+        plan = self.plan(own, periods, setting.objective)
+        return _PlanPricing(plan, columns, AtCost().start(setting, coins), self.parts)
 
 
 @dataclass(frozen=True, eq=False)

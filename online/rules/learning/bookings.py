@@ -1,7 +1,7 @@
-"""Past buyers of time slots, kept by the names of the items and the numbers of the slots."""
+"""Past buyers of time slots and their times, kept by the names of the items and the numbers of the slots."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -32,20 +32,16 @@ class Bookings:
     @classmethod
     def of(cls, sample: Sample, times: Floats, calendar: Calendar) -> "Bookings":
         """For a sample in the calendar's items."""
-        slots, in_bases = (
-            calendar.slots[sample.bids.items],
-            sample.moved(calendar.base_of, len(calendar.bases)),
-        )
+        slots = calendar.slots[sample.bids.items]
+        in_bases = sample.moved(calendar.base_of, len(calendar.bases))
         return cls(calendar.bases, in_bases, slots, times, float(slots.min() if len(slots) else times.max()))
 
     @classmethod
     def joined(cls, parts: Sequence["Bookings"]) -> "Bookings":
         bases = sorted({base for part in parts for base in part.bases})
         samples = [part.sample.moved(np.searchsorted(bases, part.bases), len(bases)) for part in parts]
-        slots, times = (
-            np.concatenate([part.slots for part in parts]),
-            np.concatenate([part.times for part in parts]),
-        )
+        slots = np.concatenate([part.slots for part in parts])
+        times = np.concatenate([part.times for part in parts])
         return cls(tuple(bases), Sample.joined(samples), slots, times, min(part.opening for part in parts))
 
     @classmethod
@@ -64,7 +60,8 @@ class Bookings:
 
     def recent(self, cycle: int) -> "Bookings":
         first = np.searchsorted(self.times, self.times[-1] - _CYCLES * cycle)
-        return self._only(np.arange(max(min(first, len(self.times) - self._fewest), 0), len(self.times)))
+        kept = np.arange(max(min(first, len(self.times) - self._fewest), 0), len(self.times))
+        return self._only(kept, self.sample.weights[kept])
 
     def thinned(self) -> "Bookings":
         weights, most = self.sample.weights, max(_MOST, self._fewest)
@@ -72,14 +69,41 @@ class Bookings:
             return self
         heavier = np.maximum(weights, weights.sum() / most)
         kept = np.flatnonzero(systematic(weights / heavier))
-        return replace(self, sample=replace(self.sample, weights=heavier))._only(kept)
+        return self._only(kept, heavier[kept])
 
     @property
     def _fewest(self) -> int:
         return _FEWEST * max(int(np.count_nonzero(self.sample.counts)), 1)
 
-    def _only(self, buyers: Ints) -> "Bookings":
-        sample = self.sample
-        chosen = replace(Sample.of(sample.bids, buyers, sample.n_items), weights=sample.weights[buyers])
-        entries = np.isin(sample.owners[sample.entry_bids], buyers)
-        return replace(self, sample=chosen, slots=self.slots[entries], times=self.times[buyers])
+    def _only(self, buyers: Ints, weights: Floats) -> "Bookings":
+        slots = self.slots[np.isin(self.sample.owners[self.sample.entry_bids], buyers)]
+        return replace(self, sample=self.sample.some(buyers, weights), slots=slots, times=self.times[buyers])
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The time `now`, in slots. Buyers whose time is only a slot's start are taken to spread evenly over that slot.
+
+    The latest `tied` buyers gave the time `stated`. The `earlier` ones gave so many `distinct` times.
+    """
+
+    now: float | None = None
+    stated: float | None = None
+    tied: int = 0
+    earlier: int = 0
+    distinct: int = 0
+
+    def after(self, times: Floats) -> tuple["Progress", Floats]:
+        """With buyers who gave these times; and the time at which each is taken to have come."""
+        now, stated, tied, earlier, distinct = astuple(self)
+        spread = []
+        for time in times.tolist():
+            if stated is not None and time > stated:
+                tied, earlier, distinct = 0, earlier + tied, distinct + 1
+            stated, tied = time, tied + 1
+            # In the first slot nothing is known, and twice as many as have come are taken to follow.
+            usual = max(earlier / distinct, tied) if distinct else 3 * tied
+            moment = time + tied / (usual + 1) if time % 1 == 0 else time
+            now = moment if now is None else max(moment, now)
+            spread.append(now)
+        return Progress(now, stated, tied, earlier, distinct), floats(spread)

@@ -38,9 +38,7 @@ def clearing_prices(
     Where the price turns bids away, the share `unseen` of a usual bid is added to the sample's demand.
     """
     costs, unit, sold = sales.costs, sales.unit, sales.sold
-    supply = sales.paid.supply
-    typical = sample.typical_prices
-    dearest = sample.dearest_prices
+    typical, dearest = sample.typical_prices, sample.dearest_prices
     cheapest = np.minimum(unit * costs.marginal(sold * (1 + _PAST)), dearest)
     prices = typical if last is None else np.where(last > 0, np.minimum(last, dearest), typical)
     steps = _FIRST_STEP * np.maximum(prices, typical / 2)
@@ -51,7 +49,7 @@ def clearing_prices(
         wanted += unseen * (sample.sizes - wanted / np.maximum(sample.counts, 1)).clip(min=0)
         needed = (sold + scale * unit * wanted) * (1 + _PAST)
         # Where the price is below the marginal cost of what it would sell, the dual falls as the price rises.
-        marginal = np.where(needed >= supply, np.inf, unit * costs.marginal(needed))
+        marginal = np.where(needed >= sales.paid.supply, np.inf, unit * costs.marginal(needed))
         gaps = np.minimum(marginal, dearest) - prices
         turns = np.where(np.abs(gaps) > _SETTLED * prices, np.sign(gaps), 0.0)
         agreed = turns * directions
@@ -101,9 +99,8 @@ class SampleDemand:
         shares = np.zeros(len(surplus))
         # A bid counts fully if it gains a whole width, and for less below that.
         fading = np.minimum(surplus[gaining] / self.widths[gaining], 1)
-        shares[gaining] = (
-            self._chosen(gaining, surplus[gaining], fading) * sample.weights[sample.owners[gaining]]
-        )
+        weights = sample.weights[sample.owners[gaining]]
+        shares[gaining] = self._chosen(gaining, surplus[gaining], fading) * weights
         if not len(parts):
             return self.by_item @ shares
         taken = np.minimum(gains / np.maximum(FADE * bids.entry_values[parts], np.finfo(float).tiny), 1)

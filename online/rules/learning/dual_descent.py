@@ -19,13 +19,7 @@ from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints, floats
 from pricebench.formulations.support.errors import notify
 from pricebench.online.rules.base import MarketSetting
-from pricebench.online.rules.learning.floors import (
-    FloorPricing,
-    Learner,
-    carried,
-    expected_buyers,
-    still_to_come,
-)
+from pricebench.online.rules.learning import FloorPricing, Learner, carried, expected_buyers, still_to_come
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.rules.learning.slot_demand import place_of, places_in
 from pricebench.online.simulation.price_arrays import Floors
@@ -70,7 +64,7 @@ class _Descending(FloorPricing):
     """
 
     def __init__(self, setting: MarketSetting, buyers: int) -> None:
-        super().__init__(setting, 1)
+        super().__init__(setting, until=1)
         self.buyers = buyers
         #: Each item's first price, or all 0 until there is one.
         self.opening = _told_tops(setting)
@@ -84,17 +78,15 @@ class _Descending(FloorPricing):
             levels, rises, drifts = self.floors
             self._renew(sales, levels + rises * sales.copies - drifts * sales.arrivals)
             return
-        count = len(self.opening)
-        self.opening = _first_prices(sales, None if bids is None else Sample.of(bids, buyers, count), count)
+        self.opening = _first_prices(sales, bids, buyers, np.arange(len(self.opening)), len(self.opening))
         if self.opening.any():
             self._renew(sales, self.opening)
         else:
             self.until = sales.arrivals + 1
 
     def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
-        self.opening = carried(
-            old.opening, origins, np.where(self.opening > 0, self.opening, old.opening.max())
-        )
+        new = np.where(self.opening > 0, self.opening, old.opening.max())
+        self.opening = carried(old.opening, origins, new)
         self.floors.levels[:], self.floors.drifts[:] = self.opening, 0.0
         super().carry_on(old, sales, origins)
 
@@ -133,8 +125,8 @@ class _DescendingInTime(FloorPricing):
     """
 
     def __init__(self, setting: MarketSetting, calendar: Calendar) -> None:
-        super().__init__(setting, 1)
-        self.setting, self.calendar, self.cycle = setting, calendar, setting.cycle or 1
+        super().__init__(setting, until=1)
+        self.calendar, self.cycle = calendar, setting.cycle or 1
         self.factors: dict[str, Floats] = {}
         self.booked: dict[tuple[str, int], float] = {}
         self.first: int | None = None
@@ -146,20 +138,15 @@ class _DescendingInTime(FloorPricing):
     def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
         calendar, self.until = self.calendar, sales.arrivals + 1
         if not self.factors:
-            in_bases = (
-                None
-                if bids is None
-                else Sample.of(bids, buyers, 0).moved(calendar.base_of, len(calendar.bases))
-            )
-            self._open(_SLOTS_OPEN * _first_prices(sales, in_bases, len(calendar.bases)))
+            offers = _first_prices(sales, bids, buyers, calendar.base_of, len(calendar.bases))
+            self._open(_SLOTS_OPEN * offers)
         if not len(sales.times):
             return
         now = math.floor(sales.now)
         first = now if self.first is None else self.first
         for item in np.flatnonzero((sales.copies > 0) & (calendar.slots >= first)).tolist():
-            self.booked[calendar.bases[calendar.base_of[item]], int(calendar.slots[item])] = float(
-                sales.copies[item]
-            )
+            base, slot = calendar.bases[calendar.base_of[item]], int(calendar.slots[item])
+            self.booked[base, slot] = float(sales.copies[item])
         self.first = now
         if now > first and self.factors:
             for slot in range(first, min(now, first + _LONGEST_GAP)):
@@ -169,16 +156,11 @@ class _DescendingInTime(FloorPricing):
 
     def carry_on(self, old: Self, sales: SalesState, origins: Ints) -> None:
         self.factors |= old.factors
-        self.booked, self.first, self.counted, self.until = (
-            dict(old.booked),
-            old.first,
-            old.counted,
-            old.until,
-        )
+        self.booked = dict(old.booked)
+        self.first, self.counted, self.until = old.first, old.counted, old.until
         if self.factors:
-            self._open(
-                np.full(len(self.calendar.bases), max(factors[0] for factors in self.factors.values()))
-            )
+            highest = max(factors[0] for factors in self.factors.values())
+            self._open(np.full(len(self.calendar.bases), highest))
 
     def state(self) -> dict[str, Any]:
         return super().state() | {
@@ -220,12 +202,9 @@ class _DescendingInTime(FloorPricing):
             self.factors[base] = factors
 
     def _post(self) -> None:
-        calendar = self.calendar
-        factors = np.array([self.factors[base] for base in calendar.bases])
-        prices = (
-            factors[calendar.base_of, 0] * factors[calendar.base_of, 1 + place_of(calendar.slots, self.cycle)]
-        )
-        self.floors.levels[:] = np.maximum(prices, self.lows)
+        bases, places = self.calendar.base_of, 1 + place_of(self.calendar.slots, self.cycle)
+        factors = np.array([self.factors[base] for base in self.calendar.bases])
+        self.floors.levels[:] = np.maximum(factors[bases, 0] * factors[bases, places], self.lows)
 
 
 def _told_tops(setting: MarketSetting) -> Floats:
@@ -235,10 +214,12 @@ def _told_tops(setting: MarketSetting) -> Floats:
     return setting.tops * (setting.lot or 1.0)
 
 
-def _first_prices(sales: SalesState, last: Sample | None, n_items: int) -> Floats:
-    """Prices of the right order: the best offers of the last buyer, or else the cost of what has been sold."""
-    if last is not None:
-        offers = last.dearest_prices
+def _first_prices(
+    sales: SalesState, bids: Bids | None, buyers: Ints | range, groups: Ints, count: int
+) -> Floats:
+    """For each of `count` groups of items, the last buyer's best offer, or else the cost of what has been sold."""
+    if bids is not None:
+        offers = Sample.of(bids, buyers, len(groups)).moved(groups, count).dearest_prices
         return np.where(offers > 0, offers, offers.max())
     rates = sales.costs.marginal(sales.sold, left=True)
     cost = sales.unit * float(rates.max(where=np.isfinite(rates), initial=0))
@@ -246,4 +227,4 @@ def _first_prices(sales: SalesState, last: Sample | None, n_items: int) -> Float
         notify(
             "dual-descent has seen no bid and no cost above 0, and so has no price to start from: give values"
         )
-    return np.full(n_items, cost)
+    return np.full(count, cost)

@@ -6,10 +6,11 @@ Items are matched by name, and one that the past did not know sells at cost.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -19,21 +20,16 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.calendar import Calendar
 from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
 from pricebench.online.rules.base import MarketSetting
-from pricebench.online.rules.learning.bookings import Bookings
+from pricebench.online.rules.learning import FloorPricing, Learner, at_least, keenest_kept, lowest_values
+from pricebench.online.rules.learning.bookings import Bookings, Progress
 from pricebench.online.rules.learning.clearing import clearing_prices
-from pricebench.online.rules.learning.floors import (
-    FlatPricing,
-    Learner,
-    at_least,
-    keenest_kept,
-    lowest_values,
-)
-from pricebench.online.rules.learning.in_time import Progress, SlotPricing
+from pricebench.online.rules.learning.in_time import SlotPricing
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
 
 #: A notice names so many items, and counts the rest.
 _NAMED = 3
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,14 +43,7 @@ class Forecast(Learner):
 
     @classmethod
     def parse(cls, path: str, reading: ReadingOptions) -> "Forecast":
-        """The past market is read as today's was, or without options if those do not fit it."""
-        try:
-            past = market_from(path, reading)
-        except InputError as error:
-            try:
-                past = market_from(path)
-            except InputError:
-                raise error from None
+        past = read_past(market_from, path, reading)
         if not isinstance(past, Market):
             raise InputError(f"{path} has buyer types, and a forecast needs bids")
         return cls(path, past)
@@ -76,16 +65,16 @@ class Forecast(Learner):
         if setting.calendar is not None:
             pricing = SlotPricing(setting, setting.calendar, self.name, math.inf, math.inf)
             if self.past is not None:
-                pricing.expect(self._bookings(self.past, setting.calendar, setting.lot))
+                pricing.past = self._bookings(self.past, setting.calendar, setting.lot)
             return pricing
         if self.past is None:
-            return FlatPricing(setting, np.zeros(len(setting.items)))
+            return FloorPricing(setting, np.zeros(len(setting.items)))
         sales = SalesState.unsold(setting.costs, setting.lot)
-        sample = self._sample(self.past, setting.items, sales)
+        sample = self._sample(self.past, setting, sales)
         sample = sample.thinned(sample.typical_prices, keenest_kept(len(setting.items)))
         buyers = self._buyers(self.past, setting)
         prices = clearing_prices(sample, buyers / sample.weights.sum(), sales)
-        return FlatPricing(setting, at_least(lowest_values(setting), prices, sample))
+        return FloorPricing(setting, at_least(lowest_values(setting), prices, sample))
 
     @lru_cache(maxsize=4)  # noqa: B019
     def _in_order(self, past: Market, calendar: Calendar, unit: float) -> Bookings:
@@ -99,10 +88,7 @@ class Forecast(Learner):
         if past.calendar is None or past.calendar.clock.width != today.clock.width:
             raise NotApplicableError(f"{self.source} has no bids for slots of {today.clock}")
         bookings = self._in_order(past, past.calendar, lot or 1.0)
-        self._columns(bookings.bases, today.bases)
-        return (
-            replace(bookings, bases=today.bases) if len(bookings.bases) == len(today.bases) == 1 else bookings
-        )
+        return replace(bookings, bases=matched_items(self.source, bookings.bases, today.bases, "forecast"))
 
     def _buyers(self, past: Market, setting: MarketSetting) -> float:
         """How many like the past's will come. A row with an amount may be the total of many buyers."""
@@ -121,9 +107,10 @@ class Forecast(Learner):
         )
         return setting.buyers
 
-    def _sample(self, past: Market, items: tuple[str, ...], sales: SalesState) -> Sample:
+    def _sample(self, past: Market, setting: MarketSetting, sales: SalesState) -> Sample:
         """The past bids in today's items. A bundle with an item that has gone is worth nothing."""
-        columns = self._columns(past.items, items)[past.bundles.indices]
+        names = matched_items(self.source, past.items, setting.items, "forecast")
+        columns = np.array([setting.positions.get(name, -1) for name in names])[past.bundles.indices]
         gone = columns < 0
         bids = past.arrays._replace(
             items=np.maximum(columns, 0).astype(np.int32), copies=sales.counted(past.lot * past.bundles.data)
@@ -133,25 +120,34 @@ class Forecast(Learner):
             bids = bids._replace(entry_values=np.where(gone, 0.0, bids.entry_values))
             sums = np.bincount(past.entry_bids, bids.entry_values, past.n_bids)
             values = np.where(past.clauses, sums, values)
-        return Sample.of(bids._replace(values=values), range(past.n_buyers), len(items))
-
-    def _columns(self, past: tuple[str, ...], items: tuple[str, ...]) -> np.ndarray:
-        """Today's position of each past item, or −1. Two markets of one item have the same item."""
-        if len(past) == len(items) == 1:
-            return np.zeros(1, int)
-        positions = {name: position for position, name in enumerate(items)}
-        known = set(past)
-        new = [name for name in items if name not in known]
-        if len(new) == len(items):
-            raise NotApplicableError(
-                f"{self.source} has none of this market's items: it has {_some(list(past))}, "
-                f"and the market has {_some(new)}"
-            )
-        if new:
-            notify(f"{self.source} has no bids for {_some(new)}, which the forecast therefore sells at cost")
-        return np.array([positions.get(name, -1) for name in past])
+        return Sample.of(bids._replace(values=values), range(past.n_buyers), len(setting.items))
 
 
-def _some(names: list[str]) -> str:
+def read_past(read: Callable[..., T], path: str, reading: ReadingOptions) -> T:
+    """A file of past bids is read as today's bids were, or without options if those do not fit it."""
+    try:
+        return read(path, reading)
+    except InputError:
+        with suppress(InputError):
+            return read(path)
+        raise
+
+
+def matched_items(source: str, past: tuple[str, ...], today: tuple[str, ...], rule: str) -> tuple[str, ...]:
+    """Today's name for each past item. Two markets of one item have the same item."""
+    if len(past) == len(today) == 1:
+        return today
+    known = set(past)
+    new = [name for name in today if name not in known]
+    if len(new) == len(today):
+        raise NotApplicableError(
+            f"{source} has none of this market's items: it has {_some(past)}, and the market has {_some(new)}"
+        )
+    if new:
+        notify(f"{source} has no bids for {_some(new)}, which the {rule} therefore sells at cost")
+    return past
+
+
+def _some(names: Sequence[str]) -> str:
     named = ", ".join(map(repr, names[:_NAMED]))
     return named if len(names) <= _NAMED else f"{named} and {len(names) - _NAMED:,} more"

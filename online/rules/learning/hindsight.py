@@ -10,7 +10,7 @@ import numpy as np
 
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.online.rules.base import MarketSetting, Rule
-from pricebench.online.rules.learning.floors import FlatPricing
+from pricebench.online.rules.learning import FloorPricing
 from pricebench.online.simulation.pricing import Pricing
 
 #: The prices are lowered by this share, so that a solver's last digits do not turn away a bid at the margin.
@@ -32,4 +32,4 @@ class Hindsight(Rule):
                 "hindsight needs all bids beforehand, so it cannot sell live: try forecast:FILE with a past market"
             )
         prices = solve_market(setting.future.in_lots(), gap=_GAP).prices
-        return FlatPricing(setting, (1 - _SHADE) * (setting.lot or 1.0) * prices)
+        return FloorPricing(setting, (1 - _SHADE) * (setting.lot or 1.0) * prices)

@@ -5,7 +5,7 @@ makes the sales of a simulation.
 """
 
 import math
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
@@ -15,9 +15,8 @@ from pricebench.formulations.markets.calendar import Calendar
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Flags, Floats, Ints, floats
 from pricebench.online.rules.base import MarketSetting
-from pricebench.online.rules.learning.bookings import Bookings
-from pricebench.online.rules.learning.floors import FloorPricing, notify_of_unseen_bids
-from pricebench.online.rules.learning.sample import Sample
+from pricebench.online.rules.learning import FloorPricing, observed
+from pricebench.online.rules.learning.bookings import Bookings, Progress
 from pricebench.online.rules.learning.slot_demand import (
     SlotDemand,
     demand_table,
@@ -29,35 +28,6 @@ from pricebench.online.simulation.pricing import SalesState, Stretch
 
 #: In plain Python, one slot's price takes about so many steps of a simple loop.
 _STEPS_FOR_A_SLOT = 40
-
-
-@dataclass(frozen=True)
-class Progress:
-    """The time `now`, in slots. Buyers whose time is only a slot's start are taken to spread evenly over that slot.
-
-    The latest `tied` buyers gave the time `stated`. The `earlier` ones gave so many `distinct` times.
-    """
-
-    now: float | None = None
-    stated: float | None = None
-    tied: int = 0
-    earlier: int = 0
-    distinct: int = 0
-
-    def after(self, times: Floats) -> tuple["Progress", Floats]:
-        """With buyers who gave these times; and the time at which each is taken to have come."""
-        now, stated, tied, earlier, distinct = astuple(self)
-        spread = []
-        for time in times.tolist():
-            if stated is not None and time > stated:
-                tied, earlier, distinct = 0, earlier + tied, distinct + 1
-            stated, tied = time, tied + 1
-            # In the first slot nothing is known, and twice as many as have come are taken to follow.
-            usual = max(earlier / distinct, tied) if distinct else 3 * tied
-            moment = time + tied / (usual + 1) if time % 1 == 0 else time
-            now = moment if now is None else max(moment, now)
-            spread.append(now)
-        return Progress(now, stated, tied, earlier, distinct), floats(spread)
 
 
 class SlotPricing(FloorPricing):
@@ -77,8 +47,8 @@ class SlotPricing(FloorPricing):
         watched: float = 1,
         cycles: int = 0,
     ) -> None:
-        super().__init__(setting, 1)
-        self.setting, self.calendar, self.cycle = setting, calendar, setting.cycle or 1
+        super().__init__(setting, until=1)
+        self.calendar, self.cycle = calendar, setting.cycle or 1
         self.rule, self.growth, self.cycles = rule, growth, cycles
         self.learns_at = watched
         self.past: Bookings | None = None
@@ -88,11 +58,8 @@ class SlotPricing(FloorPricing):
         self.priced_at: float | None = None
         self._base_costs: list[Cost] = []
 
-    def expect(self, past: Bookings) -> None:
-        """Open with a forecast. Its table is made when a price is first asked for, or never if `carry_on` has one."""
-        self.past = past
-
     def stretch(self, sales: SalesState) -> Stretch:
+        """A forecast's table is made when a price is first asked for, or never if `carry_on` has one."""
         if self.past is not None and not self._base_costs:
             self._learn(self.past)
             self._set_floors(np.ones(len(self.lows), bool), sales.copies)
@@ -102,10 +69,8 @@ class SlotPricing(FloorPricing):
         """Take these bookings for those to come. The `old` pricing's table serves if the costs are the same."""
         calendar, costs, unit = self.calendar, self.setting.costs, self.setting.lot or 1.0
         positions = {base: position for position, base in enumerate(past.bases)}
-        self.past, self._bases = (
-            past,
-            np.array([positions.get(base, -1) for base in calendar.bases])[calendar.base_of],
-        )
+        self.past = past
+        self._bases = np.array([positions.get(base, -1) for base in calendar.bases])[calendar.base_of]
         latest = dict(zip(self._bases.tolist(), costs, strict=True))
         self._base_costs = [latest.get(base, FREE) for base in range(len(past.bases))]
         if old is not None and old._base_costs == self._base_costs:
@@ -123,16 +88,10 @@ class SlotPricing(FloorPricing):
     def _set_floors(self, wanted: Flags, sold: Floats) -> None:
         """For the `wanted` items, as of the time `priced_at`."""
         table, items = self._table, np.flatnonzero(wanted & (self._bases >= 0))
-        slots, sold = self.calendar.slots[items], sold[items]
+        slots, sold, bases = self.calendar.slots[items], sold[items], self._bases[items]
         leads = slots + 1.0 - (-math.inf if self.priced_at is None else self.priced_at)
         prices, rises = slot_prices.sized(_STEPS_FOR_A_SLOT * len(items))(
-            table,
-            self._bases[items],
-            place_of(slots, table.cycle),
-            leads,
-            self._room,
-            self._rows[items],
-            sold,
+            table, bases, place_of(slots, table.cycle), leads, self._room, self._rows[items], sold
         )
         self.floors.levels[items] = np.maximum(prices, self.lows[items]) - rises * sold
         self.floors.rises[items] = rises
@@ -140,10 +99,7 @@ class SlotPricing(FloorPricing):
     def passed(self, sales: SalesState, bids: Bids | None, buyers: Ints | range) -> None:
         self.progress, times = self.progress.after(sales.times)
         if math.isfinite(self.learns_at):
-            if bids is None:
-                notify_of_unseen_bids(self.rule)
-            else:
-                sample = Sample.of(bids, buyers, len(self.lows))
+            for sample in observed(self.rule, bids, buyers, len(self.lows)):
                 self.since.append(Bookings.of(sample, times, self.calendar))
         if sales.arrivals >= self.until:
             self._renew(sales)

@@ -12,8 +12,8 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.online.rules.base import MarketSetting, number
+from pricebench.online.rules.learning import Learner, SamplingPricing, expected_buyers, still_to_come
 from pricebench.online.rules.learning.clearing import clearing_prices
-from pricebench.online.rules.learning.floors import Learner, SamplingPricing, expected_buyers, still_to_come
 from pricebench.online.rules.learning.in_time import SlotPricing
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
@@ -44,16 +44,12 @@ class LearnOnce(Learner):
         watched = max(round(buyers ** (2 / 3) if self.share is None else self.share * buyers), 1)
         if setting.calendar is not None:
             return SlotPricing(setting, setting.calendar, self.name, math.inf, watched)
-        return _Watching(setting, self.name, buyers, watched)
+        return _Watching(setting, np.full(len(setting.items), np.inf), watched, self.name, buyers)
 
 
 class _Watching(SamplingPricing):
-    def __init__(self, setting: MarketSetting, rule: str, buyers: int, watched: int) -> None:
-        super().__init__(setting, np.full(len(setting.items), np.inf), watched, rule)
-        self.buyers = buyers
-
     def learn(self, sales: SalesState, sample: Sample | None) -> tuple[Floats, float]:
         if sample is None:
-            return np.zeros(len(self.levels)), math.inf
+            return np.zeros(len(self.lows)), math.inf
         scale = still_to_come(self.buyers, sales.arrivals) / sample.weights.sum()
         return clearing_prices(sample, scale, sales), math.inf

@@ -12,14 +12,14 @@ import numpy as np
 
 from pricebench.formulations.support.arrays import Floats
 from pricebench.online.rules.base import MarketSetting
-from pricebench.online.rules.learning.clearing import beyond_the_sample, clearing_prices
-from pricebench.online.rules.learning.floors import (
+from pricebench.online.rules.learning import (
     Learner,
     SamplingPricing,
     expected_buyers,
     lowest_values,
     still_to_come,
 )
+from pricebench.online.rules.learning.clearing import beyond_the_sample, clearing_prices
 from pricebench.online.rules.learning.in_time import SlotPricing
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
@@ -44,14 +44,11 @@ class Resolve(Learner):
     def start(self, setting: MarketSetting, coins: np.random.Generator) -> Pricing:
         if setting.calendar is not None:
             return SlotPricing(setting, setting.calendar, self.name, _GROWTH)
-        return _Resolving(setting, self.name)
+        buyers = expected_buyers(setting, self.name)
+        return _Resolving(setting, _opening_prices(setting, buyers), 1, self.name, buyers)
 
 
 class _Resolving(SamplingPricing):
-    def __init__(self, setting: MarketSetting, rule: str) -> None:
-        self.buyers = expected_buyers(setting, rule)
-        super().__init__(setting, _opening_prices(setting, self.buyers), 1, rule)
-
     def learn(self, sales: SalesState, sample: Sample | None) -> tuple[Floats, float]:
         left = still_to_come(self.buyers, sales.arrivals)
         usual = min(_GROWTH * sales.arrivals, _OF_THE_REST * left)
@@ -59,8 +56,8 @@ class _Resolving(SamplingPricing):
         if sample is None:
             return self.lows, until
         if sales.arrivals == self.buyers:
-            return self.levels, until
-        scale, last = left / sample.weights.sum(), self.levels if sales.arrivals > 1 else None
+            return self.floors.levels, until
+        scale, last = left / sample.weights.sum(), self.floors.levels if sales.arrivals > 1 else None
         prices = clearing_prices(sample, scale, sales, last, _UNSEEN)
         return beyond_the_sample(prices, sample, scale, sales), until
 

@@ -1,7 +1,7 @@
 """Past buyers, kept as a weighted sample whose size grows only with the logarithm of their number."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -105,9 +105,8 @@ class Sample:
         """What is offered for each item on average, with a bundle's value split evenly. 0 if nothing is."""
         bids, rows = self.bids, self.entry_bids
         split = bids.values[rows] / np.diff(bids.pointers)[rows]
-        offered = np.bincount(
-            bids.items, np.where(bids.clauses[rows], bids.entry_values, split), self.n_items
-        )
+        values = np.where(bids.clauses[rows], bids.entry_values, split)
+        offered = np.bincount(bids.items, values, self.n_items)
         wanted = np.bincount(bids.items, bids.copies, self.n_items)
         return np.divide(offered, wanted, out=np.zeros(self.n_items), where=wanted > 0)
 
@@ -120,9 +119,8 @@ class Sample:
 
     def moved(self, positions: Ints, n_items: int) -> "Sample":
         """With item j at `positions[j]`."""
-        return Sample(
-            self.bids._replace(items=positions[self.bids.items].astype(np.int32)), self.weights, n_items
-        )
+        bids = self.bids._replace(items=positions[self.bids.items].astype(np.int32))
+        return Sample(bids, self.weights, n_items)
 
     def best(self, by_bid: Floats) -> Floats:
         """Each buyer's highest number, or 0."""
@@ -145,7 +143,10 @@ class Sample:
         weights = self.weights[order]
         heavier = np.maximum(weights, np.cumsum(weights) / keenest)
         kept = systematic(weights / heavier)
-        return Sample(Sample.of(self.bids, order[kept], self.n_items).bids, heavier[kept], self.n_items)
+        return self.some(order[kept], heavier[kept])
+
+    def some(self, buyers: Ints, weights: Floats) -> "Sample":
+        return replace(Sample.of(self.bids, buyers, self.n_items), weights=weights)
 
 
 def systematic(chances: Floats) -> Flags:

@@ -13,8 +13,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from pricebench.formulations.support.arrays import Floats, Ints, floats
-from pricebench.formulations.support.callables import at_each
+from pricebench.formulations.support.arrays import Floats, Ints, at_each, floats
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.plugins import load_plugin
 from pricebench.online.rules.base import ItemSetting, MarketSetting, PriceRule, Rule, Schedule
