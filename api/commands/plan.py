@@ -25,7 +25,7 @@ from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import write_table
 from pricebench.online.guarantees.bidders import guessed_range
-from pricebench.online.planning.ladder import evaluate
+from pricebench.online.planning import evaluate
 from pricebench.online.planning.result import Plan
 from pricebench.online.rules.plan import PlannedPrices
 
@@ -112,11 +112,8 @@ def plan(
     told: dict[str, Any] = {"buyers": demand.n_periods, "seed": seed, "objective": objective}
     told |= {"values": guessed_range(market) if known is None else known, "guessed": known is None}
     setting = MarketSetting.stated(market.items, market.costs, market.lot, told)
-    others = (
-        entrants(rules, columns=columns, item_columns=item_columns, slot=slot, resources=resources)
-        if rules
-        else []
-    )
+    of_files = {"columns": columns, "item_columns": item_columns, "slot": slot, "resources": resources}
+    others = entrants(rules, **of_files) if rules else []
     source = os.fspath(forecast) if isinstance(forecast, str | os.PathLike) else "forecast"
     rule = PlannedPrices(source, demand, objective)
     result = evaluate(rule, setting, [(label or other.name, other) for label, other in others], draws)

@@ -72,7 +72,7 @@ class Plan(Result):
     @property
     def earned(self) -> tuple[float, float]:
         """The plan's expectation in its objective, and its error."""
-        return getattr(self, self.objective), getattr(self, f"{self.objective}_error")
+        return _estimate(self, self.objective)
 
     @property
     def share(self) -> float:
@@ -133,16 +133,11 @@ class Plan(Result):
             ("prophet", with_error(self.prophet, self.prophet_error)),
             ("ceiling on online sellers", UpperBound(self.upper)),
             (f"the plan's {self.objective}", f"{with_error(*self.earned)} ({share})"),
-            (f"the plan's {other}", with_error(getattr(self, other), getattr(self, f"{other}_error"))),
+            (f"the plan's {other}", with_error(*_estimate(self, other))),
         ]
         figures = "welfare", "profit", "regret"
-        rows = [
-            (
-                each.rule,
-                *(with_error(getattr(each, name), getattr(each, f"{name}_error")) for name in figures),
-            )
-            for each in sorted(self.rules, key=lambda each: each.regret)
-        ]
+        ranked = sorted(self.rules, key=lambda each: each.regret)
+        rows = [(each.rule, *(with_error(*_estimate(each, name)) for name in figures)) for each in ranked]
         kind = "Optimal prices" if self.exact else "Prices"
         tables = [Table(("rule", *figures), rows)] if rows else []
         return Summary(f"{kind} for {self.objective} on {self.prices.forecast}", facts, tables, self._notes())
@@ -174,6 +169,10 @@ class Plan(Result):
         if not self.certified:
             notes.append("NOT CERTIFIED: what the prices earn contradicts the ceiling.")
         return notes + [f"Skipped {name}: {reason}." for name, reason in self.skipped.items()]
+
+
+def _estimate(of: Plan | RuleRegret, figure: str) -> tuple[float, float]:
+    return getattr(of, figure), getattr(of, f"{figure}_error")
 
 
 def with_error(mean: float, error: float) -> str:

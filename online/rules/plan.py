@@ -22,7 +22,6 @@ from pricebench.formulations.support.errors import NotApplicableError, notify
 from pricebench.online.rules.base import Claim, Prover, Rule
 from pricebench.online.rules.learning.forecast import matched_items, read_past
 from pricebench.online.rules.markup import AtCost
-from pricebench.online.simulation.kernel import TIE
 from pricebench.online.simulation.pricing import Pricing
 from pricebench.online.simulation.sales_state import Arrival, SalesState
 from pricebench.solvers.dynamic.plan import MOST_PRICES, PricePlan, plan_prices
@@ -74,7 +73,7 @@ class PlannedPrices(Rule):
         key = costs, periods, self.objective or objective
         if (plan := self._plans.get(key)) is None:
             forecast = self.forecast.lasting(periods)
-            plan = plan_prices(replace(forecast, market=replace(forecast.market, costs=costs)), key[2], TIE)
+            plan = plan_prices(replace(forecast, market=replace(forecast.market, costs=costs)), key[2])
             self._plans.clear()
             self._plans[key] = plan
         return plan

@@ -14,6 +14,7 @@ import numpy as np
 from pricebench.formulations.markets.forecast import DemandForecast
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
+from pricebench.formulations.support.tolerances import BUYER_TIE
 from pricebench.solvers.dynamic import with_progress
 from pricebench.solvers.dynamic.grid import SalesGrid
 
@@ -64,9 +65,8 @@ class ExactProgram:
         several = np.diff(market.starts)[market.owners] > 1
         periods = forecast.lengths[forecast.stage_of[market.owners]]
         with np.errstate(over="ignore"):
-            return float(
-                forecast.n_periods * states.sum() + periods[several] @ states[self.bid_moves[several]]
-            )
+            of_alternatives = periods[several] @ states[self.bid_moves[several]]
+            return float(forecast.n_periods * states.sum() + of_alternatives)
 
     def future(self) -> Floats:
         """V, with a row for each period and a last one of zeros."""
@@ -79,9 +79,7 @@ class ExactProgram:
             future[period] = future[period + 1] + np.bincount(sources, gains, future.shape[1])
         return future
 
-    def expectations(
-        self, future: Floats, posted: Callable[[int, Floats], Floats], tie: float
-    ) -> tuple[float, float]:
+    def expectations(self, future: Floats, posted: Callable[[int, Floats], Floats]) -> tuple[float, float]:
         """The welfare and the profit, found by following the chance of each state forwards.
 
         `posted` maps a period and its P_t to the prices that buyers see.
@@ -92,7 +90,7 @@ class ExactProgram:
         welfare = profit = 0.0
         for period in with_progress("evaluating the prices", range(self.forecast.n_periods)):
             prices = posted(period, self._prices(future[period + 1]))
-            chances, worths = self._sales(period, prices, tie)
+            chances, worths = self._sales(period, prices, BUYER_TIE)
             here = visits[sources]
             flows = here * chances
             made = np.flatnonzero(flows)

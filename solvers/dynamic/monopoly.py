@@ -21,11 +21,8 @@ class MonopolyPrices:
 
     def __init__(self, forecast: DemandForecast) -> None:
         market = forecast.market
-        if (
-            market.n_bids > market.n_buyers
-            or not market.single_copies
-            or (np.diff(market.bundles.indptr) != 1).any()
-        ):
+        one_item = (np.diff(market.bundles.indptr) == 1).all()
+        if market.n_bids > market.n_buyers or not (one_item and market.single_copies):
             raise NotApplicableError(
                 "a plan for profit needs buyers who each want one copy of one item, and this forecast has bundles, "
                 "alternatives or several copies: plan for welfare instead"

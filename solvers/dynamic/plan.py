@@ -49,10 +49,8 @@ class PricePlan:
     def losses(self, period: int, sold: Ints, items: Ints, copies: Ints, pointers: Ints) -> Floats:
         """What each entry takes from the future, after the earlier entries of its bundle."""
         grid, later = self.grid, self.future[min(period + 1, len(self.future) - 1)]
-        limits = grid.limits[items]
-        steps = grid.strides[items] * (
-            np.minimum(sold[items] + copies, limits) - np.minimum(sold[items], limits)
-        )
+        limits, before = grid.limits[items], sold[items]
+        steps = grid.strides[items] * (np.minimum(before + copies, limits) - np.minimum(before, limits))
         blocks = grid.blocks[items]
         states = grid.states(sold)[blocks]
         for first, last in zip(pointers[:-1].tolist(), pointers[1:].tolist(), strict=True):
@@ -64,9 +62,8 @@ class PricePlan:
         """The prices of copies that cost so much, now and later."""
         if self.monopoly is None:
             return costs
-        return self.monopoly.posted(
-            int(self.forecast.stages[min(period, len(self.future) - 2)]), items, costs
-        )
+        stage = self.forecast.stages[min(period, self.forecast.n_periods - 1)]
+        return self.monopoly.posted(int(stage), items, costs)
 
     def next_prices(self, period: int, item: int) -> Floats:
         """The price of the item's next copy in each state of its block; infinite where none is planned."""
@@ -85,16 +82,15 @@ class PricePlan:
         net = self.tables.improved(self.future - totals, _LATER_ROUNDS, period, sold)
         return replace(self, future=net + totals)
 
-    def expectations(self, tie: float) -> tuple[float, float]:
+    def expectations(self) -> tuple[float, float]:
         """The welfare and the profit of an exact plan, with the buyers' true values."""
         assert self.exact is not None
         if self.monopoly is None:
-            return self.exact.expectations(self.future, lambda _, prices: prices, tie)
+            return self.exact.expectations(self.future, lambda _, prices: prices)
         program = ExactProgram(self.forecast, self.grid)
-        items = self.forecast.market.bundles.indices[program.move_bids].repeat(
-            np.diff(program.transitions.pointers)
-        )
-        return program.expectations(self.future, lambda period, costs: self.posted(period, items, costs), tie)
+        move_items = self.forecast.market.bundles.indices[program.move_bids]
+        items = move_items.repeat(np.diff(program.transitions.pointers))
+        return program.expectations(self.future, lambda period, costs: self.posted(period, items, costs))
 
     @cached_property
     def _copy_costs(self) -> list[Floats]:
@@ -102,8 +98,8 @@ class PricePlan:
         return [self.grid.step_costs(market, item, 1) for item in range(market.n_items)]
 
 
-def plan_prices(forecast: DemandForecast, objective: str, tie: float) -> PricePlan:
-    """The same forecast always gets the same plan. `tie` is the share of a value within which buyers tie."""
+def plan_prices(forecast: DemandForecast, objective: str) -> PricePlan:
+    """The same forecast always gets the same plan."""
     monopoly = MonopolyPrices(forecast) if objective == "profit" else None
     grid = SalesGrid.by_item(forecast)
     _require_within(forecast.n_periods * grid.sizes.sum(), MOST_PRICES, "periods × copies")
@@ -112,11 +108,11 @@ def plan_prices(forecast: DemandForecast, objective: str, tie: float) -> PricePl
     if len(joined.sizes) == len(grid.sizes):
         _require_within(exact.steps, MOST_STEPS, "periods × copies × types")
     elif not _has_few_states(exact):
-        return split_plan(forecast, tie)
+        return split_plan(forecast)
     return PricePlan(forecast, joined, exact.future(), exact, monopoly)
 
 
-def split_plan(forecast: DemandForecast, tie: float) -> PricePlan:
+def split_plan(forecast: DemandForecast) -> PricePlan:
     """Lower the ceiling, and then improve the prices that come with it."""
     grid = SalesGrid.by_item(forecast)
     _require_within(split_steps(forecast, grid), MOST_STEPS, "periods × copies × types")
@@ -126,7 +122,7 @@ def split_plan(forecast: DemandForecast, tie: float) -> PricePlan:
     for smoothing, iterations in _SCHEDULE:
         split = program.improved(split, smoothing, iterations)
 
-    tables = ItemTables(program, tie)
+    tables = ItemTables(program)
     best = tables.improved(program.net_future(split), _ROUNDS)
     return PricePlan(forecast, grid, best + program.claims.totals, tables=tables, split=split)
 

@@ -13,6 +13,7 @@ import numpy as np
 from pricebench.formulations.markets.forecast import NOBODY
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
+from pricebench.formulations.support.tolerances import BUYER_TIE
 from pricebench.solvers.dynamic import with_progress
 from pricebench.solvers.dynamic.split import Claims, SplitProgram, best_gains
 
@@ -27,21 +28,18 @@ _STEPS = 5
 
 
 class _Buyers(NamedTuple):
-    """Period t has the buyers `firsts[t]:lasts[t]`, buyer k the bids `starts[k]:starts[k + 1]` and the claims
-    `claims[k]:claims[k + 1]`, and bid b the entries `pointers[b]:pointers[b + 1]`.
+    """Buyer k has the bids `starts[k]:starts[k + 1]`, and bid b the entries `pointers[b]:pointers[b + 1]`.
 
     `values` are net of the costs of items that are not counted, whose `copies` are 0. `claim_entries` and
-    `claim_bids` have the entries in the claims' order, and the bid of each.
+    `claim_bids` have the entries in the claims' order, and the bid of each. Item j's states end at `ends[j]`.
     """
 
-    firsts: Ints
-    lasts: Ints
     starts: Ints
-    claims: Ints
     pointers: Ints
     items: Ints
     copies: Ints
     values: Floats
+    claim_owners: Ints
     claim_entries: Ints
     claim_bids: Ints
     ends: Ints
@@ -53,21 +51,18 @@ class ItemTables:
     The tables are `net`: V less the total cost. A row of `states` has a state for each item.
     """
 
-    def __init__(self, program: SplitProgram, tie: float) -> None:
+    def __init__(self, program: SplitProgram) -> None:
         self.program = program
-        self.tie = tie
-        forecast, market = program.forecast, program.forecast.market
+        market = program.forecast.market
         copies = np.zeros(market.bundles.nnz, np.int64)
         copies[program.entries] = program.claims.copies
         self.buyers = _Buyers(
-            forecast.firsts[forecast.stages].astype(np.int64),
-            forecast.firsts[forecast.stages + 1].astype(np.int64),
             market.starts.astype(np.int64),
-            program.claim_starts,
             market.bundles.indptr.astype(np.int64),
             market.bundles.indices.astype(np.int64),
             copies,
             program.values,
+            program.claim_owners,
             program.entries,
             program.bids,
             program.grid.starts[1:],
@@ -82,7 +77,7 @@ class ItemTables:
         states = np.tile(origin, (len(streams), 1))
         kept = np.empty((0, 0, 0), np.int64) if paths is None else paths
         later = net[-1 - streams.shape[1] :]
-        earned = _serve.sized(_STEPS * streams.size)(self.buyers, later, streams, states, self.tie, kept)
+        earned = _serve.sized(_STEPS * streams.size)(self.buyers, later, streams, states, kept)
         return earned - (totals[states] - totals[origin]).sum(axis=1)
 
     def improved(self, net: Floats, rounds: int, start: int = 0, sold: Ints | None = None) -> Floats:
@@ -127,7 +122,7 @@ def _surplus(buyers: _Buyers, bid: int, later: Floats, states: Ints, free: int) 
 
 
 @compiled
-def _serve(buyers: _Buyers, later: Floats, streams: Ints, states: Ints, tie: float, paths: Ints) -> Floats:
+def _serve(buyers: _Buyers, later: Floats, streams: Ints, states: Ints, paths: Ints) -> Floats:
     """The values and the payments of each stream. `paths`, unless it is empty, gets the states of each period."""
     earned = np.zeros((2, len(streams)))
     for stream in range(len(streams)):
@@ -142,7 +137,7 @@ def _serve(buyers: _Buyers, later: Floats, streams: Ints, states: Ints, tie: flo
             chosen, most = -1, -np.inf
             for bid in range(buyers.starts[buyer], buyers.starts[buyer + 1]):
                 surplus = _surplus(buyers, bid, later[step + 1], now, -1)
-                slack = tie * abs(buyers.values[bid])
+                slack = BUYER_TIE * abs(buyers.values[bid])
                 if surplus >= -slack and surplus > most + slack:
                     chosen, most = bid, surplus
             if chosen >= 0:
@@ -174,20 +169,17 @@ def _reply(buyers: _Buyers, claims: Claims, paths: Ints, start: int, net: Floats
         later = net[period + 1]
         for state in range(len(later)):
             net[period, state] = later[state]
-        for buyer in range(buyers.firsts[period], buyers.lasts[period]):
-            for claim in range(buyers.claims[buyer], buyers.claims[buyer + 1]):
-                first, last = claims.pointers[claim], claims.pointers[claim + 1]
-                item = buyers.items[buyers.claim_entries[first]]
-                now, chance = net[period, claims.starts[claim] :], claims.chances[claim] / _SEEN
-                for _ in range(_SEEN):
-                    path = (path + 1) % len(paths)
-                    states = paths[path, period - start]
-                    outside = _outside_option(buyers, buyer, item, later, states)
-                    for at in range(first, last):
-                        left = _surplus(
-                            buyers, buyers.claim_bids[at], later, states, buyers.claim_entries[at]
-                        )
-                        shares[at] = left - outside
-                    best_gains(claims, claim, shares, later[claims.starts[claim] :], gains)
-                    for state in range(claims.sizes[claim]):
-                        now[state] += chance * max(gains[state], 0.0)
+        for claim in range(claims.firsts[period], claims.lasts[period]):
+            first, last = claims.pointers[claim], claims.pointers[claim + 1]
+            buyer, item = buyers.claim_owners[claim], buyers.items[buyers.claim_entries[first]]
+            now, chance = net[period, claims.starts[claim] :], claims.chances[claim] / _SEEN
+            for _ in range(_SEEN):
+                path = (path + 1) % len(paths)
+                states = paths[path, period - start]
+                outside = _outside_option(buyers, buyer, item, later, states)
+                for at in range(first, last):
+                    left = _surplus(buyers, buyers.claim_bids[at], later, states, buyers.claim_entries[at])
+                    shares[at] = left - outside
+                best_gains(claims, claim, shares, later[claims.starts[claim] :], gains)
+                for state in range(claims.sizes[claim]):
+                    now[state] += chance * max(gains[state], 0.0)

@@ -57,21 +57,24 @@ class SplitProgram:
         self.bids = market.entry_bids[self.entries]
         self.widths = np.bincount(self.bids, minlength=market.n_bids)
         heads = np.flatnonzero(np.diff(keys[self.entries], prepend=-1))
-        owners, items = buyers[self.entries[heads]], rows.indices[self.entries[heads]]
-        #: Where each buyer's claims start.
-        self.claim_starts = np.searchsorted(owners, np.arange(market.n_buyers + 1))
-        by_stage = self.claim_starts[forecast.firsts]
+        self.claim_owners, items = buyers[self.entries[heads]], rows.indices[self.entries[heads]]
+        by_stage = np.searchsorted(self.claim_owners, forecast.firsts)
         self.claims = Claims(
             by_stage[forecast.stages],
             by_stage[forecast.stages + 1],
             np.r_[heads, len(self.entries)],
             grid.starts[items],
             grid.limits[items] + 1,
-            forecast.chances[owners],
+            forecast.chances[self.claim_owners],
             np.minimum(rows.data, grid.limits[rows.indices] + 1)[self.entries].astype(np.int64),
             np.concatenate([grid.total_costs(market, item) for item in range(market.n_items)]),
         )
         self.steps = split_steps(forecast, grid)
+        #: The mean value of a bid.
+        self._money = float(np.average(market.values, weights=forecast.expected_counts[market.owners])) or 1.0
+        alone = np.where(self.widths == 0, self.values, 0.0).clip(min=0)
+        #: What each buyer gains from her bids that need no counted item.
+        self._least_utilities = np.maximum.reduceat(alone, market.starts[:-1])
 
     def net_future(self, split: Floats) -> Floats:
         """V less the total cost, with a row for each period and one for the end. Its differences are the prices."""
@@ -109,9 +112,8 @@ class SplitProgram:
             means = np.bincount(self.bids, accepted, market.n_bids) / self.widths.clip(min=1)
             by_utility = counts - np.bincount(market.owners, means, market.n_buyers)
             slopes = np.r_[accepted - means[self.bids], by_utility[choosers]]
-            return float(
-                net[0, origins].sum() + counts @ utilities
-            ) / self._money, slopes * units / self._money
+            total = float(net[0, origins].sum() + counts @ utilities)
+            return total / self._money, slopes * units / self._money
 
         left = market.values - np.bincount(market.entry_bids, split, market.n_bids)
         start = np.r_[split[self.entries], np.maximum.reduceat(left, market.starts[:-1])[choosers]]
@@ -127,18 +129,6 @@ class SplitProgram:
                 options={"maxiter": iterations, "maxfun": 2 * iterations, "maxcor": _MEMORY, "gtol": 0},
             )
         return unpacked(found.x)[0]
-
-    @property
-    def _money(self) -> float:
-        """The mean value of a bid."""
-        market = self.forecast.market
-        return float(np.average(market.values, weights=self.forecast.expected_counts[market.owners])) or 1.0
-
-    @property
-    def _least_utilities(self) -> Floats:
-        """What each buyer gains from her bids that need no counted item."""
-        alone = np.where(self.widths == 0, self.values, 0.0).clip(min=0)
-        return np.maximum.reduceat(alone, self.forecast.market.starts[:-1])
 
     def _split(self, shares: Floats, utilities: Floats) -> Floats:
         """The nearest split that leaves the buyers these utilities."""

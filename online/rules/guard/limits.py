@@ -11,7 +11,8 @@ import numpy as np
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.compiling import compiled
-from pricebench.online.simulation.kernel import TIE, Ledger, Queue, U, gains
+from pricebench.formulations.support.tolerances import BUYER_TIE
+from pricebench.online.simulation.kernel import Ledger, Queue, U, gains
 from pricebench.online.simulation.price_arrays import Floors, PriceArrays, charge, floor_at
 
 #: A price that is moved by less than this share is moved by rounding alone.
@@ -134,7 +135,7 @@ def serve_guarded(
                     worth, price, wanted = worth + entry_values[entry], price + posted[at], True
             if not is_clause:
                 wanted = gains(worth - price, worth, queue.buy_ties)
-            if wanted and worth - price > best_utility + TIE * worth:
+            if wanted and worth - price > best_utility + BUYER_TIE * worth:
                 best, best_worth, best_price, best_utility = np.int64(bid), worth, price, worth - price
         interventions += moved
         if best < 0:

@@ -11,7 +11,7 @@ import pytest
 import pricebench as pb
 from pricebench.benchmarks.timings.time_plan import hub_network
 from pricebench.formulations.settings.market import MarketSetting
-from pricebench.online.planning import ladder
+from pricebench.online import planning
 from pricebench.online.rules.plan import ReplannedPrices
 from pricebench.solvers.dynamic import exact
 
@@ -83,9 +83,9 @@ def test_a_wrong_dynamic_program_is_not_certified(factor, monkeypatch, cli, tmp_
 def test_prices_that_earn_more_than_the_ceiling_refute_it(network, factor, monkeypatch):
     market = network.prices.forecast.market
     setting = MarketSetting(market.items, market.costs)
-    monkeypatch.setattr(ladder, "split_ceiling", lambda *_: factor * network.upper)
-    monkeypatch.setattr(ladder, "_SOLVES", (2, 2))
-    assert not ladder.evaluate(network.rule, setting, [], 500).certified
+    monkeypatch.setattr(planning, "split_ceiling", lambda *_: factor * network.upper)
+    monkeypatch.setattr(planning, "_SOLVES", (2, 2))
+    assert not planning.evaluate(network.rule, setting, [], 500).certified
 
 
 @pytest.mark.parametrize(

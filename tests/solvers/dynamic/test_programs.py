@@ -16,7 +16,6 @@ from pricebench.online.scoring.experiment import Experiment
 from pricebench.solvers.dynamic.ceiling import split_ceiling
 from pricebench.solvers.dynamic.plan import plan_prices, split_plan
 
-TIE = 1e-12
 #: Each cost as a formula and as a function, and its supply.
 COSTS = [
     ("y^2", lambda y: y**2, math.inf),
@@ -114,17 +113,17 @@ def simulated(plan, streams):
 def test_the_exact_plan_is_the_best_online_seller(seed):
     money = [1, 1e-9, 1e9, 1][seed % 4]
     case = Case(seed, money=money)
-    plan = plan_prices(case.forecast, "welfare", TIE)
+    plan = plan_prices(case.forecast, "welfare")
     best = pytest.approx(money * case.best(), rel=1e-9, abs=1e-12 * money)
-    assert (ceiling_of(plan), plan.expectations(TIE)[0]) == (best, best)
+    assert (ceiling_of(plan), plan.expectations()[0]) == (best, best)
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_plan_for_profit_posts_the_best_prices(seed):
     case = Case(seed, single=True)
-    plan = plan_prices(case.forecast, "profit", TIE)
+    plan = plan_prices(case.forecast, "profit")
     best = pytest.approx(case.best("profit"), rel=1e-9)
-    assert (ceiling_of(plan), plan.expectations(TIE)[1]) == (best, best)
+    assert (ceiling_of(plan), plan.expectations()[1]) == (best, best)
 
 
 @pytest.mark.parametrize(
@@ -132,15 +131,15 @@ def test_the_plan_for_profit_posts_the_best_prices(seed):
 )
 def test_the_simulator_earns_what_an_exact_plan_expects(seed, objective):
     forecast = Case(seed, objective == "profit", lengths=(1, 1 + (objective == "welfare"))).forecast
-    plan = plan_prices(forecast, objective, TIE)
+    plan = plan_prices(forecast, objective)
     streams, chances = all_streams(forecast)
-    assert simulated(plan, streams) @ chances == pytest.approx(plan.expectations(TIE))
+    assert simulated(plan, streams) @ chances == pytest.approx(plan.expectations())
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_split_lies_on_both_sides_of_the_best_online_seller(seed):
     case = Case(seed)
-    plan = split_plan(case.forecast, TIE)
+    plan = split_plan(case.forecast)
     streams, chances = all_streams(plan.forecast)
     earned = plan.tables.serve(plan.future - plan.tables.program.claims.totals, streams)
     ceiling, best = split_ceiling(plan.forecast, plan.split, plan.grid.limits), case.best()
