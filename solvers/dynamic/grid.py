@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.forecast import DemandForecast
-from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.programs.coefficients import selection
 from pricebench.formulations.support.arrays import Flags, Floats, Ints
 from pricebench.formulations.support.tolerances import SUM_ROUNDING, TIE
 

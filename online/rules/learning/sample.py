@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.markets.market import Bids
+from pricebench.formulations.markets.market import Bids, chosen_runs
 from pricebench.formulations.support.arrays import Flags, Floats, Ints, floats
 
 #: Buyers are ranked to one part in so many. It fits 16 bits, which sort fastest, and hides rounding.
@@ -31,8 +31,8 @@ class Sample:
     def of(cls, bids: Bids, buyers: Ints | range, n_items: int) -> "Sample":
         """These buyers, each standing for herself. One who has no bids is kept: she counts as an arrival."""
         chosen = np.asarray(buyers, np.int64)
-        own, starts = _runs(bids.starts, chosen)
-        entries, pointers = _runs(bids.pointers, own)
+        own, starts = chosen_runs(bids.starts, chosen)
+        entries, pointers = chosen_runs(bids.pointers, own)
         has_clauses = len(bids.clauses) > 0
         taken = Bids(
             starts=starts,
@@ -152,14 +152,6 @@ class Sample:
 def systematic(chances: Floats) -> Flags:
     """Systematic sampling: keep one whenever the chances so far pass another whole number."""
     return np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
-
-
-def _runs(bounds: Ints, chosen: Ints) -> tuple[Ints, Ints]:
-    """All positions in the runs `bounds[i]:bounds[i+1]` for the chosen i, and the bounds of those runs."""
-    firsts = bounds[chosen]
-    lengths = bounds[chosen + 1] - firsts
-    new = np.concatenate([[0], np.cumsum(lengths)], dtype=np.int32)
-    return np.repeat(firsts - new[:-1], lengths) + np.arange(new[-1], dtype=np.int32), new
 
 
 def _chained(bounds: Sequence[Ints]) -> Ints:
