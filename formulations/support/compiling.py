@@ -39,7 +39,6 @@ class _Tally:
 
     steps: float = 0.0
     seconds: float = 0.0
-    depth: int = 0
 
 
 _tally = _Tally()
@@ -52,15 +51,13 @@ def clock() -> float:
 
 @contextlib.contextmanager
 def _off_the_clock() -> Iterator[None]:
-    start = time.monotonic()
-    # Compiling a kernel compiles those that it calls, whose time must not count twice.
-    _tally.depth += 1
+    # By `clock`, since compiling a kernel compiles those that it calls, whose time must not count twice.
+    start = clock()
     try:
         yield
     finally:
-        _tally.depth -= 1
-        if not _tally.depth:
-            _tally.seconds += time.monotonic() - start
+        spent = clock() - start
+        _tally.seconds += spent
 
 
 @contextlib.contextmanager

@@ -137,7 +137,12 @@ class Result(ABC):
 
     def to_frame(self) -> pandas.DataFrame:
         """The result's rows as a pandas frame, unrounded. A result without rows gives one row."""
-        return as_frame(self._rows())
+        rows = self._rows()
+        try:
+            import pandas  # Only this needs it, which is why it is optional.
+        except ImportError:
+            raise ImportError("to_frame() needs pandas: pip install pandas, or use to_dict()") from None
+        return pandas.DataFrame(dict(rows) if isinstance(rows, Mapping) else list(rows))
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, ax: Axes | None = None, **options: Any
@@ -175,15 +180,6 @@ class Result(ABC):
 def verdict(holds: bool | None, vacuous: bool = False) -> str:
     """A guarantee's verdict in words. One that is vacuous claims nothing, so it neither holds nor breaks."""
     return VACUOUS if vacuous else VERDICTS[holds]
-
-
-def as_frame(rows: Rows) -> pandas.DataFrame:
-    """The rows as a frame. Only this needs pandas, which is why it is optional."""
-    try:
-        import pandas
-    except ImportError:
-        raise ImportError("to_frame() needs pandas: pip install pandas, or use to_dict()") from None
-    return pandas.DataFrame(dict(rows) if isinstance(rows, Mapping) else list(rows))
 
 
 def shortened(columns: Sequence[str], rows: Sequence[Sequence[object]]) -> Table:
