@@ -1,22 +1,19 @@
 """Production costs and their conjugates.
 
-Each module imports only from those named before it:
-
-- tools that know no cost: `cones`, `inversion`, `quadrature`, `searching`, `convexity` and `boundary`
-- the arithmetic: `convex`, `stepwise`, `conic` for CVXPY, and the fits of `sampled/`
-- `base`, with `Cost` itself
-- the families: `smooth`, `tiered`, `quadratic`, `matching`, `sampled/function` and `symbolic/` for formulas
-- the ways in: `atoms` for CVXPY, `building`, `families` for files, and `items`
+- `inversion`, `quadrature`, `convexity` and `boundary` are numeric tools that know no cost.
+- `base` has `Cost` itself, and `sums` and `lots` the costs that its methods make.
+- The families are in `smooth`, `piecewise`, `matching`, `sampled/` for functions and `symbolic/` for formulas.
+- The ways in are `building`, `atoms` for CVXPY, `families` for files, and `items`.
+- `conic` writes a cost and its conjugate in CVXPY.
 """
 
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.building import make_cost
 from pricebench.formulations.costs.families import cost_from_spec
 from pricebench.formulations.costs.items import ItemCosts
-from pricebench.formulations.costs.quadratic import PiecewiseQuadratic, plants
+from pricebench.formulations.costs.piecewise import FREE, PiecewiseQuadratic, Tiers, linear, plants, tiers
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
 from pricebench.formulations.costs.sums import Scaled, Sum
-from pricebench.formulations.costs.tiered import FREE, Tiers, linear, tiers
 
 __all__ = [
     "FREE",

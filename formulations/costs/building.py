@@ -11,10 +11,10 @@ import numpy as np
 from pricebench.formulations.costs.atoms import CvxpyCone, as_curve, cvxpy_cone, require_convex
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.convexity import probes, require_consistent, require_rising
+from pricebench.formulations.costs.piecewise import FREE, linear, tiers
 from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.smooth import Power
 from pricebench.formulations.costs.sums import sum_of
-from pricebench.formulations.costs.tiered import FREE, linear, tiers
 from pricebench.formulations.expressions.powers import sum_of_powers
 from pricebench.formulations.expressions.syntax import Syntax, read_syntax
 from pricebench.formulations.support.arrays import at_each, floats

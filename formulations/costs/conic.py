@@ -10,9 +10,8 @@ from cvxpy.transforms.suppfunc import SuppFunc
 
 from pricebench.formulations.costs.atoms import CvxpyCone
 from pricebench.formulations.costs.base import Cost, Term
-from pricebench.formulations.costs.quadratic import PiecewiseQuadratic, QuadraticPieces
+from pricebench.formulations.costs.piecewise import PiecewiseQuadratic, QuadraticPieces, Tiers
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
-from pricebench.formulations.costs.tiered import Tiers
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.support.errors import InputError
 

@@ -14,9 +14,8 @@ from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.building import make_cost
 from pricebench.formulations.costs.convexity import probes
 from pricebench.formulations.costs.matching import matching_logarithmic, matching_polynomial
-from pricebench.formulations.costs.quadratic import plants
+from pricebench.formulations.costs.piecewise import plants, tiers
 from pricebench.formulations.costs.sums import Sum
-from pricebench.formulations.costs.tiered import tiers
 from pricebench.formulations.support.errors import InputError, collecting_notices
 
 

@@ -11,11 +11,11 @@ import sympy
 from pricebench.formulations.costs.base import Cost
 from pricebench.formulations.costs.boundary import POINTS_A_ROUND, DomainBoundary, find_boundary
 from pricebench.formulations.costs.convexity import plainest, probes, require_rising
+from pricebench.formulations.costs.piecewise import linear, tiers
 from pricebench.formulations.costs.sampled.function import cost_of_function
 from pricebench.formulations.costs.smooth import Exponential, Logarithmic, Power
 from pricebench.formulations.costs.sums import sum_of
 from pricebench.formulations.costs.symbolic.formula import FormulaCost, UnitCost, limit_at_zero, sign_changes
-from pricebench.formulations.costs.tiered import linear, tiers
 from pricebench.formulations.expressions.evaluation import evaluate
 from pricebench.formulations.expressions.parsing import Y, at_zero, derivative, expression_of, has_steps
 from pricebench.formulations.expressions.rearranging import terms_when_expanded
