@@ -8,7 +8,7 @@ from pricebench.formulations.support.arrays import Floats, Ints
 
 #: Amounts that bracket every search: four to a doubling where real amounts lie, and sparse out to the
 #: ends of the floats.
-LADDER = np.exp2(np.r_[-480:-64:8.0, -64:64:0.25, 64:1001:8.0])
+BRACKETS = np.exp2(np.r_[-480:-64:8.0, -64:64:0.25, 64:1001:8.0])
 # Newton's method settles in about five steps. If it has not in ten, a kink is in the way.
 _NEWTON_STEPS = 10
 # Enough halvings to bring the widest bracket down to neighbouring floats.
@@ -32,11 +32,11 @@ class MarginalInverse:
     ) -> None:
         self.marginal = marginal
         self.curvature = curvature
-        end = min(supply, LADDER[-1])
-        rungs = np.unique(np.r_[0.0, LADDER[end > LADDER], kinks, end])
+        end = min(supply, BRACKETS[-1])
+        grid = np.unique(np.r_[0.0, BRACKETS[end > BRACKETS], kinks, end])
         # A kink stands twice, with f′ from each side, so a price inside its jump needs no search.
-        amounts = np.r_[kinks, rungs]
-        marginals = np.r_[marginal(kinks, True), marginal(rungs, False)]
+        amounts = np.r_[kinks, grid]
+        marginals = np.r_[marginal(kinks, True), marginal(grid, False)]
         order = np.argsort(amounts, kind="stable")
         self.amounts = amounts[order]
         self.marginals = np.maximum.accumulate(np.nan_to_num(marginals[order], nan=np.inf, posinf=np.inf))

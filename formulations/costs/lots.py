@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from pricebench.formulations.costs.base import ROUNDING, Cost, Growth
-from pricebench.formulations.costs.inversion import LADDER
+from pricebench.formulations.costs.inversion import BRACKETS
 from pricebench.formulations.support.arrays import ArrayLike, Floats
 from pricebench.formulations.support.errors import SolveError
 
@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 _MOST_KINKS = 1 << 21
 # k·lot/lot misses k by at most two roundings.
 _WHOLE = 4e-16
-_COUNTS = np.unique(np.ceil(LADDER))
+_COUNTS = np.unique(np.ceil(BRACKETS))
 # f at the k-th copy is about k times that copy's cost, so their difference has k roundings of error.
 # It is used up to here, where it keeps ten digits.
 _DIFFERENCED_COPIES = 1e6
@@ -69,14 +69,14 @@ class ByTheCopy(Cost):
         return self.step * np.arange(1, up_to / self.step * (1 - ROUNDING))
 
     @cached_property
-    def _ladder(self) -> Floats:
+    def _bracketing_rates(self) -> Floats:
         return np.maximum.accumulate(np.nan_to_num(self._rate(_COUNTS), nan=np.inf, posinf=np.inf))
 
     def _amount(self, p: Floats, least: bool) -> Floats:
         """By bisection: copy `low` is worth making, and copy `high` is not."""
-        rung = np.searchsorted(self._ladder, p, side="left" if least else "right")
-        high = np.append(_COUNTS, np.inf)[rung]
-        low = np.where(np.isinf(high), np.inf, np.r_[0.0, _COUNTS][rung])
+        above = np.searchsorted(self._bracketing_rates, p, side="left" if least else "right")
+        high = np.append(_COUNTS, np.inf)[above]
+        low = np.where(np.isinf(high), np.inf, np.r_[0.0, _COUNTS][above])
         while True:
             middle = np.floor((low + high) / 2)
             going = (low < middle) & (middle < high)

@@ -45,7 +45,7 @@ class UserFunction:
     def extent(self, supply: float) -> tuple[DomainBoundary | None, float]:
         """The curve's boundary, if it has one, and the amount up to which floats can evaluate it."""
         top = min(supply, _LARGEST)
-        grid = np.unique(np.r_[ladder(top), probes(top)[1:]])
+        grid = np.unique(np.r_[geometric_grid(top), probes(top)[1:]])
         heights = self(grid)
         beyond = np.flatnonzero(~(np.abs(heights) < _HUGE))
         if beyond.size:
@@ -74,7 +74,7 @@ class UserFunction:
         return False
 
 
-def ladder(top: float) -> Floats:
+def geometric_grid(top: float) -> Floats:
     """Amounts in the ratio `STEP`, from next to 0 up to `top`."""
     bottom = _SMALLEST * min(top, 1)
     steps = math.ceil(math.log(top / bottom, STEP))

@@ -20,7 +20,7 @@ from pricebench.formulations.costs.sampled.curve import UserFunction
 from pricebench.formulations.costs.sampled.ends import End, find_end, growth_of_function, last_run
 from pricebench.formulations.costs.sampled.pieces import Pieces, fit_pieces
 from pricebench.formulations.costs.sampled.survey import Survey, survey
-from pricebench.formulations.costs.sampled.tails import Joint, Tail, tail_at_zero, tail_far_out
+from pricebench.formulations.costs.sampled.tails import Junction, Tail, tail_at_zero, tail_far_out
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.support.errors import InputError
 
@@ -84,7 +84,7 @@ class Function(Cost):
         return result
 
     def _curvature(self, y: Floats) -> Floats:
-        return self.fit.bend(y)
+        return self.fit.curvature(y)
 
     def _kinks(self, up_to: float) -> Floats:
         return self.fit.pieces.kinks
@@ -144,8 +144,9 @@ class Fit:
             np.where(y >= boundary.at, np.inf, rate) if boundary is not None and boundary.vertical else rate
         )
 
-    def bend(self, y: Floats) -> Floats:
-        return np.maximum(self._joined(y, self.near.bend(y), self.pieces.bend(y), self.far.bend(y)), 0)
+    def curvature(self, y: Floats) -> Floats:
+        joined = self._joined(y, self.near.curvature(y), self.pieces.curvature(y), self.far.curvature(y))
+        return np.maximum(joined, 0)
 
     def area(self, y: Floats) -> Floats:
         inside = self._area_at_start + self.pieces.area(y)
@@ -203,15 +204,15 @@ class Fit:
     def _uncertain_shares(self) -> Floats:
         """At each sample, as a share of f: what the fit misses the sample by, and the noise of that.
 
-        In the tail at 0 the noise may drown the sample. A fit that agrees with it is then as good as its index.
+        In the tail at 0 the noise may hide the sample. A fit that agrees with it is then as good as its index.
         """
         y = self.survey.amounts
         area = self.area(y)
         missed, noise = self._missed_and_noise(area)
         uncertainty = missed + noise
         if not math.isnan(self.near_end.growth.index):
-            drowned = (y < self.near.anchor) & (missed <= noise)
-            uncertainty = np.where(drowned, np.fmin(self._tail_doubt(area, noise), uncertainty), uncertainty)
+            hidden = (y < self.near.anchor) & (missed <= noise)
+            uncertainty = np.where(hidden, np.fmin(self._tail_doubt(area, noise), uncertainty), uncertainty)
         return np.nan_to_num(uncertainty / area, posinf=0)
 
     def _missed_and_noise(self, area: Floats) -> tuple[Floats, Floats]:
@@ -231,7 +232,7 @@ class Fit:
         near = self.near
         y = self.survey.amounts
         curved = area - near.level * y
-        shape = self.near_end.growth.error + _TAIL_DOUBT + abs(near.mending) / (near.excess or 1)
+        shape = self.near_end.growth.error + _TAIL_DOUBT + abs(near.correction) / (near.excess or 1)
         by_index = curved * shape * (1 + np.log(near.anchor / y))
         # What noise leaves unknown at the anchor stays unknown, in proportion, below it.
         at_anchor = int(np.searchsorted(y, near.anchor))
@@ -248,8 +249,8 @@ def _fit_curve(curve: UserFunction, supply: float) -> Fit:
     if near_end.anchor >= high:  # It never bends, so any stretch will do for the pieces.
         near_end = replace(near_end, anchor=high / 2)
     pieces = fit_pieces(found, near_end.anchor, high)
-    near = tail_at_zero(found, near_end, _joint(found, pieces, near_end.anchor))
-    last = _joint(found, pieces, high)
+    near = tail_at_zero(found, near_end, _junction(found, pieces, near_end.anchor))
+    last = _junction(found, pieces, high)
     far = Tail(high, last.rate) if far_end is None else tail_far_out(found, far_end, last)
     if near_end.flat:
         pieces = pieces.levelled(near.level, at_zero=True)
@@ -258,10 +259,10 @@ def _fit_curve(curve: UserFunction, supply: float) -> Fit:
     return Fit(found, near_end, far_end, near, pieces, far)
 
 
-def _joint(found: Survey, pieces: Pieces, anchor: float) -> Joint:
+def _junction(found: Survey, pieces: Pieces, anchor: float) -> Junction:
     at = np.array(anchor)
     piece = pieces.locate(at)
     error = pieces.errors[piece] / np.diff(pieces.edges)[piece]
     if not found.curve.is_marginal:
         error *= _SLOPE_AT_AN_EDGE
-    return Joint(float(pieces.rate(at)), float(pieces.bend(at)), float(error))
+    return Junction(float(pieces.rate(at)), float(pieces.curvature(at)), float(error))

@@ -69,8 +69,8 @@ class Pieces:
     def rate(self, y: Floats, left: bool = False) -> Floats:
         return self._sum(self.series, y, self.locate(y, left))
 
-    def bend(self, y: Floats, left: bool = False) -> Floats:
-        return self._sum(self._bends, y, self.locate(y, left))
+    def curvature(self, y: Floats, left: bool = False) -> Floats:
+        return self._sum(self._curvatures, y, self.locate(y, left))
 
     def area(self, y: Floats) -> Floats:
         """∫ f′ from the first edge to y."""
@@ -94,12 +94,12 @@ class Pieces:
     def kinks(self) -> Floats:
         """The breaks at which f′ or f″ does jump. A sharp but smooth bend makes breaks too."""
         at = self.breaks
-        sides = [(self.rate(at, True), self.rate(at)), (self.bend(at, True), self.bend(at))]
+        sides = [(self.rate(at, True), self.rate(at)), (self.curvature(at, True), self.curvature(at))]
         same = [np.isclose(*side, rtol=jump, atol=0) for side, jump in zip(sides, _JUMPS, strict=True)]
         return at[~(same[0] & same[1])]
 
     @cached_property
-    def _bends(self) -> Floats:
+    def _curvatures(self) -> Floats:
         return chebyshev.chebder(self.series) * (2 / np.diff(self.edges))
 
     @cached_property

@@ -12,7 +12,7 @@ from numpy.polynomial.chebyshev import chebvander
 
 from pricebench.formulations.costs.boundary import INSIDE, DomainBoundary
 from pricebench.formulations.costs.convexity import drops, out_of_order, probes, require_rising
-from pricebench.formulations.costs.sampled.curve import EXACT_UP_TO, STEP, UserFunction, ladder
+from pricebench.formulations.costs.sampled.curve import EXACT_UP_TO, STEP, UserFunction, geometric_grid
 from pricebench.formulations.support.arrays import Floats
 
 EPSILON = float(np.finfo(float).eps)
@@ -127,7 +127,7 @@ def survey(curve: UserFunction, supply: float) -> Survey:
     boundary, top = curve.extent(supply)
     if boundary is not None:
         supply = top = min(supply, boundary.at)
-    amounts = ladder(top * _SHORT_OF_SUPPLY)
+    amounts = geometric_grid(top * _SHORT_OF_SUPPLY)
     heights = curve(amounts)
     rounding = _roundings(heights)
     measured = _measured_noise(curve, amounts)
@@ -138,7 +138,7 @@ def survey(curve: UserFunction, supply: float) -> Survey:
 
 
 def _roundings(heights: Floats) -> Floats:
-    """What rounding the result, and the amount on its way in, does to each height on the ladder."""
+    """What rounding the result, and the amount on its way in, does to each height on a geometric grid."""
     sizes = np.abs(heights)
     # y·f′(y) from a difference, or where f is too steep for that, from its logarithmic slope.
     change = np.abs(np.diff(heights, prepend=heights[0])) / (1 - 1 / STEP)
@@ -148,7 +148,7 @@ def _roundings(heights: Floats) -> Floats:
 
 
 def _measured_noise(curve: UserFunction, amounts: Floats) -> Floats:
-    """The noise at each amount of a ladder, from the cluster at or below it."""
+    """The noise at each amount of a geometric grid, from the cluster at or below it."""
     centres = amounts[::-_CLUSTER_EVERY][::-1]
     heights = curve(centres[:, None] * (1 - _CLUSTER_WIDTH * _OFFSETS))
     missed = (heights - heights[:, :1]) @ _MISSED

@@ -10,33 +10,33 @@ from pricebench.formulations.costs.sampled.ends import End
 from pricebench.formulations.costs.sampled.survey import Survey
 from pricebench.formulations.support.arrays import Floats, shortest_decimal
 
-# The second term of a tail only mends its area. A larger share than this would mean that it is no power.
-_MOST_MENDING = 0.01
+# The second term of a tail only corrects its area. A larger share than this would mean that it is no power.
+_MOST_CORRECTION = 0.01
 
 
-class Joint(NamedTuple):
+class Junction(NamedTuple):
     """The fitted f′ and f″ at an anchor, where a tail takes over, and the error of that f′."""
 
     rate: float
-    bend: float
+    curvature: float
     error: float
 
 
 @dataclass(frozen=True)
 class Tail:
-    """f′ = level + excess·x^power + mending·(x^(power+1) − x^power), where x = y / anchor."""
+    """f′ = level + excess·x^power + correction·(x^(power+1) − x^power), where x = y / anchor."""
 
     anchor: float
     level: float
     excess: float = 0.0
     power: float = 1.0
-    mending: float = 0.0
+    correction: float = 0.0
     level_error: float = 0.0
 
     def rate(self, y: Floats) -> Floats:
         return self.level + self._terms(y, 0, 1.0, 1.0)
 
-    def bend(self, y: Floats) -> Floats:
+    def curvature(self, y: Floats) -> Floats:
         return self._terms(y, -1, self.power, self.power + 1) / self.anchor
 
     def area_below(self, y: Floats) -> Floats:
@@ -58,45 +58,45 @@ class Tail:
         if not self.excess:
             return np.zeros_like(y)
         x = y / self.anchor
-        mended = self.mending * (second * x - first) if self.mending else 0.0
-        return (first * self.excess + mended) * x ** (self.power + shift)
+        corrected = self.correction * (second * x - first) if self.correction else 0.0
+        return (first * self.excess + corrected) * x ** (self.power + shift)
 
 
-def tail_at_zero(survey: Survey, end: End, joint: Joint) -> Tail:
+def tail_at_zero(survey: Survey, end: End, junction: Junction) -> Tail:
     """The tail that meets the fitted f′ at the anchor, and has the function's own f there."""
     if survey.curve.is_marginal:
         level, error = survey.at_zero, 0.0
     else:
-        level, error = _level(survey, end, joint, at_zero=True)
+        level, error = _level(survey, end, junction, at_zero=True)
     tail = Tail(end.anchor, max(level, 0.0), level_error=error if level else 0.0)
-    if end.flat or joint.rate <= tail.level:
+    if end.flat or junction.rate <= tail.level:
         return tail
-    tail = replace(tail, excess=joint.rate - tail.level, power=end.power)
+    tail = replace(tail, excess=junction.rate - tail.level, power=end.power)
     if survey.curve.is_marginal:
         return tail
     anchor = np.array(end.anchor)
     missing = float(survey.curve(anchor) - survey.at_zero - tail.area_below(anchor))
-    mending = -missing / end.anchor * (end.power + 1) * (end.power + 2)
-    if abs(mending) < _MOST_MENDING * tail.excess * min(end.power, 1):
-        return replace(tail, mending=mending)
+    correction = -missing / end.anchor * (end.power + 1) * (end.power + 2)
+    if abs(correction) < _MOST_CORRECTION * tail.excess * min(end.power, 1):
+        return replace(tail, correction=correction)
     return tail
 
 
-def tail_far_out(survey: Survey, end: End, joint: Joint) -> Tail:
+def tail_far_out(survey: Survey, end: End, junction: Junction) -> Tail:
     """The tail that meets the fitted f′ at the anchor, and tends to the samples' limit if they have one."""
     if end.growth.index == math.inf:
         return Tail(end.anchor, math.inf)
     if end.flat or end.power < 0:
-        level, _ = _level(survey, end, joint, at_zero=False)
-        if end.flat or level <= joint.rate:
+        level, _ = _level(survey, end, junction, at_zero=False)
+        if end.flat or level <= junction.rate:
             return Tail(end.anchor, level)
-        return Tail(end.anchor, level, joint.rate - level, end.power)
+        return Tail(end.anchor, level, junction.rate - level, end.power)
     # Between tiers f″ is 0, and says nothing of how they go on.
-    excess = joint.bend * end.anchor / end.power if joint.bend > 0 else joint.rate
-    return Tail(end.anchor, joint.rate - excess, excess, end.power)
+    excess = junction.curvature * end.anchor / end.power if junction.curvature > 0 else junction.rate
+    return Tail(end.anchor, junction.rate - excess, excess, end.power)
 
 
-def _level(survey: Survey, end: End, joint: Joint, at_zero: bool) -> tuple[float, float]:
+def _level(survey: Survey, end: End, junction: Junction, at_zero: bool) -> tuple[float, float]:
     """The level that f′ tends to, and its error.
 
     Each sample past the anchor is a guess at it. Those nearer the end have less left to go, but may have
@@ -107,15 +107,15 @@ def _level(survey: Survey, end: End, joint: Joint, at_zero: bool) -> tuple[float
     rates, errors = (column[outside] for column in survey.mean_rates)
     if not at_zero and not survey.curve.is_marginal:
         # The mean of f′ from 0 lags behind f′ itself, by at most the profit at the anchor.
-        errors = errors + joint.rate * end.anchor / amounts
-    to_go = 0.0 if end.flat else joint.bend * end.anchor / end.power
+        errors = errors + junction.rate * end.anchor / amounts
+    to_go = 0.0 if end.flat else junction.curvature * end.anchor / end.power
     if to_go:
         x = amounts / end.anchor
         # A mean closes in no faster than 1/x, and the logarithm allows for a slowly varying factor.
         left = abs(to_go) * x ** max(end.power, -1) * (2 + np.abs(np.log(x)))
         doubt = end.growth.error / abs(end.power) if math.isfinite(end.growth.index) else 1.0
-        rates = np.r_[rates, joint.rate - to_go]
-        errors = np.r_[errors + left, joint.error + abs(to_go) * (doubt + _MOST_MENDING)]
+        rates = np.r_[rates, junction.rate - to_go]
+        errors = np.r_[errors + left, junction.error + abs(to_go) * (doubt + _MOST_CORRECTION)]
     best = int(np.nanargmin(errors))
     rate, error = float(rates[best]), float(errors[best])
     if survey.curve.is_marginal and end.flat:
