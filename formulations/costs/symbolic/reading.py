@@ -100,16 +100,24 @@ def _boundary(rate: sympy.Expr, supply: float, start: float = 0.0) -> DomainBoun
         return None
     # A little past the supply, since it may be the boundary itself.
     grid = probes(supply * (1 + 1e-6))
-    inner = [
-        node.base for node in rate.atoms(sympy.Pow) if not (node.exp.is_integer and node.exp.is_positive)
-    ]
-    inner += [node.args[0] for node in rate.atoms(sympy.log)]
-    uncertain = [part for part in inner if part.has(Y) and not part.is_nonnegative]
-    if not uncertain:
+    if not (uncertain := _may_change_sign(rate)):
         return None
     roots = [root for part in uncertain for root in sign_changes(partial(evaluate, part), grid[1:])]
     grid = np.unique(np.r_[grid[1:], np.outer(roots, _AROUND).ravel()])
-    return find_boundary(partial(evaluate, rate), grid[grid >= start], is_marginal=True)
+    # Large terms can hide a pole in their rounding, so the terms that may have one are first searched alone.
+    singular = sympy.Add(*filter(_may_change_sign, sympy.Add.make_args(rate)))
+    for curve in dict.fromkeys([singular, rate]):
+        if boundary := find_boundary(partial(evaluate, curve), grid[grid >= start], is_marginal=True):
+            return boundary
+    return None
+
+
+def _may_change_sign(formula: sympy.Expr) -> list[sympy.Expr]:
+    """The denominators, and the arguments of roots and logarithms, that are not known to be at least 0."""
+    powers = formula.atoms(sympy.Pow)
+    inner = [node.base for node in powers if not (node.exp.is_integer and node.exp.is_positive)]
+    inner += [node.args[0] for node in formula.atoms(sympy.log)]
+    return [part for part in inner if part.has(Y) and not part.is_nonnegative]
 
 
 def _suspects(formula: FormulaCost) -> Floats:

@@ -273,6 +273,27 @@ def test_a_bad_cost_is_refused_with_a_point(given, message):
         make_cost(**given)
 
 
+@pytest.mark.parametrize(
+    ("formula", "pole"),
+    [
+        ("y^3 + y/(1e8 - y)", 1e8),
+        ("exp(y) - 1 - ln(1 - y/30.3)", 30.3),
+        ("exp(10y) - 1 - ln(1 - y/7)", 7),
+        ("y^2 - 0.01*ln(1 - y/5000)", 5000),
+    ],
+)
+def test_a_pole_beside_a_far_larger_term_is_the_supply(formula, pole):
+    with pytest.warns(Notice, match="grows without bound"):
+        cost = make_cost(formula)
+    assert cost.supply == pole
+    assert cost.copies() == math.ceil(pole) - 1
+
+
+def test_a_formula_ends_where_a_falling_term_does():
+    with pytest.warns(Notice, match="not defined past 4"):
+        assert make_cost(marginal="4y + (4 - y)^1.5").supply == 4
+
+
 def test_a_fixed_cost_is_taken_off_with_a_notice():
     with pytest.warns(Notice, match="f\\(0\\) = 5"):
         assert make_cost("y^2 + 5").value(2) == 4
