@@ -109,6 +109,11 @@ class Survey:
             return self.heights, self.noise
         return (self.heights - self.at_zero) / self.amounts, self.noise / self.amounts
 
+    def with_noise(self, least: float) -> "Survey":
+        """The survey with at least this noise from cancelling terms at every sample."""
+        cancelled = np.maximum(self.cancelled, least)
+        return replace(self, noise=np.maximum(self.noise, cancelled), cancelled=cancelled)
+
     def only(self, kept: slice) -> "Survey":
         """The survey with a run of its samples."""
         return replace(
@@ -185,13 +190,20 @@ def _checked(found: Survey, top: float) -> Survey:
         noise = np.maximum(of.noise_at(amounts), _ROUNDINGS * EPSILON * np.abs(heights))
         return _rates(curve, amounts, heights, noise)
 
+    def faults_of(of: Survey) -> Floats:
+        marginals, slack = rates(of)
+        return starts[out_of_order(marginals, slack) | np.isnan(marginals)]
+
     dents = starts[1:][drops(*rates(found))]
     found = _with_unseen_noise(found, dents[dents < EXACT_UP_TO])
-    marginals, slack = rates(found)
-    faults = starts[out_of_order(marginals, slack) | np.isnan(marginals)]
+    faults = faults_of(found)
+    # Near 0, cosh(y) − 0.9 has steps of only a few roundings of its height, which count as no cancelling.
+    if faults.size and faults[0] < _NEGLIGIBLE_AMOUNT:
+        found = found.with_noise(_CANCELLING * found.noise_at(faults[0]))
+        faults = faults_of(found)
     if faults.size and faults[0] > EXACT_UP_TO:
         return found.only(slice(np.searchsorted(found.amounts, faults[0] / _SHORT_OF_A_FAULT)))
-    require_rising(curve.name, starts, marginals, slack)
+    require_rising(curve.name, starts, *rates(found))
     return found
 
 
@@ -212,5 +224,4 @@ def _with_unseen_noise(found: Survey, dents: Floats) -> Survey:
     for onset in leaps:
         if found.amounts[onset] < _NEGLIGIBLE_AMOUNT:
             unseen = max(unseen, found.cancelled[onset : onset + _SETTLING].max())
-    cancelled = np.maximum(found.cancelled, unseen)
-    return replace(found, noise=np.maximum(found.noise, cancelled), cancelled=cancelled)
+    return found.with_noise(unseen)

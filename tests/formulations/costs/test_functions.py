@@ -68,6 +68,20 @@ def test_rounding_noise_is_no_dent(function):
     assert pb.make_cost(function).value(2.0) == pytest.approx(function(2.0))
 
 
+@pytest.mark.parametrize(
+    ("function", "formula"),
+    [(lambda y: np.cosh(y) - 0.9, "cosh(y)"), (lambda y: np.sqrt(1 + y * y) - 0.95, "sqrt(1 + y^2)")],
+)
+def test_rounding_beside_a_small_fixed_cost_is_no_dent(function, formula):
+    found = pb.alpha(function, values=(0.1, 0.9))
+    assert found.alpha == pytest.approx(pb.alpha(formula, values=(0.1, 0.9)).alpha, rel=1e-6)
+
+
+def test_a_real_dent_at_a_tiny_amount_is_still_found():
+    with pytest.raises(pb.InputError, match="not convex"):
+        pb.make_cost(lambda y: (1e8 * y) ** 2 + 3 * np.sin(1e8 * y))
+
+
 def test_a_real_dent_is_still_found():
     with pytest.raises(pb.InputError, match="not convex"):
         pb.make_cost(lambda y: y**2 + 3 * np.sin(y))
