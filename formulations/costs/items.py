@@ -17,7 +17,7 @@ from pricebench.formulations.support.arrays import ArrayLike, Floats, Ints, floa
 
 @dataclass(frozen=True)
 class ItemCosts:
-    """Each method is that of `Cost`, on an array with one entry for each item."""
+    """Each method is that of `Cost`, on an array with an entry, or a row, for each item."""
 
     each: tuple[Cost, ...]
 
@@ -81,8 +81,10 @@ class ItemCosts:
         return self._apply(Cost.conjugate, prices)
 
     def _apply(self, method: Callable[..., Floats], at: ArrayLike, **options: bool) -> Floats:
-        points = np.broadcast_to(floats(at), len(self))
-        result = np.empty(len(self))
+        points = floats(at)
+        if points.ndim < 2:
+            points = np.broadcast_to(points, len(self))
+        result = np.empty(points.shape)
         for cost, items in self.groups:
             result[items] = method(cost, points[items], **options)
         return result

@@ -302,4 +302,5 @@ def test_a_fixed_cost_is_taken_off_with_a_notice():
 def test_item_costs_apply_each_items_own_cost():
     costs = ItemCosts((make_cost("y^2"), make_cost("y^3"), make_cost("y^2")))
     assert list(costs.value([1, 2, 3])) == [1, 8, 9]
+    assert costs.value([[1, 2], [2, 3], [3, 4]]).tolist() == [[1, 4], [8, 27], [9, 16]]
     assert len(costs.groups) == 2
