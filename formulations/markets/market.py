@@ -118,14 +118,10 @@ class Market:
         if self.caps is not None and (not self.divisible or self.clauses is not None):
             raise InputError("only a divisible bid for a bundle can have a cap on its share")
         if not self.bundles.data.all():
-            self._drop_zero_amounts()
-
-    def _drop_zero_amounts(self) -> None:
-        if self.entry_values is not None:
-            object.__setattr__(self, "entry_values", self.entry_values[self.bundles.data > 0])
-        bundles = self.bundles.copy()
-        bundles.eliminate_zeros()
-        object.__setattr__(self, "bundles", bundles)
+            if self.entry_values is not None:
+                object.__setattr__(self, "entry_values", self.entry_values[self.bundles.data > 0])
+            object.__setattr__(self, "bundles", self.bundles.copy())
+            self.bundles.eliminate_zeros()
 
     @property
     def n_buyers(self) -> int:

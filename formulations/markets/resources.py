@@ -104,17 +104,14 @@ def resources_of(market: Market | LargeMarket) -> dict[str, Resource]:
     if isinstance(market, LargeMarket) or market.resources is None:
         return {}
     rows = market.resources.uses.T.tolil()
+    names = market.items if market.calendar is None else list(map(without_slot, market.items))
     return {
         market.items[item]: Resource(
             market.costs[item],
-            {_good_name(market, good): float(amount) for good, amount in zip(goods, amounts, strict=True)},
+            {names[good]: float(amount) for good, amount in zip(goods, amounts, strict=True)},
         )
         for item, (goods, amounts) in enumerate(zip(rows.rows, rows.data, strict=True), market.n_goods)
     }
-
-
-def _good_name(market: Market, good: int) -> str:
-    return market.items[good] if market.calendar is None else without_slot(market.items[good])
 
 
 def _described(description: Any) -> Resource:
@@ -148,9 +145,8 @@ def _resource_items(
     for name, resource in resources.items():
         if unknowns := [good for good in resource.uses if good not in places]:
             raise InputError(f"for the resource {name!r}, {unknown('item', unknowns[0], list(places)[:30])}")
-        users[without_slot(name) if has_slots else name] |= {
-            g: None for g, amount in resource.uses.items() if amount
-        }
+        using = [good for good, amount in resource.uses.items() if amount]
+        users[without_slot(name) if has_slots else name] |= dict.fromkeys(using)
     made: dict[str, tuple[Cost, dict[int, float]]] = {}
     for name, goods in users.items():
         if name in places:

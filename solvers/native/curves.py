@@ -104,9 +104,7 @@ def _corners_if_straight(cost: Cost) -> list[float] | None:
     if isinstance(cost, Tiers | PiecewiseQuadratic):
         corners = cost.kinks(np.inf)
         return corners.tolist() if len(corners) < _FEW_PIECES else None
-    if isinstance(cost, Scaled):
-        return _corners_if_straight(cost.base)
-    if not isinstance(cost, Sum):
+    if not isinstance(cost, Sum | Scaled):
         return None
     together: set[float] = set()
     for term in cost.terms:
