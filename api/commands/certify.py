@@ -101,9 +101,8 @@ def certify(
     lot = 1.0 if integral else None
     own = made.made_for
     if own is not None and all(way is None for way in (cost, marginal, unit_cost, cost_table, supply)):
-        setting = ItemSetting(
-            own.cost, lot or own.lot, told or own.values, own.beta if loss is None else loss
-        )
+        loss = own.beta if loss is None else loss
+        setting = ItemSetting(own.cost, lot or own.lot, told or own.values, loss)
     else:
         setting = ItemSetting(given_cost(arguments), lot, told, loss)
     if salvage is None:

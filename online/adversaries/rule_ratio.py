@@ -13,7 +13,7 @@ from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import PricebenchError
-from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound
+from pricebench.formulations.support.results import LowerBound, Result, Summary, Table, UpperBound, shown
 from pricebench.formulations.support.tolerances import RATIO_ERROR, RATIO_ROUNDING
 from pricebench.online.adversaries.worst_case import worst_market
 from pricebench.online.guarantees.limits import Limit, far_limit, supremum
@@ -169,17 +169,15 @@ class RuleRatio(Result):
 
     def _record(self) -> Mapping[str, object]:
         keys = "alpha", "lower", "upper", "beta", "rule", "method", "error", "reason", "certified"
-        return (
-            {key: getattr(self, key) for key in keys}
-            | self.setting.record()
-            | {
-                "notion": "asymptotic" if self.beta is None else "bounded",
-                "integral": self.setting.lot is not None,
-                "matching_alpha": self.matching_alpha,
-                "worst": self._worst(),
-                "theorems": [{"theorem": c.theorem, "alpha": c.alpha, "beta": c.beta} for c in self.theorems],
-            }
-        )
+        return {
+            **{key: getattr(self, key) for key in keys},
+            **self.setting.record(),
+            "notion": "asymptotic" if self.beta is None else "bounded",
+            "integral": self.setting.lot is not None,
+            "matching_alpha": self.matching_alpha,
+            "worst": self._worst(),
+            "theorems": [{"theorem": c.theorem, "alpha": c.alpha, "beta": c.beta} for c in self.theorems],
+        }
 
     def _summary(self) -> Summary:
         setting = self.setting
@@ -191,10 +189,9 @@ class RuleRatio(Result):
             ("method", self.method + estimate),
         ]
         if (worst := self._worst()) is not None:
-            told = (
-                "{sold:.7g} sold for a profit of {profit:.7g}, then values of {price:.7g} worth {optimum:.7g}"
-            )
-            facts.append(("worst case", told.format(**worst).replace("inf", "∞")))
+            sold, price, profit, optimum = (shown(number) for number in worst.values())
+            case = f"{sold} sold for a profit of {profit}, then values of {price} worth {optimum}"
+            facts.append(("worst case", case))
         if self.matching_alpha is not None and math.isfinite(self.matching_alpha):
             facts.append(("matching", f"α ≤ {self.matching_alpha:.7g} for unit demand on many such items"))
         rows = [(claim.theorem, UpperBound(claim.alpha), UpperBound(claim.beta)) for claim in self.theorems]

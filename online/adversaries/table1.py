@@ -12,7 +12,7 @@ from pricebench.online.adversaries.rule_ratio import certify_rule
 from pricebench.online.rules.scaled_index import ScaledIndex
 from pricebench.online.rules.theorems import best_general_bound
 from pricebench.online.rules.twice_the_index import TwiceTheIndex
-from pricebench.solvers.ratio import optimal_ratio
+from pricebench.solvers.ratio.solving import optimal_ratio
 
 #: The paper's bounds are for a small ε, whose head start skips the first copies.
 _HEAD_START = 1e9

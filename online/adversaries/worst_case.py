@@ -39,9 +39,8 @@ def worst_market(rule: PriceRule, setting: ItemSetting, states: States, alpha: f
     beta, tried = setting.beta or 0.0, []
     for state, lot in _attempts(setting, states, alpha):
         in_lots = replace(setting, lot=lot)
-        market = _market(
-            rule, in_lots, float(states.amounts[state]), abs(float(states.profits[state])) + beta
-        )
+        room = abs(float(states.profits[state])) + beta
+        market = _market(rule, in_lots, float(states.amounts[state]), room)
         if market is None:
             continue
         shown = _shown(rule, in_lots, market, beta)
@@ -119,6 +118,5 @@ def _market(rule: PriceRule, setting: ItemSetting, amount: float, room: float) -
 
 def _shown(rule: PriceRule, setting: ItemSetting, market: Market, beta: float) -> float:
     run = simulate(market.with_costs(setting.cost), FixedPricing([rule.posted(setting)]))
-    return welfare_ratio(
-        stream_optimum(setting, market.values / market.lot), run.welfare + setting.endowment + beta
-    )
+    optimum = stream_optimum(setting, market.values / market.lot)
+    return welfare_ratio(optimum, run.welfare + setting.endowment + beta)

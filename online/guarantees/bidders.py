@@ -10,13 +10,11 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.ranges import ItemRanges, ValueRange, hull
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.tolerances import BUYER_TIE
+from pricebench.online.rules.base import holds_values
 
 #: From the most special to the most general. Each buyer has one bid for one copy (`separate`), wants one
 #: copy of any of some items (`unit demand`), values each copy on its own (`additive`), or is any buyer.
 Kind = Literal["separate", "unit demand", "additive", "bundles"]
-
-#: A value that misses the range by this share is in it: files round their numbers.
-_SLACK = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,18 +78,14 @@ def _item_ranges(market: Market) -> dict[str, ValueRange]:
     return {market.items[j]: ValueRange(float(lows[j]), float(highs[j])) for j in np.flatnonzero(highs)}
 
 
-def _holds(told: ValueRange, bids: ValueRange) -> bool:
-    return told.low <= bids.low * (1 + _SLACK) and bids.high <= told.high * (1 + _SLACK)
-
-
 def covering(told: ValueRange, market: Market) -> ValueRange:
     """The range that the seller was told, or, if it misses a bid, the least range that holds it and all bids."""
     if isinstance(told, ItemRanges):
         pairs = {name: (told.of_item(name), bids) for name, bids in _item_ranges(market).items()}
-        widened = {name: hull(pair) for name, pair in pairs.items() if not _holds(*pair)}
+        widened = {name: hull(pair) for name, pair in pairs.items() if not holds_values(*pair)}
         return ItemRanges({**told.by_item, **widened})
     bids = bid_range(market)
-    inside = _holds(told, bids)
+    inside = holds_values(ValueRange(*told), bids)
     if told.fares is not None:
         rates = unit_values(market)
         fares = told.least_buyer(rates * (1 - BUYER_TIE))

@@ -22,7 +22,7 @@ from pricebench.solvers.ratio.problem import highest_marginal
 #: Two ratios that agree to this share are the same: the states are good to about a tenth of it.
 SAME_RATIO = 1e-6
 #: Where the end of the selling is looked for: four amounts to an octave, from 1e-30 to 1e100.
-_LADDER = np.r_[0.0, np.exp2(np.arange(-100, 333, 0.25))]
+_TRIAL_ENDS = np.r_[0.0, np.exp2(np.arange(-100, 333, 0.25))]
 #: Money above this is not followed, so that a product of two such sums is still a float.
 _MOST_MONEY = 1e150
 #: A price within this share of a marginal cost leaves a margin that is mostly rounding.
@@ -180,16 +180,16 @@ class StateGrid:
     def _reach(self) -> tuple[float, float, bool]:
         """The last two positions, and whether it is floating point that ends there and not the selling."""
         last = self.cost.supply if self.lot is None else self.cost.copies(self.lot)
-        ladder = np.unique(np.minimum(_LADDER if self.lot is None else np.floor(_LADDER), last))
-        closed = self._closed(ladder)
+        ends = np.unique(np.minimum(_TRIAL_ENDS if self.lot is None else np.floor(_TRIAL_ENDS), last))
+        closed = self._closed(ends)
         if closed.any():
-            ladder = ladder[: np.argmax(closed) + 1]
-        far = self._past_floats(ladder)
+            ends = ends[: np.argmax(closed) + 1]
+        far = self._past_floats(ends)
         far[-1] = not closed.any()
         far[0] = False
         if far.any():
-            return float(ladder[np.argmax(far) - 1]), float(ladder[np.argmax(far)]), True
-        before, end = ladder[max(len(ladder) - 2, 0)], ladder[-1]
+            return float(ends[np.argmax(far) - 1]), float(ends[np.argmax(far)]), True
+        before, end = ends[max(len(ends) - 2, 0)], ends[-1]
         for _ in range(_END_ROUNDS):
             trial = np.linspace(before, end, _END_POINTS)
             if self.lot is not None:
