@@ -1,7 +1,7 @@
-"""Draw results. A result names its module of this package in `drawing`.
+"""Draw results. A result names its kind of picture in `drawing`, such as "ratio".
 
-That module has `draw_on(result, axes)`, which draws the main panel and touches nothing outside those axes.
-If the result's own figure has more than this panel, the module also has `draw(result, figure)`.
+`ratio_panel(result, axes)` then draws the main panel, and touches nothing outside those axes.
+If the result's own figure has more than this panel, there is also `ratio_figure(result, figure)`.
 """
 
 import importlib
@@ -9,7 +9,7 @@ import io
 import os
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -19,14 +19,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from pricebench.benchmarks.plots.labels import cost_label as cost_label
-from pricebench.benchmarks.plots.labels import literal as literal
-from pricebench.benchmarks.plots.labels import mathematics as mathematics
+from pricebench.benchmarks.plots.labels import literal
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.output import replacing
 from pricebench.formulations.support.results import Result
 
+#: The modules here, with the drawings of each. A plot imports only its own.
+_MODULES = {
+    "ratio": ("ratio",),
+    "markets": ("optimum", "scores", "plan"),
+    "adversaries": ("rule_ratio", "attack", "table1"),
+    "revenue": ("comparison", "rounds", "coins", "large"),
+    "report": ("report",),
+}
 #: Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#999999")
 #: TrueType fonts. matplotlib's default is Type 3, which publishers reject.
@@ -42,7 +48,7 @@ STYLE: Any = FONTS | {
     "savefig.dpi": 130,
 }
 _SUFFIXES = (".png", ".svg", ".pdf")
-# Past a dozen, even slanted names crowd a panel of half a figure.
+# Past a dozen, even slanted names overlap in a panel of half a figure.
 _MOST_NAMED_ITEMS = 12
 _LONGEST_NAME = 20
 # Of DejaVu Sans at 10 points, matplotlib's default.
@@ -76,38 +82,24 @@ def plot(
     """Draw on the user's axes, in the user's style, or else on a new figure in ours."""
     if result.drawing is None:
         raise InputError(f"a {type(result).__name__} has no plot")
-    if path is not None:
-        require_image_name(path)
-    drawing = importlib.import_module(f"{__name__}.{result.drawing}")
-    if ax is None:
-        with styled(STYLE):
-            figure: Any = ResultFigure(figsize=(7, 4.2), layout="constrained")
-            if hasattr(drawing, "draw"):
-                drawing.draw(result, figure, **options)
-            else:
-                drawing.draw_on(result, figure.add_subplot(), **options)
-            if path is not None:
-                save(figure, path)
-        return figure
-    if not isinstance(ax, Axes):
-        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
-    drawing.draw_on(result, ax, **options)
-    # The axes may be in a subfigure, whose own `figure` is the whole one.
-    figure = ax.figure.figure
-    if path is not None:
-        save(figure, path)
-    return figure
-
-
-def require_image_name(path: str | os.PathLike[str]) -> None:
-    if Path(path).suffix.lower() not in _SUFFIXES:
+    if path is not None and Path(path).suffix.lower() not in _SUFFIXES:
         raise InputError(f"cannot write a plot to {path}: its name must end in {', '.join(_SUFFIXES)}")
-
-
-def save(figure: Figure, path: str | os.PathLike[str]) -> None:
-    require_image_name(path)
-    with replacing(path) as scratch, styled(FONTS):
-        figure.savefig(scratch)
+    if not isinstance(ax, Axes | None):
+        raise InputError(f"ax must be one matplotlib Axes, not {type(ax).__name__}")
+    home = next(module for module, drawings in _MODULES.items() if result.drawing in drawings)
+    module = importlib.import_module(f"{__name__}.{home}")
+    draw_panel = getattr(module, f"{result.drawing}_panel")
+    with styled(STYLE) if ax is None else nullcontext():
+        # The axes may be in a subfigure, whose own `figure` is the whole one.
+        figure: Any = ResultFigure(figsize=(7, 4.2), layout="constrained") if ax is None else ax.figure.figure
+        if ax is None and (draw_figure := getattr(module, f"{result.drawing}_figure", None)):
+            draw_figure(result, figure, **options)
+        else:
+            draw_panel(result, ax or figure.add_subplot(), **options)
+        if path is not None:
+            with replacing(path) as scratch, styled(FONTS):
+                figure.savefig(scratch)
+    return figure
 
 
 def by_item(axes: Axes, items: Sequence[str], heights: Floats, colour: str, label: str | None = None) -> None:
@@ -119,13 +111,13 @@ def by_item(axes: Axes, items: Sequence[str], heights: Floats, colour: str, labe
         axes.stairs(bars, np.arange(len(items) + 1) - 0.5, fill=True, color=colour, label=label)
     else:
         axes.bar(places, bars, color=colour, label=label)
-        name_ticks(axes, items)
+        _name_ticks(axes, items)
         for place in places[np.isposinf(heights)]:
             axes.annotate("∞", (place, 0), (0, 3), textcoords="offset points", ha="center")
     axes.set_xlabel("item")
 
 
-def name_ticks(axes: Axes, names: Sequence[str]) -> None:
+def _name_ticks(axes: Axes, names: Sequence[str]) -> None:
     """Put the names under 0, 1, 2 and so on, slanted if they would collide."""
     short = [name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…" for name in names]
     widest = max(map(len, short), default=0) + 1

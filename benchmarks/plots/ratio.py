@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogFormatter
 
-from pricebench.benchmarks.plots import COLOURS, cost_label, literal
+from pricebench.benchmarks.plots import COLOURS
+from pricebench.benchmarks.plots.labels import cost_label, literal
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.results import LowerBound, UpperBound
 from pricebench.solvers.ratio import Ratio
@@ -24,7 +25,7 @@ _CRAMPED = 0.01
 _MOST_BARS = 30
 
 
-def draw(ratio: Ratio, figure: Figure, label: str | None = None, color: str | None = None) -> None:
+def ratio_figure(ratio: Ratio, figure: Figure, label: str | None = None, color: str | None = None) -> None:
     adversary = ratio.adversary if ratio.consistency is None else None
     has_weights = adversary is not None and adversary.weights is not None and np.ptp(adversary.values) > 0
     two_panels = has_weights or ratio.consistency is not None
@@ -34,7 +35,7 @@ def draw(ratio: Ratio, figure: Figure, label: str | None = None, color: str | No
     if ratio.rule is None:
         _draw_without_rule(ratio, axes)
         return
-    draw_on(ratio, axes, label or _rule_name(ratio), color)
+    ratio_panel(ratio, axes, label or _rule_name(ratio), color)
     _spread_out(axes, *np.array(axes.lines[0].get_data(), dtype=float))
     if two_panels:
         axes.set_title("The prices that reach it", fontsize="medium")
@@ -45,7 +46,7 @@ def draw(ratio: Ratio, figure: Figure, label: str | None = None, color: str | No
             _draw_adversary(ratio, adversary, right)
 
 
-def draw_on(ratio: Ratio, axes: Axes, label: str | None = None, color: str | None = None) -> None:
+def ratio_panel(ratio: Ratio, axes: Axes, label: str | None = None, color: str | None = None) -> None:
     """The price, with the marginal cost dashed in the same colour, so that several costs can share axes."""
     label = label or f"{cost_label(ratio.cost)}: {_answer(ratio)}"
     table = ratio.price_table()

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from pricebench.formulations.support.errors import InputError
 
 
-def draw_on(report: Any, axes: Axes) -> None:
+def report_panel(report: Any, axes: Axes) -> None:
     if report._picture is None:
         raise InputError(
             "this suite has no rule on an ordinary market, and no sweep of a ratio: "
