@@ -9,12 +9,11 @@ from pathlib import Path
 from matplotlib.axes import Axes
 
 from pricebench.benchmarks.plots.labels import Formula
+from pricebench.benchmarks.reports.curves import ratio_picture
 from pricebench.benchmarks.reports.folder import write_page, write_parts
-from pricebench.benchmarks.reports.leaderboards import main_picture, online
-from pricebench.benchmarks.reports.mechanisms import revenue
+from pricebench.benchmarks.reports.leaderboards import main_picture, online, revenue
 from pricebench.benchmarks.reports.sections import Section, faults, ratios, solvers
 from pricebench.benchmarks.reports.statistics import answered, grouped
-from pricebench.benchmarks.reports.sweeps import ratio_picture
 from pricebench.benchmarks.reports.tables import ReportTable
 from pricebench.benchmarks.reports.verdicts import is_complete, other_versions, verdict_of, warnings_about
 from pricebench.benchmarks.suites.jobs import Row
@@ -110,7 +109,8 @@ def write_report(folder: Path, ran: int = 0) -> Report:
         marked = [_marked(section, other_versions(run.rows)) for section in sections]
         write_parts(folder, [part for section in marked for part in section.parts])
         write_page(folder, run, marked, warnings_about(rows))
-    leading = [table for section in sections for table in section.leading]
+    tables = [part for section in sections for part in section.parts if isinstance(part, ReportTable)]
+    leading = [table for table in tables if table.in_terminal]
     picture = main_picture(by_kind.get("score", [])) or ratio_picture(answered(by_kind.get("alpha", [])))
     return Report(folder, run.about["title"], rows, ran, leading, picture)
 

@@ -1,4 +1,4 @@
-"""What a report's figures share: one look for each method, panels, a legend, and a distribution of factors."""
+"""What a report's figures share: one look for each method, panels, axes and a legend."""
 
 import io
 import math
@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
@@ -16,11 +15,10 @@ from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormat
 
 from pricebench.benchmarks.plots import STYLE, styled
 from pricebench.benchmarks.plots.labels import Formula, between_dollars, literal
-from pricebench.benchmarks.plots.styles import styles
 from pricebench.formulations.support.errors import ignoring_warnings
 
 #: More panels than these cannot be read on a page. The tables have them all.
-MOST_PANELS = 9
+_MOST_PANELS = 9
 GREY = "#999999"
 #: For each method or cost, the keywords of `Axes.plot` that draw and label it.
 Looks = Mapping[Any, Any]
@@ -28,21 +26,44 @@ Looks = Mapping[Any, Any]
 #: In inches: the text of a printed page, and a phone's screen at the same size of letters.
 _WIDE, _NARROW = 6.8, 3.4
 #: In inches: a figure of one panel, a row of small panels, and a line of a legend.
-_HEIGHT, _ROW_HEIGHT, _LINE_HEIGHT = 3.2, 1.9, 0.18
+HEIGHT, _ROW_HEIGHT, _LINE_HEIGHT = 3.2, 1.9, 0.18
 _LETTERS_PER_INCH = 14
 #: A legend's sample of a line is as wide as so many letters.
 _SAMPLE_LETTERS = 8
-#: A profile stops at this factor. A method that is further behind has as good as failed.
-_LARGEST_FACTOR = 1e4
-_POINTS_ON_A_LINE = 100
-#: In typographic points: a marker, and how much larger it is for each one that lies on top of it.
-_MARKER_SIZE, _MARKER_GROWTH = 6.5, 5.5
 _PAPER: Any = STYLE | {
     "font.size": 8.5,
     "axes.titlesize": 8.5,
     "lines.linewidth": 1.4,
     "svg.hashsalt": "pricebench",
 }
+#: Okabe and Ito's colours come first, since they stay apart for colour-blind readers. No two rules share
+#: a colour, and the markers tell them apart in black and white too.
+_RULES: dict[str, tuple[str, Any]] = {
+    "optimal": ("#0072B2", "o"),
+    "resolve": ("#D55E00", "s"),
+    "guard:2:resolve": ("#009E73", "D"),
+    "twice-the-index": ("#CC79A7", "^"),
+    "scaled-index": ("#56B4E9", "v"),
+    "at-cost": ("#E69F00", "X"),
+    "markup": ("#6A3D9A", "P"),
+    "hindsight": ("#000000", "*"),
+    "learn-once": ("#8C510A", "<"),
+    "dual-descent": ("#A50F15", ">"),
+    "profit-lottery": ("#999933", "h"),
+    "smoothing": ("#005A5A", "p"),
+    "exponential": ("#E7298A", "d"),
+    "matching": ("#1A1A80", (4, 1, 0)),
+    "randomised": ("#66CC33", (6, 1, 0)),
+}
+_OTHERS: tuple[tuple[str, Any], ...] = (
+    ("#FF3333", (7, 1, 0)),
+    ("#00BFBF", "H"),
+    ("#B266FF", (4, 1, 45)),
+    ("#556B2F", "8"),
+    ("#FF9999", (8, 1, 0)),
+)
+_STYLES = (*_RULES.values(), *_OTHERS)
+_DASHES = ("-", "--", "-.", (0, (1, 1)))
 
 
 @dataclass(frozen=True)
@@ -68,7 +89,7 @@ class ReportFigure:
     @contextmanager
     def drawn(self, width: float) -> Iterator[Figure]:
         with styled(_PAPER), ignoring_warnings("missing from"):
-            figure = Figure(figsize=(width, _HEIGHT), layout="constrained")
+            figure = Figure(figsize=(width, HEIGHT), layout="constrained")
             self.draw(figure)
             # Once is enough. Saving would do it again for each format, in a drawing of its own.
             figure.get_layout_engine().execute(figure)  # type: ignore[union-attr]
@@ -77,25 +98,23 @@ class ReportFigure:
 
 
 def looks(names: Iterable[Any]) -> Looks:
-    """Call it once for all the figures that show these names, so that each looks the same in all of them."""
-    return {name: style | {"markersize": 4, "label": short(name)} for name, style in styles(names).items()}
+    """A look for each of the first names. More lines than there are styles cannot be told apart on a page.
 
-
-def draw_points(
-    axes: Axes, points: Sequence[tuple[float, float]], marks: Sequence[dict[str, Any]]
-) -> list[float]:
-    """Draw each point with its keywords, and return the markers' sizes. Call it once the limits are set.
-
-    A marker that others would hide is drawn larger, behind them.
+    A built-in rule always has its own style. Any other name takes one that is free, so call this once with
+    all the names that a set of figures shows.
     """
-    places = axes.transData.transform(np.reshape(points, (-1, 2))) * 72 / axes.figure.dpi
-    sizes: list[float] = []
-    for index, (point, mark) in enumerate(zip(points, marks, strict=True)):
-        is_near = np.linalg.norm(places[:index] - places[index], axis=1) < _MARKER_SIZE
-        sizes.append(max(np.compress(is_near, sizes) + _MARKER_GROWTH, default=_MARKER_SIZE))
-        own: Any = {"linestyle": "", "markersize": sizes[-1], "zorder": 4 - index / len(points)}
-        axes.plot(*point, scalex=False, scaley=False, clip_on=False, **mark | own)
-    return sizes
+    shown = list(dict.fromkeys(names))[: len(_STYLES)]
+    taken = [_RULES[name] for name in shown if name in _RULES]
+    # Beside built-in rules, another should not look like one that is absent.
+    free = (style for style in ((*_OTHERS, *_STYLES) if taken else _STYLES) if style not in taken)
+    chosen = {}
+    for name in shown:
+        colour, marker = style = _RULES.get(name) or next(free)
+        taken.append(style)
+        dashes = _DASHES[_STYLES.index(style) % len(_DASHES)]
+        line = {"color": colour, "linestyle": dashes, "label": short(name)}
+        chosen[name] = line | {"marker": marker, "markersize": 4}
+    return chosen
 
 
 def as_shares(axis: Axis, least: float = -math.inf) -> None:
@@ -103,12 +122,6 @@ def as_shares(axis: Axis, least: float = -math.inf) -> None:
     low, high = axis.get_view_interval()
     ticks = [tick for tick in axis.get_majorticklocs() if max(low, least) <= round(tick, 9) <= min(high, 1)]
     axis.set_ticks(ticks, [f"{round(100 * tick, 6) + 0:g}%".replace("-", "−") for tick in ticks])
-
-
-def staggered(index: int) -> tuple[float, float]:
-    """Where a line's markers start, and their spacing, so that those of lines that coincide all show."""
-    spacing, starts = 0.3, 11
-    return spacing * (index % starts) / starts, spacing
 
 
 def short(name: str | tuple[str, ...], width: int = 32) -> str:
@@ -126,18 +139,12 @@ def short(name: str | tuple[str, ...], width: int = 32) -> str:
     return literal(f" {text}" if text.startswith("_") else text)
 
 
-def on_one_axes(draw: Callable[[Axes], None], figure: Figure) -> None:
-    """A figure that is taller than the others, to leave room for names among its points."""
-    figure.set_figheight(1.3 * _HEIGHT)
-    draw(figure.add_subplot())
-
-
 def panels(figure: Figure, titles: Sequence[Any], xlabel: str, ylabel: str) -> list[Axes]:
     """A titled axes for each of the first titles."""
-    count = min(len(titles), MOST_PANELS)
+    count = min(len(titles), _MOST_PANELS)
     across = min(count, 2 if count == 4 or _is_narrow(figure) else 3)
     down = math.ceil(count / across)
-    figure.set_figheight(_HEIGHT if count == 1 else 0.5 + _ROW_HEIGHT * down)
+    figure.set_figheight(HEIGHT if count == 1 else 0.5 + _ROW_HEIGHT * down)
     letters = int(0.8 * _LETTERS_PER_INCH * figure.get_figwidth() / across)
     made = [figure.add_subplot(down, across, i + 1) for i in range(count)]
     for i, (axes, title) in enumerate(zip(made, titles, strict=False)):
@@ -184,26 +191,6 @@ def plain_log(axes: Axes, which: str) -> None:
         axis.set_major_locator(LogLocator(numticks=room + 1))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_formatter(NullFormatter())
-
-
-def draw_distribution(
-    factors: Mapping[str, Sequence[float]], looks: Looks, xlabel: str, ylabel: str, figure: Figure
-) -> None:
-    """The share of each method's sorted factors that are at most x. An infinite one is never reached."""
-    axes = figure.add_subplot()
-    finite = [factor for steps in factors.values() for factor in steps if factor < math.inf]
-    largest = min(max([1, *finite]), _LARGEST_FACTOR)
-    # A little further, so that the last step shows.
-    end = max(largest**1.05, 1.05)
-    for index, name in enumerate(name for name in looks if name in factors):
-        # Markers stand on these points, and must not wait for the next step.
-        steps = np.union1d(np.clip(factors[name], 1, end), np.geomspace(1, end, _POINTS_ON_A_LINE))
-        within = np.searchsorted(factors[name], steps, side="right") / len(factors[name])
-        axes.step(steps, within, where="post", markevery=staggered(index), **looks[name])
-    axes.set(xlim=(1, end), ylim=(-0.02, 1.02), xlabel=xlabel, ylabel=ylabel)
-    as_shares(axes.yaxis)
-    plain_log(axes, "x")
-    legend(figure, beside=True)
 
 
 def _is_narrow(figure: Figure) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader
 
 from pricebench.benchmarks.reports.figures import ReportFigure
-from pricebench.benchmarks.reports.sections import Section
+from pricebench.benchmarks.reports.sections import Part, Section
 from pricebench.benchmarks.reports.tables import ReportTable
 from pricebench.benchmarks.suites.store import StoredRun
 from pricebench.formulations.support.errors import InputError
@@ -26,7 +26,7 @@ _OWN_NAME = re.compile(r"(tables|figures)/[\w-]+\.(csv|md|tex|svg|pdf)")
 _NAMED_IN_PAGE = re.compile(r'<span class="files">([\w/-]+)\.([\w., ]+)</span>')
 
 
-def write_parts(folder: Path, parts: Sequence[ReportTable | ReportFigure]) -> None:
+def write_parts(folder: Path, parts: Sequence[Part]) -> None:
     """Write each part's files, and remove those of an earlier report that this one does not have."""
     earlier = _made_earlier(folder)
     for name in "tables", "figures":

@@ -2,47 +2,31 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from pricebench.benchmarks.reports import drawings, sweeps
-from pricebench.benchmarks.reports.figures import ReportFigure, draw_distribution, looks
-from pricebench.benchmarks.reports.statistics import (
-    answered,
-    grouped,
-    numbers,
-    profiles,
-    shifted_geometric_mean,
-)
-from pricebench.benchmarks.reports.tables import Column, ReportTable
+import numpy as np
+
+from pricebench.benchmarks.reports import curves
+from pricebench.benchmarks.reports.figures import ReportFigure, looks
+from pricebench.benchmarks.reports.statistics import answered, grouped, numbers, profiles
+from pricebench.benchmarks.reports.tables import Column, Record, ReportTable
 from pricebench.benchmarks.suites.jobs import TESTED, Row
 from pricebench.formulations.support.results import UpperBound
 
-INTERVALS = "Intervals are over the seeds, and need at least three."
 _ASYMPTOTIC = "An asymptotic ratio comes from the cost's growth alone, and has no checked bounds."
 _CONSISTENCY = "With a prediction, α is the robustness, and the second table of ratios has the consistency."
 #: Times below a millisecond are mostly noise, and would rule a plain geometric mean.
 _SHIFT_SECONDS = 1e-3
+Part = ReportTable | ReportFigure
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     introduction: str
-    parts: Sequence[ReportTable | ReportFigure]
-
-    @property
-    def first_table(self) -> ReportTable:
-        return next(part for part in self.parts if isinstance(part, ReportTable))
-
-    @property
-    def leading(self) -> list[ReportTable]:
-        """The tables that a terminal shows."""
-        further = [
-            part for part in self.parts if isinstance(part, ReportTable) and part.name == "consistency"
-        ]
-        return [self.first_table, *further]
+    parts: Sequence[Part]
 
 
 def ratios(rows: Sequence[Row]) -> Section:
@@ -54,48 +38,34 @@ def ratios(rows: Sequence[Row]) -> Section:
     if not good:
         return Section("Optimal ratios", introduction, [])
     table = _by_range("ratios", "Optimal ratios", "α for each range of values L:U.", good, "alpha")
-    parts: list[ReportTable | ReportFigure] = [replace(table, notes=_unproven(good))]
+    parts: list[Part] = [replace(table, notes=_unproven(good))]
     if predicted := [row for row in good if row.get("consistency") is not None]:
         caption = "The ratio when the predicted highest value is right."
         table = _by_range("consistency", "Ratios with a right prediction", caption, predicted, "consistency")
         parts.append(replace(table, notes=[_CONSISTENCY]))
     if ranged := [row for row in good if row["values"]]:
         caption = "The optimal ratio as the range of values widens. An infinite ratio has no point."
-        draw = partial(drawings.ratio_curves, ranged)
-        parts.append(
-            ReportFigure("ratio-curves", "Ratios by range", caption, draw, len(grouped(ranged, "values")) > 1)
-        )
-    return Section("Optimal ratios", introduction, parts + sweeps.ratio_figures(good))
+        draw = partial(curves.ratio_curves, ranged)
+        on_page = len(grouped(ranged, "values")) > 1
+        parts.append(ReportFigure("ratio-curves", "Ratios by range", caption, draw, on_page))
+    return Section("Optimal ratios", introduction, parts + curves.ratio_sweeps(good))
 
 
 def solvers(rows: Sequence[Row]) -> Section:
     introduction = (
         "A problem is solved when a feasible allocation and feasible prices, checked apart, close the gap."
     )
-    columns = (
-        Column("solver"),
-        Column("problems", ",d"),
-        Column("claimed", ",d"),
-        Column("solved", ",d"),
-        Column("worst gap", ".1e", rounded=UpperBound),
-        Column("typical seconds", ".3f"),
-        Column("most seconds", ".3f"),
-    )
     caption = (
         "Claimed is the solver's own last status. "
         "The typical time is the geometric mean over solved problems, shifted by 1 ms."
     )
     records = [_solver_record(own) for own in grouped(rows, "solver").values()]
-    table = ReportTable(columns, records, "solvers", "Solvers", caption)
+    table = ReportTable.of(records, "solvers", "Solvers", caption)
     steps = profiles(rows, "solver", lambda row: row["solve_seconds"] if row["solved"] else math.inf)
-    figure = ReportFigure(
-        "solver-profiles",
-        "Performance profiles",
-        "The share of problems that a solver solved within a factor of the fastest time.",
-        partial(
-            draw_distribution, steps, looks(steps), "factor from the fastest solver", "share of problems"
-        ),
-    )
+    caption = "The share of problems that a solver solved within a factor of the fastest time."
+    xlabel = "factor from the fastest solver"
+    draw = partial(curves.distribution, steps, looks(steps), xlabel, "share of problems")
+    figure = ReportFigure("solver-profiles", "Performance profiles", caption, draw)
     return Section("Solvers", introduction, (table, figure))
 
 
@@ -111,23 +81,6 @@ def faults(rows: Sequence[Row]) -> Section:
         "A cell is skipped when its rule or mechanism does not apply, or its data file is not there."
     )
     return Section("Failures and skips", introduction, [table] if records else [])
-
-
-def one_at_a_time(
-    label: str, rows: Sequence[Row], rank: Callable[[Sequence[Row]], list[list[object]]], whole: ReportTable
-) -> ReportTable:
-    """The ranking `whole` for each cost or instance, as `rank` makes it from the rows that have that `label`."""
-    parts = grouped(rows, label)
-    details = [replace(column, data_only=column.data_only or column.detail) for column in whole.columns]
-    return replace(
-        whole,
-        columns=(Column(label), *details),
-        rows=[[name, *standing] for name, own in parts.items() for standing in rank(own)],
-        name=f"by-{label}" if whole.name == "leaderboard" else f"{whole.name}-by-{label}",
-        title=f"{whole.title}, one {label} at a time",
-        caption="The columns are as above.",
-        on_page=len(parts) > 1,
-    )
 
 
 def _unproven(rows: Sequence[Row]) -> list[str]:
@@ -160,14 +113,15 @@ def _range_title(row: Row) -> str:
     return ", ".join(words) or "any values"
 
 
-def _solver_record(rows: Sequence[Row]) -> list[object]:
+def _solver_record(rows: Sequence[Row]) -> Record:
     times = [row["solve_seconds"] for row in rows if row.get("solved")]
+    typical = float(np.exp(np.log(np.add(times, _SHIFT_SECONDS)).mean()) - _SHIFT_SECONDS) if times else None
     return [
-        rows[0]["solver"],
-        len(rows),
-        sum(numbers(rows, "claimed")),
-        len(times),
-        max(numbers(rows, "gap"), default=None),
-        shifted_geometric_mean(times, _SHIFT_SECONDS) if times else None,
-        max(times, default=None),
+        (Column("solver"), rows[0]["solver"]),
+        (Column("problems", ",d"), len(rows)),
+        (Column("claimed", ",d"), sum(numbers(rows, "claimed"))),
+        (Column("solved", ",d"), len(times)),
+        (Column("worst gap", ".1e", rounded=UpperBound), max(numbers(rows, "gap"), default=None)),
+        (Column("typical seconds", ".3f"), typical),
+        (Column("most seconds", ".3f"), max(times, default=None)),
     ]

@@ -52,12 +52,8 @@ def ranked(rows: Iterable[Row], method: str, *columns: str) -> dict[str, list[Ro
     return {name: groups[name] for name in sorted(groups, key=means.__getitem__, reverse=True)}
 
 
-def scenario(row: Row) -> Hashable:
+def _scenario(row: Row) -> Hashable:
     return tuple(map(row.get, _SCENARIO))
-
-
-def problem(row: Row) -> Hashable:
-    return scenario(row), row.get("seed")
 
 
 def mean(rows: Iterable[Row], column: str) -> float | None:
@@ -72,7 +68,7 @@ def margin(rows: Iterable[Row], column: str) -> float | None:
     observation. When each scenario has every seed, this is Student's interval on the seeds' means.
     """
     rows = [row for row in rows if row.get(column) is not None]
-    scenarios = grouped(rows, scenario).values()
+    scenarios = grouped(rows, _scenario).values()
     if not np.isfinite(numbers(rows, column)).all() or min(map(len, scenarios), default=0) < _FEWEST_SEEDS:
         return None
     excess = dict.fromkeys(numbers(rows, "seed"), 0.0)
@@ -90,7 +86,7 @@ def profiles(rows: Sequence[Row], method: str, measure: Callable[[Row], float]) 
 
     These are the steps of a performance profile. A problem that a method has no answer to is infinite.
     """
-    problems = grouped(rows, problem).values()
+    problems = grouped(rows, lambda row: (_scenario(row), row.get("seed"))).values()
     factors = {name: [math.inf] * len(problems) for name in grouped(rows, method)}
     for index, attempts in enumerate(problems):
         measures = {row[method]: measure(row) for row in answered(attempts)}
@@ -99,7 +95,3 @@ def profiles(rows: Sequence[Row], method: str, measure: Callable[[Row], float]) 
             for name, value in measures.items():
                 factors[name][index] = value / best
     return {name: sorted(found) for name, found in factors.items()}
-
-
-def shifted_geometric_mean(values: Sequence[float], shift: float) -> float:
-    return float(np.exp(np.log(np.add(values, shift)).mean()) - shift)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from operator import call
+from typing import Self
 
 from pricebench.benchmarks.plots.labels import Formula
 from pricebench.benchmarks.reports.latex import as_latex, numeric_as_latex
@@ -45,6 +46,10 @@ class Column:
         return re.sub("^-", "−", text)
 
 
+#: A row of a table, with each value beside its column.
+Record = Sequence[tuple[Column, object]]
+
+
 @dataclass(frozen=True)
 class ReportTable(Table):
     """`name` is the stem of its files. The `notes` qualify its numbers, so they stand under it everywhere.
@@ -57,12 +62,20 @@ class ReportTable(Table):
     caption: str
     notes: Sequence[str] = ()
     on_page: bool = True
+    in_terminal: bool = True
+
+    @classmethod
+    def of(
+        cls, records: Sequence[Record], name: str, title: str, caption: str, notes: Sequence[str] = ()
+    ) -> Self:
+        rows = [[value for _, value in record] for record in records]
+        return cls([column for column, _ in records[0]], rows, name, title, caption, notes)
 
     @property
     def numeric(self) -> list[bool]:
         return [column.style is not None for column in self.columns]
 
-    def for_reading(self) -> "ReportTable":
+    def for_reading(self) -> Self:
         return self._only([i for i, column in enumerate(self.columns) if not column.data_only])
 
     def brief(self) -> Table:
@@ -96,7 +109,7 @@ class ReportTable(Table):
         ]
         return "\n".join(lines) + "\n"
 
-    def _only(self, kept: Sequence[int]) -> "ReportTable":
+    def _only(self, kept: Sequence[int]) -> Self:
         columns = [self.columns[i] for i in kept]
         return replace(self, columns=columns, rows=[[row[i] for i in kept] for row in self.rows])
 

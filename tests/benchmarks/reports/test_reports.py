@@ -13,11 +13,10 @@ from support.suites import Borrowed, bench, blank_figures, read_csv, results, wo
 
 import pricebench as pb
 from pricebench.benchmarks.plots.labels import Formula
-from pricebench.benchmarks.reports import drawings, result_row
+from pricebench.benchmarks.reports import points, result_row
 from pricebench.benchmarks.reports.figures import looks
 from pricebench.benchmarks.reports.latex import as_latex
-from pricebench.benchmarks.reports.leaderboards import main_picture, online
-from pricebench.benchmarks.reports.mechanisms import revenue
+from pricebench.benchmarks.reports.leaderboards import main_picture, online, revenue
 from pricebench.benchmarks.reports.statistics import margin, profiles, with_shares
 from pricebench.benchmarks.reports.tables import Column, ReportTable
 from pricebench.benchmarks.reports.verdicts import is_complete
@@ -41,8 +40,12 @@ def proven(alpha, beta, **keys):
     return cell(**claim | {"guarantee_vacuous": vacuous} | keys)
 
 
+def first_table(section):
+    return next(part for part in section.parts if isinstance(part, ReportTable))
+
+
 def standings(section):
-    table = section.first_table
+    table = first_table(section)
     return [dict(zip(table.headings, row, strict=True)) for row in table.rows]
 
 
@@ -80,7 +83,7 @@ def test_a_vacuous_guarantee_and_a_caveat_are_said_in_every_format(bench, tmp_pa
     assert [row["guarantee"] == "says nothing" for row in report.rows] == [each.vacuous for each in promised]
     assert [row["guarantee_caveat"] for row in report.rows] == [each.caveat for each in promised]
     assert "vacuous" in str(report)
-    table = online([proven(245000, 1), proven(2, 1, guarantee_caveat=CAVEAT)]).first_table
+    table = first_table(online([proven(245000, 1), proven(2, 1, guarantee_caveat=CAVEAT)]))
     assert table.rows[0][-3:-1] == ["1 of 1†, 1 says nothing", CAVEAT]
     for text in table.for_reading().markdown(), table.for_reading().latex():
         assert "vacuous" in text
@@ -115,7 +118,7 @@ def test_the_main_picture_sets_ordinary_cells_against_the_worst_of_all():
 
 
 @pytest.mark.parametrize("width", [3.4, 6.8])
-def test_names_in_a_crowd_do_not_collide(width):
+def test_names_of_close_points_do_not_collide(width):
     shares = np.r_[np.random.default_rng(1).uniform(45, 60, 8), 95, 95, 95, 70]
     rows = [cell(rule=f"rule-number-{i}", welfare=share) for i, share in enumerate(shares)]
     rows += [row | {"order": "ascending", "welfare": 0.0} for row in rows]
@@ -133,7 +136,7 @@ def test_error_bars_stay_between_nothing_and_everything():
     assert margin(rows, "welfare share") > 1
     assert margin(rows[:2], "welfare share") is None
     figure = Figure(layout="constrained")
-    drawings.shares({"r": rows}, looks(["r"]), figure)
+    points.shares({"r": rows}, looks(["r"]), figure)
     ends = np.concatenate([np.ravel(bars.get_segments()) for bars in figure.axes[0].collections])
     assert (ends.min(), ends.max()) == pytest.approx((0, 1))
 
@@ -217,9 +220,9 @@ def test_the_quick_report_works_offline_sorts_and_fits_a_phone(tmp_path, open_pa
 
 
 def test_bounds_are_rounded_outwards_in_every_format():
-    rules = online([proven(6, 0)]).first_table
+    rules = first_table(online([proven(6, 0)]))
     bounds = {"best_profit_lower": 30.0, "best_profit_upper": 60.0}
-    mechanisms = revenue([cell(kind="revenue", mechanism="m", profit=10.0, **bounds)]).first_table
+    mechanisms = first_table(revenue([cell(kind="revenue", mechanism="m", profit=10.0, **bounds)]))
     for table, texts in (rules, ["16.6"]), (mechanisms, ["16.6", "33.4"]):
         for text in table.markdown(), table.latex(), str(table.brief().texts()):
             assert all(bound in text for bound in texts)
