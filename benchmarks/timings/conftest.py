@@ -1,6 +1,8 @@
 """Collects each benchmark's least time, and prints the ratios between them that docs/performance.md reports."""
 
-from collections.abc import Callable
+import gc
+import timeit
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pytest
@@ -16,13 +18,22 @@ def measured() -> dict[str, dict[str, float]]:
 
 @pytest.fixture
 def timed(benchmark: Any) -> Callable[..., Any]:
-    """Time a call. Its time does not count if it returns a result that is not certified."""
+    """Time one work by each of its methods, and return the first one's result, which must be certified to count.
 
-    def run(work: str, method: str, call: Callable[[], Any], rounds: int = 5) -> Any:
+    The first is the one under test, and pytest-benchmark records it. The others are its yardsticks.
+    """
+
+    def run(work: str, methods: Mapping[str, Callable[[], Any]], rounds: int = 5) -> Any:
+        (ours, call), *yardsticks = methods.items()
+        warm_ups = int(rounds > 1)
         benchmark.group = work
-        result = benchmark.pedantic(call, rounds=rounds, warmup_rounds=int(rounds > 1))
+        result = benchmark.pedantic(call, rounds=rounds, warmup_rounds=warm_ups)
         if getattr(result, "certified", True):
-            _MEASURED.setdefault(work, {})[method] = benchmark.stats.stats.min
+            _MEASURED[work] = {ours: benchmark.stats.stats.min}
+            for method, call in yardsticks:
+                _MEASURED[work][method] = min(
+                    timeit.repeat(call, gc.enable, number=1, repeat=warm_ups + rounds)
+                )
         return result
 
     return run

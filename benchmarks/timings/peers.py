@@ -1,18 +1,40 @@
-"""Other solvers, called directly as a user who knows them would, on a market of bundles.
+"""Race other solvers against ours, each in a process of its own: `python -m ...peers MARKET SOLVER` prints seconds.
 
-Each takes a market and a tolerance, and returns the bids' shares and the prices. PIQP and PDLP need a
-quadratic or piecewise-linear cost. OR-Tools and highspy cannot share a process, so imports wait for the call.
+A peer is called directly, as a user who knows it would. It takes a market of bundles and a tolerance, and returns
+the bids' shares and the prices. It is run at ever finer tolerances, and only the first run that our certificate
+accepts is counted. So it has the tolerance that suits it best for free, and does not pay for the certificate.
+
+PIQP and PDLP need a quadratic or piecewise-linear cost. OR-Tools and highspy cannot share a process, so imports
+wait for the call.
 """
 
-from dataclasses import dataclass
+import gc
+import math
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from timeit import timeit
 
 import numpy as np
 from scipy import sparse
 
+from pricebench.benchmarks.timings.shapes import MARKETS
 from pricebench.formulations.costs import Power
 from pricebench.formulations.costs.tiered import Tiers
-from pricebench.formulations.markets import Market
+from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.support.arrays import Floats
+from pricebench.solvers.certificate import Certificate
+from pricebench.solvers.offline import solve_market
+
+GAP = 1e-6
+#: Seconds for one solve. A solver that needs more is reported as unfinished.
+PATIENCE = 20.0
+_TOLERANCES = (1e-4, 1e-5, 1e-6, 1e-7, 1e-8, 1e-9)
+#: A solve is repeated, and its least time taken, for up to so many seconds and rounds.
+_REPEAT_SECONDS, _ROUNDS = 2.0, 9
 
 
 @dataclass(frozen=True)
@@ -58,7 +80,7 @@ def quadratic(market: Market) -> Quadratic:
     )
 
 
-def piqp(market: Market, tolerance: float, seconds: float) -> tuple[Floats, Floats]:
+def piqp(market: Market, tolerance: float) -> tuple[Floats, Floats]:
     import piqp
 
     problem, solver = quadratic(market), piqp.SparseSolver()
@@ -80,7 +102,7 @@ def piqp(market: Market, tolerance: float, seconds: float) -> tuple[Floats, Floa
     return np.array(solver.result.x[: market.n_bids]), np.array(solver.result.y)
 
 
-def pdlp(market: Market, tolerance: float, seconds: float) -> tuple[Floats, Floats]:
+def pdlp(market: Market, tolerance: float) -> tuple[Floats, Floats]:
     from ortools.pdlp import solvers_pb2
     from ortools.pdlp.python import pdlp
 
@@ -97,7 +119,7 @@ def pdlp(market: Market, tolerance: float, seconds: float) -> tuple[Floats, Floa
     settings = solvers_pb2.PrimalDualHybridGradientParams()
     # Threads cost PDLP more than they save on a small problem.
     settings.num_threads = 2 if market.n_bids > 20_000 else 1
-    settings.termination_criteria.time_sec_limit = seconds
+    settings.termination_criteria.time_sec_limit = PATIENCE
     criteria = settings.termination_criteria.simple_optimality_criteria
     criteria.eps_optimal_absolute = criteria.eps_optimal_relative = tolerance
     result = pdlp.primal_dual_hybrid_gradient(program, settings)
@@ -106,7 +128,7 @@ def pdlp(market: Market, tolerance: float, seconds: float) -> tuple[Floats, Floa
     )
 
 
-def plain_model(solver: str, market: Market, tolerance: float, seconds: float) -> tuple[Floats, Floats]:
+def plain_model(solver: str, market: Market, tolerance: float) -> tuple[Floats, Floats]:
     """The five lines of CVXPY that anyone would write for a power cost: the baseline for our own model."""
     import cvxpy as cp
 
@@ -119,5 +141,63 @@ def plain_model(solver: str, market: Market, tolerance: float, seconds: float) -
     balance = market.bundles.T @ x <= y
     welfare = market.values @ x - cost.scale * cp.sum(cp.power(y, cost.exponent))
     problem = cp.Problem(cp.Maximize(welfare), [balance, owners @ x <= 1])
-    problem.solve(solver=solver.upper(), **BACKENDS[solver].options(tolerance, seconds))
+    problem.solve(solver=solver.upper(), **BACKENDS[solver].options(tolerance, PATIENCE))
     return x.value, balance.dual_value
+
+
+PEERS: dict[str, Callable[[Market, float], tuple[Floats, Floats]]] = {
+    "piqp": piqp,
+    "pdlp": pdlp,
+    **{f"plain {solver}": partial(plain_model, solver) for solver in ("clarabel", "ecos", "scs")},
+}
+
+
+def race(name: str, solver: str) -> float:
+    """Seconds to a certified gap; infinite if there was none within the patience."""
+    command = [sys.executable, "-m", __name__, name, solver]
+    try:
+        # PIQP has no time limit of its own.
+        done = subprocess.run(command, capture_output=True, text=True, timeout=3 * PATIENCE, check=False)
+    except subprocess.TimeoutExpired:
+        return math.inf
+    if done.returncode:
+        raise RuntimeError(done.stderr)
+    return float(done.stdout.split()[-1])
+
+
+def _ours(market: Market, solver: str) -> float:
+    def solve() -> float:
+        # A copy has none of the arrays that an earlier round left cached.
+        found = solve_market(replace(market), solver=solver, gap=GAP, time_limit=PATIENCE)
+        return found.seconds if found.certified else math.inf
+
+    if solver == "auto":
+        # Once to load the compiled loops.
+        solve_market(replace(market), solver="native")
+    return _least(solve)
+
+
+def _peer(market: Market, solver: str) -> float:
+    for tolerance in _TOLERANCES:
+        solve = partial(PEERS[solver], market, tolerance)
+        start = time.perf_counter()
+        shares, prices = solve()
+        seconds = time.perf_counter() - start
+        if shares is not None and Certificate.trivial(market).improved(Allocation(shares), prices).gap <= GAP:
+            return min(seconds, _least(partial(timeit, solve, gc.enable, number=1), seconds))
+        if seconds > PATIENCE:
+            break
+    return math.inf
+
+
+def _least(solve: Callable[[], float], spent: float = 0.0) -> float:
+    times: list[float] = []
+    while len(times) < _ROUNDS and spent < _REPEAT_SECONDS:
+        times.append(solve())
+        spent += times[-1]
+    return min(times, default=math.inf)
+
+
+if __name__ == "__main__":
+    market_name, solver_name = sys.argv[1:]
+    print((_peer if solver_name in PEERS else _ours)(MARKETS[market_name](), solver_name))

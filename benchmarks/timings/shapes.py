@@ -1,4 +1,4 @@
-"""The markets on which solvers are timed. Each is built anew from its name, in whichever process needs it."""
+"""The markets that are timed. Each is built anew from its name, in whichever process needs it."""
 
 import os
 from collections.abc import Callable
@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pytest
 from scipy.sparse import csr_array
 
 from pricebench.benchmarks.generators import generate_market
@@ -16,6 +17,7 @@ from pricebench.formulations.files.options import CostLike
 from pricebench.formulations.files.reading import read_market
 from pricebench.formulations.markets import Market
 
+DATA = Path(os.environ.get("PRICEBENCH_DATA", ""))
 HOURS = 8760
 CATS = {
     "l7-5": "100*y^2",
@@ -63,10 +65,14 @@ def valuable_pairs() -> Market:
     return replace(market, bundles=pairs, values=1e6 * rng.random(4000) ** 4)
 
 
-def public(name: str, cost: CostLike) -> Market:
-    market = read_market(Path(os.environ["PRICEBENCH_DATA"], name))
+def public_file(name: str) -> Path:
+    return DATA / name if (DATA / name).exists() else pytest.skip(f"PRICEBENCH_DATA has no {name}")
+
+
+def public(name: str, cost: CostLike | None = None, **reading: Any) -> Market:
+    market = read_market(public_file(name), **reading)
     assert isinstance(market, Market)
-    return market.with_costs(make_cost(cost))
+    return market if cost is None else market.with_costs(make_cost(cost))
 
 
 bundles = partial(generated, "random-bundles")

@@ -1,7 +1,7 @@
 """The shares of the optimum in the tables of docs/learning.md. The public files are in PRICEBENCH_DATA."""
 
-import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import pricebench as pb
+from pricebench.benchmarks.timings.shapes import public
 
 _RULES = ["optimal", "learn-once", "dual-descent", "resolve", "guard:2:resolve", "hindsight"]
 _RULES_IN_TIME = ["at-cost", "learn-once", "dual-descent", "resolve"]
@@ -16,17 +17,12 @@ _RULES_IN_TIME = ["at-cost", "learn-once", "dual-descent", "resolve"]
 _FLAT_PRICES = 40
 
 
-def _public(name: str, **reading: Any) -> Any:
-    path = Path(os.environ.get("PRICEBENCH_DATA", "")) / name
-    return pb.read_market(path, **reading) if path.exists() else pytest.skip(f"PRICEBENCH_DATA has no {name}")
-
-
 def _bundles(seed: int) -> Any:
     return pb.generate("random-bundles", buyers=2000, items=12, size=3, seed=seed)
 
 
 def _ebay(seed: int) -> Any:
-    return _public("ebay-bids.csv", columns="value=bid,buyer=bidder")
+    return public("ebay-bids.csv", columns="value=bid,buyer=bidder")
 
 
 def _drawn(law: str, *arguments: float) -> Callable[[int], Any]:
@@ -43,47 +39,37 @@ _MARKETS: dict[str, tuple[Callable[[int], Any], dict[str, Any], int]] = {
     "20,000 uniform, y^2": (_drawn("uniform", 1, 100, 20_000), {"cost": "y^2"}, 5),
     "5,000 lognormal, 10 copies": (_drawn("lognormal", 0, 1, 5000), {"supply": 10}, 100),
     "300 lognormal, 3 copies": (_drawn("lognormal", 0, 1, 300), {"supply": 3}, 100),
-    "CATS regions-128": (lambda seed: _public("cats/regions-128.txt"), {"supply": 1}, 10),
+    "CATS regions-128": (lambda seed: public("cats/regions-128.txt"), {"supply": 1}, 10),
 }
 _CARS = {"cost": "0.08*y+0.005*y^2", "cycle": "1d"}
+_WEEKLY = {"cycle": "1w"}
+_cars = partial(public, slot="1h")
+_hotel = partial(pb.generate, "hotel")
 #: This period's market, the last one's, and what the seller is told.
 _IN_TIME: dict[str, tuple[Callable[[], Any], Callable[[], Any] | None, dict[str, Any]]] = {
-    "GPU jobs": (lambda: _public("alibaba-gpu-jobs.csv", slot=3600), None, {"supply": 16}),
-    "charging": (
-        lambda: _public("ev-days.csv", slot="1h"),
-        lambda: _public("ev-days-before.csv", slot="1h"),
-        _CARS,
-    ),
-    "hotel": (lambda: pb.generate("hotel"), lambda: pb.generate("hotel", seed=1), {"cycle": "1w"}),
-    "hotel, no lead times": (
-        lambda: pb.generate("hotel", lead=0),
-        lambda: pb.generate("hotel", lead=0, seed=1),
-        {"cycle": "1w"},
-    ),
-    "hotel, half empty": (
-        lambda: pb.generate("hotel", supply=90),
-        lambda: pb.generate("hotel", seed=1),
-        {"cycle": "1w"},
-    ),
+    "GPU jobs": (lambda: public("alibaba-gpu-jobs.csv", slot=3600), None, {"supply": 16}),
+    "charging": (lambda: _cars("ev-days.csv"), lambda: _cars("ev-days-before.csv"), _CARS),
+    "hotel": (_hotel, lambda: _hotel(seed=1), _WEEKLY),
+    "hotel, no lead times": (lambda: _hotel(lead=0), lambda: _hotel(lead=0, seed=1), _WEEKLY),
+    "hotel, half empty": (lambda: _hotel(supply=90), lambda: _hotel(seed=1), _WEEKLY),
 }
 
 
-def _show(capsys: pytest.CaptureFixture[str], name: str, shares: dict[str, Any]) -> None:
-    with capsys.disabled():
-        print(f"\n{name}:", ", ".join(f"{rule} {share:.1%}" for rule, share in shares.items()))
+def _show(name: str, shares: dict[str, Any]) -> None:
+    print(f"\n{name}:", ", ".join(f"{rule} {share:.1%}" for rule, share in shares.items()))
 
 
 @pytest.mark.parametrize("name", _MARKETS)
-def time_shares(capsys: pytest.CaptureFixture[str], name: str) -> None:
+def time_shares(name: str) -> None:
     market, cost, seeds = _MARKETS[name]
     scores = [
         pb.score(market(seed), rules=_RULES, order="random", seed=seed, **cost) for seed in range(seeds)
     ]
-    _show(capsys, name, {rule: np.mean([each[rule].share or 0.0 for each in scores]) for rule in _RULES})
+    _show(name, {rule: np.mean([each[rule].share or 0.0 for each in scores]) for rule in _RULES})
 
 
 @pytest.mark.parametrize("name", _IN_TIME)
-def time_shares_in_time(capsys: pytest.CaptureFixture[str], tmp_path: Path, name: str) -> None:
+def time_shares_in_time(tmp_path: Path, name: str) -> None:
     today, before, told = _IN_TIME[name]
     market, rules = today(), {rule: rule for rule in _RULES_IN_TIME}
     if before is not None:
@@ -95,4 +81,4 @@ def time_shares_in_time(capsys: pytest.CaptureFixture[str], tmp_path: Path, name
     }
     scores = pb.score(market, rules=rules | flat, **told)
     best = max(scores[rule].share or 0.0 for rule in flat)
-    _show(capsys, name, {rule: scores[rule].share for rule in rules} | {"best flat price": best})
+    _show(name, {rule: scores[rule].share for rule in rules} | {"best flat price": best})

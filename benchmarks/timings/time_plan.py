@@ -3,8 +3,8 @@
 import csv
 import io
 import itertools
-import os
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -13,11 +13,10 @@ import numpy as np
 import pytest
 
 import pricebench as pb
+from pricebench.benchmarks.timings.shapes import DATA, public_file
 
 #: The prices must earn this share of the ceiling.
 _TARGET = 0.96
-_FOLDER = Path(os.environ.get("PRICEBENCH_DATA", ""), "topaloglu")
-_EBAY = _FOLDER.with_name("ebay-bids.csv")
 
 
 def hub_network(periods: int, spokes: int, load: float, ratio: float, seed: int = 0) -> io.StringIO:
@@ -49,16 +48,15 @@ def hub_network(periods: int, spokes: int, load: float, ratio: float, seed: int 
     return io.StringIO("\n".join(lines))
 
 
-@pytest.mark.parametrize("path", sorted(_FOLDER.glob("rm_*.txt")), ids=lambda path: path.stem)
-def time_his_networks(timed: Callable[..., Any], path: Path, capsys: Any) -> None:
-    with (_FOLDER / "published.csv").open() as file:
+@pytest.mark.parametrize("path", sorted(DATA.glob("topaloglu/rm_*.txt")), ids=lambda path: path.stem)
+def time_his_networks(timed: Callable[..., Any], path: Path) -> None:
+    with path.with_name("published.csv").open() as file:
         his = next(row for row in csv.DictReader(file) if row["instance"] == path.stem)
-    ours = timed(path.stem, "plan", lambda: pb.plan(path, draws=20_000), 2)
-    with capsys.disabled():
-        print(
-            f"\n{path.stem}: ceiling {ours.upper:.1f} (his {his['lagrangian_bound']}), welfare {ours.welfare:.0f} "
-            f"± {ours.welfare_error:.0f} (his {his['lagrangian_revenue']}), {ours.share:.1%} of our ceiling"
-        )
+    ours = timed(path.stem, {"plan": lambda: pb.plan(path, draws=20_000)}, 2)
+    print(
+        f"\n{path.stem}: ceiling {ours.upper:.1f} (his {his['lagrangian_bound']}), welfare {ours.welfare:.0f} "
+        f"± {ours.welfare_error:.0f} (his {his['lagrangian_revenue']}), {ours.share:.1%} of our ceiling"
+    )
     assert ours.upper < float(his["lagrangian_bound"])
     assert ours.share >= _TARGET
 
@@ -66,30 +64,24 @@ def time_his_networks(timed: Callable[..., Any], path: Path, capsys: Any) -> Non
 @pytest.mark.parametrize(
     "shape", [(200, 5, 1.0, 8), (200, 8, 1.6, 4), (600, 4, 1.2, 8), (600, 8, 1.6, 4)], ids=str
 )
-def time_networks_in_his_manner(
-    timed: Callable[..., Any], shape: tuple[int, int, float, float], capsys: Any
-) -> None:
-    ours = timed(f"network {shape}", "plan", lambda: pb.plan(hub_network(*shape)), 1)
-    with capsys.disabled():
-        print(f"\n{shape}: {ours.share:.1%} of our ceiling")
+def time_networks_in_his_manner(timed: Callable[..., Any], shape: tuple[int, int, float, float]) -> None:
+    ours = timed(f"network {shape}", {"plan": lambda: pb.plan(hub_network(*shape))}, 1)
+    print(f"\n{shape}: {ours.share:.1%} of our ceiling")
     assert ours.share >= _TARGET
 
 
-@pytest.mark.parametrize("periods", [8_000, 4_000])
-def time_four_times_the_periods_and_copies(timed: Callable[..., Any], periods: int) -> None:
-    past = np.random.default_rng(0).lognormal(size=2_000)
-    timed(
-        "plan from 2,000 past bids",
-        f"{periods:,} periods, {periods // 4:,} copies",
-        lambda: pb.plan(past, supply=periods // 4, periods=periods, draws=2),
-        2,
-    )
+def time_four_times_the_periods_and_copies(timed: Callable[..., Any]) -> None:
+    plan = partial(pb.plan, np.random.default_rng(0).lognormal(size=2_000), draws=2)
+    sizes = {
+        f"{periods:,} periods, {copies:,} copies": partial(plan, supply=copies, periods=periods)
+        for periods, copies in ((8_000, 2_000), (4_000, 1_000))
+    }
+    timed("plan from 2,000 past bids", sizes, 2)
 
 
-@pytest.mark.skipif(not _EBAY.exists(), reason="needs the public data")
-def time_profit_on_held_out_bids(timed: Callable[..., Any], capsys: Any) -> None:
+def time_profit_on_held_out_bids(timed: Callable[..., Any]) -> None:
     """Odd auctions train, and even ones test. A buyer is a bidder's highest bid in one auction."""
-    with _EBAY.open() as file:
+    with public_file("ebay-bids.csv").open() as file:
         rows = sorted(csv.DictReader(file), key=lambda row: float(row["bid"]))
     highest = {(int(row["auctionid"]), row["bidder"]): row for row in rows}
     past, future = (
@@ -100,9 +92,8 @@ def time_profit_on_held_out_bids(timed: Callable[..., Any], capsys: Any) -> None
         ]
         for half in (1, 0)
     )
-    plan = timed(
-        "eBay", "plan", lambda: pb.plan(past, supply=100, periods=len(future), objective="profit"), 1
-    )
+    make_plan = partial(pb.plan, past, supply=100, periods=len(future), objective="profit")
+    plan = timed("eBay", {"plan": make_plan}, 1)
     trained = pb.score(past, supply=100, rules="at-cost", objective="profit")
     assert trained.fixed_prices is not None
     by_item = dict(zip(trained.optimum.market.items, trained.fixed_prices.prices, strict=True))
@@ -110,5 +101,4 @@ def time_profit_on_held_out_bids(timed: Callable[..., Any], capsys: Any) -> None
     assert isinstance(market, pb.Market)
     fixed = SimpleNamespace(prices=lambda sold: [by_item[item] for item in market.items])
     rules = {"plan": plan.rule, "trained fixed prices": fixed, "resolve": "resolve"}
-    with capsys.disabled():
-        print(f"\n{pb.score(market, supply=100, rules=rules, order='random', objective='profit')}")
+    print(f"\n{pb.score(market, supply=100, rules=rules, order='random', objective='profit')}")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ from pricebench.revenue.mechanisms import MECHANISMS, run_mechanism
 _NO_SEARCH = BestProfit(0.0, np.inf, ITEM_PRICES, np.empty(0))
 
 
-def _stocked(name: str, buyers: int, **options: int) -> Market:
+def _with_supply(name: str, buyers: int, **options: int) -> Market:
     return generated(name, make_cost(supply=buyers // 250), buyers=buyers, **options)
 
 
@@ -29,10 +30,10 @@ def _multi_unit(buyers: int) -> Market:
 
 
 MARKETS: dict[str, Callable[[int], Any]] = {
-    "unit demand": lambda buyers: _stocked("unit-demand", buyers, items=100),
-    "bundles": lambda buyers: _stocked("random-bundles", buyers),
-    "one bid each": lambda buyers: _stocked("random-bundles", buyers, bids=1),
-    "XOS": lambda buyers: _stocked("xos", buyers),
+    "unit demand": lambda buyers: _with_supply("unit-demand", buyers, items=100),
+    "bundles": lambda buyers: _with_supply("random-bundles", buyers),
+    "one bid each": lambda buyers: _with_supply("random-bundles", buyers, bids=1),
+    "XOS": lambda buyers: _with_supply("xos", buyers),
     "one item": _multi_unit,
     "free bundles": lambda buyers: generated("random-bundles", "0", buyers=buyers),
     "sized bids": lambda buyers: generated("sized-bids", "0", buyers=buyers),
@@ -57,32 +58,25 @@ WORK = {
 assert WORK.keys() == MECHANISMS.keys() - {"best-prices"}
 
 
-@pytest.mark.parametrize("buyers", [10_000, 1_000])
+def _run(market: Any, mechanism: str) -> object:
+    return run_mechanism(replace(market), mechanism, known_best=_NO_SEARCH)
+
+
 @pytest.mark.parametrize(("name", "shape"), [(name, shape) for name in WORK for shape in WORK[name]])
-def time_ten_times_the_buyers(timed: Callable[..., Any], name: str, shape: str, buyers: int) -> None:
-    market = MARKETS[shape](buyers)
-    timed(
-        f"{name}, {shape}",
-        f"{buyers:,} buyers",
-        lambda: run_mechanism(replace(market), name, known_best=_NO_SEARCH),
-        2,
-    )
+def time_ten_times_the_buyers(timed: Callable[..., Any], name: str, shape: str) -> None:
+    runs = {f"{buyers:,} buyers": partial(_run, MARKETS[shape](buyers), name) for buyers in (10_000, 1_000)}
+    timed(f"{name}, {shape}", runs, 2)
 
 
-@pytest.mark.parametrize("items", [5_000, 500])
 @pytest.mark.parametrize("shape", ["unit-demand", "random-bundles"])
-def time_bundle_pricing_of_single_copies(timed: Callable[..., Any], shape: str, items: int) -> None:
-    market = generated(shape, make_cost(supply=1), buyers=items, items=items)
-    timed(
-        f"bundle-pricing, {shape}, one copy of each item",
-        f"{items:,} items",
-        lambda: run_mechanism(replace(market), "bundle-pricing", known_best=_NO_SEARCH),
-        1,
-    )
+def time_bundle_pricing_of_single_copies(timed: Callable[..., Any], shape: str) -> None:
+    markets = (generated(shape, make_cost(supply=1), buyers=items, items=items) for items in (5_000, 500))
+    runs = {f"{market.n_items:,} items": partial(_run, market, "bundle-pricing") for market in markets}
+    timed(f"bundle-pricing, {shape}, one copy of each item", runs, 1)
 
 
-@pytest.mark.parametrize("rule", ["profit-lottery", "twice-the-index"])
 @pytest.mark.parametrize("buyers", [5_000, 50_000])
-def time_the_lottery_against_its_base_rule(timed: Callable[..., Any], buyers: int, rule: str) -> None:
+def time_the_lottery_against_its_base_rule(timed: Callable[..., Any], buyers: int) -> None:
     market = generated("random-bundles", "y^2", buyers=buyers, items=12)
-    timed(f"score, {buyers:,} buyers", rule, lambda: pb.score(market, rules=rule), 2)
+    runs = {rule: partial(pb.score, market, rules=rule) for rule in ("profit-lottery", "twice-the-index")}
+    timed(f"the lottery, {buyers:,} buyers", runs, 2)
