@@ -39,7 +39,7 @@ class RatioSetting:
             if self.predict is None:
                 raise InputError("--robustness goes with a prediction: give --predict P or A:B")
         count = 1 if self.prices is None else self.prices
-        if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= count <= MOST_PRICES:
+        if isinstance(count, bool) or not isinstance(count, Integral) or not 1 <= int(count) <= MOST_PRICES:
             raise InputError(f"--prices takes a whole number from 1 to {MOST_PRICES}, not {count!r}")
 
     def __getattr__(self, name: str) -> Any:

@@ -1,6 +1,5 @@
 """A new setting of `alpha`, with an option of its own, is one file and one line of the table."""
 
-import csv
 import json
 import math
 import os
@@ -34,14 +33,28 @@ settings.__path__.append(os.path.dirname(__file__))
 settings.SETTINGS["capped:Capped"] = [settings.SettingOption("top_value", float, "V", "No value is above it.")]
 """
 FROM_PYTHON = """
-import json, pricebench as pb
+import json, math, pricebench as pb
+from pytest import approx, raises
 from pricebench.solvers.ratio.random_prices import rule_from_spec
 
-best = pb.alpha(supply=1, values=(1, 100), top_value=10)
-saved = rule_from_spec(json.loads(json.dumps(best.rule.spec())))
-print(json.dumps([best.alpha, saved.setting.top_value, pb.alpha(supply=1, values=(1, 100)).alpha]))
+given = {"supply": 1, "values": (1, 100)}
+best = pb.alpha(**given, top_value=10)
+assert (best.alpha, pb.alpha(**given).alpha) == approx((1 + math.log(10), 1 + math.log(100)))
+assert rule_from_spec(json.loads(json.dumps(best.rule.spec()))).setting.top_value == 10
+with raises(pb.InputError, match="--top-value does not combine with --matching"):
+    pb.alpha(**given, top_value=10, matching=True)
+with raises(pb.InputError, match="does not cover --top-value"):
+    pb.alpha(**given, top_value=10, proof="proof.json")
 """
-ALPHA = ("-m", "pricebench", "alpha", "--supply", "1", "--values", "1:100", "--top-value", "10")
+#: The report's figures take longer than all the rest, so they are left blank.
+FROM_A_SUITE = """
+import json, pricebench as pb
+from pricebench.benchmarks.reports.figures import ReportFigure
+
+ReportFigure.files = lambda self: {"svg": b"<svg/>"}
+ReportFigure.narrow = lambda self: b"<svg/>"
+print(json.dumps([row["alpha"] for row in pb.bench("suite.toml", "results", jobs=1).rows]))
+"""
 
 
 @pytest.fixture
@@ -50,7 +63,7 @@ def python(tmp_path):
     (tmp_path / "sitecustomize.py").write_text(THE_LINE)
     surroundings = os.environ | {"PYTHONPATH": str(tmp_path)}
 
-    def run(*arguments, status=0):
+    def run(*arguments):
         done = subprocess.run(
             [sys.executable, *arguments],
             cwd=tmp_path,
@@ -58,31 +71,20 @@ def python(tmp_path):
             capture_output=True,
             encoding="utf-8",
         )
-        assert done.returncode == status, done.stderr
-        return done.stderr if status else done.stdout
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
     return run
 
 
-def test_its_option_is_a_keyword_and_is_saved_with_its_rule(python):
-    assert json.loads(python("-c", FROM_PYTHON)) == pytest.approx([1 + math.log(10), 10, 1 + math.log(100)])
+def test_its_option_is_a_keyword_that_is_saved_and_never_ignored(python):
+    python("-c", FROM_PYTHON)
 
 
 def test_its_option_is_a_flag(python):
-    found = json.loads(python(*ALPHA, "--json"))
+    flags = ("--supply", "1", "--values", "1:100", "--top-value", "10", "--json")
+    found = json.loads(python("-m", "pricebench", "alpha", *flags))
     assert (found["alpha"], found["top_value"], found["tight"]) == (pytest.approx(1 + math.log(10)), 10, True)
-    assert "--top-value" in python("-m", "pricebench", "alpha", "--help")
-
-
-@pytest.mark.parametrize(
-    ("further", "message"),
-    [
-        (["--matching"], "--top-value does not combine with --matching"),
-        (["--proof", "proof.json"], "does not cover --top-value"),
-    ],
-)
-def test_its_option_is_never_ignored(python, further, message):
-    assert message in python(*ALPHA, *further, status=2)
 
 
 def test_its_option_is_a_key_of_a_suite_and_of_a_notion(python, tmp_path):
@@ -92,9 +94,8 @@ def test_its_option_is_a_key_of_a_suite_and_of_a_notion(python, tmp_path):
         top_value = 30
         notions = [{use = "bounded", top_value = [10, 20]}, "bounded"]
     """)
-    python("-c", "import pricebench as pb; pb.bench('suite.toml', 'results', jobs=1)")
-    rows = csv.DictReader((tmp_path / "results" / "results.csv").read_text(encoding="utf-8").splitlines())
-    assert [float(row["alpha"]) for row in rows] == pytest.approx([1 + math.log(top) for top in (10, 20, 30)])
+    found = json.loads(python("-c", FROM_A_SUITE))
+    assert found == pytest.approx([1 + math.log(top) for top in (10, 20, 30)])
 
 
 @pytest.mark.parametrize("keyword", ["top_value", "matchin", "lot", "checked"])

@@ -182,6 +182,10 @@ def test_every_setting_takes_every_cost_and_the_convex_program_agrees(cost, sett
         ({"predict": 5, "robustness": 2}, "the least is the optimal ratio"),
         ({"predict": 500, "robustness": 9}, "outside the values"),
         ({"robustness": 9}, "goes with a prediction"),
+        ({"prices": 0}, "a whole number from 1 to 200"),
+        ({"prices": 2, "method": "convex"}, "can check M prices but not choose them"),
+        ({"integral": True, "method": "both"}, "is for the bounded ratio"),
+        ({"integral": True, "predict": 5, "robustness": 20, "method": "both"}, "is for the bounded ratio"),
     ],
 )
 def test_a_question_with_no_answer_is_refused_by_name(flags, message):
