@@ -2,6 +2,7 @@
 
 An answer's key is its job's key, `@`, and the version of pricebench that computed it, so the answers of
 several versions lie side by side. The first release wrote the job's key alone.
+Each record is checked as it is read, since a disk or an editor may have damaged it.
 """
 
 import json
@@ -13,10 +14,11 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
-from pricebench.benchmarks.suites.jobs import FAULTS, Answer, Cell, Job, Row
-from pricebench.benchmarks.suites.records import READ, read_about, read_answer, read_labels
+from pydantic import BaseModel, ConfigDict, Json, StrictBool, StrictFloat, ValidationError, model_validator
+
+from pricebench.benchmarks.suites.jobs import FAULTS, TESTED, Answer, Cell, Job, Row, Status, Sweep
 from pricebench.benchmarks.suites.sources import digest_of
 from pricebench.formulations.support.errors import InputError
 from pricebench.formulations.support.version import __version__
@@ -58,6 +60,94 @@ FROM cells LEFT JOIN answers USING (key) LEFT JOIN machines ON machines.id = mac
 """
 #: How long to wait while another process writes, which it does for a fraction of a second at a time.
 _PATIENCE_SECONDS = 60
+#: The numbers that every answered job of a kind has.
+_REQUIRED = {
+    "optimum": ("optimum",),
+    "score": ("optimum", "welfare", "profit", "ratio"),
+    "revenue": ("optimum", "welfare", "profit"),
+    "alpha": ("alpha",),
+    "solve": ("solved", "solve_seconds"),
+}
+#: An answer's `read` is stored among its numbers, under this name.
+_READ = "files_read"
+_Number = StrictFloat | None
+
+
+class _StoredCurve(BaseModel):
+    top: float
+    sold: list[float]
+    price: list[float]
+    cost: list[float]
+
+
+class _Numbers(BaseModel):
+    """The types that a report relies on. A later version may add others."""
+
+    optimum: _Number = None
+    welfare: _Number = None
+    profit: _Number = None
+    ratio: _Number = None
+    gap: _Number = None
+    guarantee_alpha: _Number = None
+    guarantee_beta: _Number = None
+    guarantee_holds: StrictBool | None = None
+    guarantee_vacuous: StrictBool | None = None
+    guarantee_caveat: str | None = None
+    alpha_f: _Number = None
+    consistency: _Number = None
+    best_profit_kind: str | None = None
+    alpha: _Number = None
+    best_profit_lower: _Number = None
+    best_profit_upper: _Number = None
+    solve_seconds: _Number = None
+    solved: StrictBool | None = None
+    claimed: StrictBool | None = None
+    curve: _StoredCurve | None = None
+    files_read: dict[str, str] = {}
+
+
+class _Record(BaseModel):
+    status: Status
+    reason: str
+    numbers: Json[dict[str, Any]]
+    notices: Json[list[str]]
+    seconds: float
+    time_limit: float
+    facts: Json[dict[str, str]]
+
+
+class _Labels(BaseModel):
+    model_config = ConfigDict(extra="allow")
+
+    kind: str
+    cost: str
+    instance: str | None = None
+    order: str | None = None
+    seed: int | None = None
+    values: str | None = None
+    beta: float | None = None
+    sweeps: tuple[Sweep, ...] = ()
+
+    @model_validator(mode="after")
+    def _name_a_cell(self) -> Self:
+        labels = dict(self)
+        if self.kind not in TESTED or (self.kind != "alpha" and None in (self.instance, self.seed)):
+            raise ValueError("they name no problem")
+        texts = [TESTED[self.kind], *(sweep.column for sweep in self.sweeps)]
+        if any(not isinstance(labels.get(column), str) for column in texts):
+            raise ValueError("a label is missing")
+        if any(isinstance(label, list | dict) for label in labels.values()):
+            raise ValueError("a label is not a single value")
+        return self
+
+
+class _About(BaseModel):
+    title: str
+    description: str
+    command: str
+    text: str
+    files: dict[str, str]
+    credits: list[str] = []
 
 
 @dataclass(frozen=True)
@@ -107,7 +197,7 @@ class Store:
             for job, answer in finished:
                 facts = json.dumps(answer.machine)
                 database.execute("INSERT OR IGNORE INTO machines (facts) VALUES (?)", [facts])
-                numbers = {**answer.numbers, READ: answer.read} if answer.read else answer.numbers
+                numbers = {**answer.numbers, _READ: answer.read} if answer.read else answer.numbers
                 said = answer.status, answer.reason, json.dumps(numbers), json.dumps(answer.notices)
                 database.execute(
                     "REPLACE INTO answers SELECT ?, ?, ?, ?, ?, ?, ?, id, ? FROM machines WHERE facts = ?",
@@ -122,11 +212,20 @@ class Store:
             records = database.execute(_ROWS).fetchall()
         if suite is None:
             raise InputError("the store has no suite yet: run `pricebench bench` first")
-        about = read_about(suite["about"])
-        if about is None:
-            raise _damaged_suite()
-        rows = [_row(record) for record in records]
-        _tell_twins_apart(rows, [record["labels"] for record in records])
+        try:
+            about = _About.model_validate_json(suite["about"]).model_dump()
+            rows = [_row(record) for record in records]
+        except ValidationError:
+            raise InputError(
+                "the store's list of cells is damaged: run the same `pricebench bench` command again, "
+                "which writes it anew and keeps the answers"
+            ) from None
+        # The first release could give different cells the same labels.
+        seen: Counter[str] = Counter()
+        for row, record in zip(rows, records, strict=True):
+            seen[record["labels"]] += 1
+            if seen[record["labels"]] > 1:
+                row["variant"] = seen[record["labels"]]
         counts = Counter(tuple(row.pop("machine", {}).items()) for row in rows)
         machines = [(dict(facts), cells) for facts, cells in counts.most_common() if facts]
         return StoredRun(about, rows, machines)
@@ -135,7 +234,7 @@ class Store:
         """The key and the answer that stand for the job, or else the key under which to expect one."""
         current = _current_key(job)
         for record in self._database.execute(_ANSWERS, {"job": job.key, "current": current}).fetchall():
-            answer = read_answer(job.kind, dict(record))
+            answer = _read_answer(job.kind, record)
             if answer is None or (_version(record["key"], answer) != __version__ and not keep_old):
                 continue
             had_less_time = answer.status == "timeout" and float(record["time_limit"]) < job.time_limit
@@ -204,10 +303,8 @@ def _version(key: str, answer: Answer) -> str:
 
 
 def _row(record: sqlite3.Row) -> Row:
-    labels = read_labels(record["labels"])
-    if labels is None:
-        raise _damaged_suite()
-    answer = read_answer(labels["kind"], dict(record))
+    labels = dict(_Labels.model_validate_json(record["labels"]))
+    answer = _read_answer(labels["kind"], record)
     if answer is None:
         reason = "its record in the store is damaged" if record["answered"] else "not run yet"
         return labels | {"status": "missing", "reason": reason, "notices": []}
@@ -215,17 +312,15 @@ def _row(record: sqlite3.Row) -> Row:
     return {**answer.numbers, **labels, **said, "version": _version(record["key"], answer)}
 
 
-def _tell_twins_apart(rows: Sequence[Row], labels: Sequence[str]) -> None:
-    """The first release could give different cells the same labels."""
-    seen: Counter[str] = Counter()
-    for row, text in zip(rows, labels, strict=True):
-        seen[text] += 1
-        if seen[text] > 1:
-            row["variant"] = seen[text]
-
-
-def _damaged_suite() -> InputError:
-    return InputError(
-        "the store's list of cells is damaged: run the same `pricebench bench` command again, "
-        "which writes it anew and keeps the answers"
-    )
+def _read_answer(kind: str, columns: sqlite3.Row) -> Answer | None:
+    """None if the record is damaged."""
+    try:
+        record = _Record.model_validate(dict(columns))
+        _Numbers.model_validate(record.numbers)
+    except ValidationError:
+        return None
+    numbers = record.numbers
+    if record.status == "ok" and any(numbers.get(name) is None for name in _REQUIRED[kind]):
+        return None
+    read = numbers.pop(_READ, {})
+    return Answer(record.status, record.reason, numbers, record.notices, record.seconds, record.facts, read)
