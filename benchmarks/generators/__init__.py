@@ -1,7 +1,5 @@
 """Markets made from a name, a seed and a few sizes. A new generator is one function and one row here."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -11,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.benchmarks.generators import charging, ordinary, revenue
+from pricebench.benchmarks.generators import ordinary, revenue
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.options import CostOptions
 from pricebench.formulations.files.reading import market_from
@@ -59,7 +57,7 @@ GENERATORS = {
     ),
     "hotel": Generator(ordinary.hotel, "Guests who book nights ahead; demand has a cycle of 1w"),
     "charging-types": Generator(
-        charging.charging_types, "A large market of charging windows, with assumed values"
+        revenue.charging_types, "A large market of charging windows, with assumed values"
     ),
     "sized-bids": Generator(revenue.sized_bids, "All-or-nothing bids for a limited supply"),
     "constant-price-gap": Generator(

@@ -66,23 +66,23 @@ def bursts(
     share: float = 0.15,
     surge: float = 6.0,
 ) -> Market:
-    """Unit demand that is calm, but for `count` crowds who would pay `surge` times as much.
+    """Unit demand that is calm, but for `count` groups who would pay `surge` times as much.
 
-    The crowds are `share` of all buyers. Each comes at a random time, though none in the first third,
+    The groups are `share` of all buyers. Each comes at a random time, though none in the first third,
     so that a seller who learns from the opening is surprised.
     """
     if share > 1 - _CALM_OPENING:
         raise InputError(f"the share of buyers in bursts can be at most 2/3, not {share:g}")
     calm = unit_demand(rng, buyers=buyers, items=items, bids=bids)
     count = min(count, buyers)
-    crowd = int(share * buyers / count)
+    group_size = int(share * buyers / count)
     opening = int(_CALM_OPENING * buyers)
-    # Each crowd is put in after so many calm buyers, so that no two overlap.
-    calm_before = np.sort(rng.integers(opening, buyers - count * crowd + 1, count))
+    # Each group is put in after so many calm buyers, so that no two overlap.
+    calm_before = np.sort(rng.integers(opening, buyers - count * group_size + 1, count))
     factors = np.ones(buyers)
     for earlier, before in enumerate(calm_before.tolist()):
-        first = before + earlier * crowd
-        factors[first : first + crowd] = surge
+        first = before + earlier * group_size
+        factors[first : first + group_size] = surge
     return replace(calm, values=np.round(calm.values * factors[calm.owners], _DECIMALS))
 
 
@@ -146,12 +146,8 @@ def hotel(
     firsts = _FIRST_NIGHT + 7 * rng.integers(0, weeks, buyers) + weekdays
     leads = rng.exponential(lead, buyers)
     nights = np.minimum(rng.geometric(0.5, buyers), 7)
-    rates = (
-        100
-        * rng.lognormal(0, 0.4, buyers)
-        * np.sqrt(_WEEKLY_DEMAND[weekdays])
-        * (1 + 0.5 * np.exp(-leads / 7))
-    )
+    late_premiums = 1 + 0.5 * np.exp(-leads / 7)
+    rates = 100 * rng.lognormal(0, 0.4, buyers) * np.sqrt(_WEEKLY_DEMAND[weekdays]) * late_premiums
     order = np.argsort(firsts - leads, kind="stable")
     rooms = _rows(np.ones(buyers, np.int32), rng.integers(0, items, buyers), items)
     names = ["room"] if items == 1 else [f"room-{kind + 1}" for kind in range(items)]
