@@ -3,7 +3,7 @@ import pytest
 from support.browser import browser, open_page  # noqa: F401
 
 import pricebench as pb
-from pricebench.benchmarks.explorer.scenes import AIMS, scenes_for
+from pricebench.benchmarks.explorer import TARGETS, scenes_for
 from pricebench.formulations.markets.ranges import ValueRange
 
 
@@ -35,8 +35,8 @@ def test_the_sliders_move_the_library_s_numbers(cli, tmp_path, open_page):  # no
 
     for slider, position in ("cost", 0), ("top", 4):
         page.fill(f"#{slider}", str(position))
-    for aim in range(AIMS.index(1), len(AIMS)):
-        page.fill("#aim", str(aim))
+    for target in range(TARGETS.index(1), len(TARGETS)):
+        page.fill("#aim", str(target))
         price, cost = (
             np.array([point.split(",") for point in page.get_attribute(line, "points").split()], float).T
             for line in ("polyline.price", "polyline.cost")
@@ -67,7 +67,7 @@ def test_a_user_s_own_cost_is_shown(cli, tmp_path, open_page):  # noqa: F811
 )
 def test_the_optimal_curve_keeps_its_quotient_and_a_cheap_one_loses(cost, values):
     for scene in scenes_for(pb.make_cost(**cost), values):
-        cheap, optimal = scene["curves"][0], scene["curves"][AIMS.index(1)]
+        cheap, optimal = scene["curves"][0], scene["curves"][TARGETS.index(1)]
         assert np.divide(optimal["optima"], optimal["profits"]) == pytest.approx(scene["alpha"], rel=3e-4)
         assert cheap["optima"][-1] > scene["alpha"] * cheap["profits"][-1]
 
