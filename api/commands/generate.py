@@ -68,16 +68,13 @@ def generate(
     50 buyers, 100 bids, 8 items
     """
     costs = CostOptions.of(locals())
-    if _takes(name, "columns"):
+    own_options = GENERATORS[name].options if name in GENERATORS else {}
+    if "columns" in own_options:
         options["columns"] = columns
-    if _takes(name, "supply"):
+    if "supply" in own_options:
         options["supply"], costs = supply, replace(costs, supply=None)
     made = generate_market(name, seed=seed, cost=costs.one_cost(), **options)
     market = market_from(made, ReadingOptions(divisible=divisible), CostOptions(supply=costs.supply))
     if output is not None:
         write_market(market, output)
     return market
-
-
-def _takes(generator: str, option: str) -> bool:
-    return generator in GENERATORS and option in GENERATORS[generator].options

@@ -9,10 +9,7 @@ import numpy as np
 import pytest
 
 import pricebench as pb
-from pricebench.benchmarks.generators import generate_market
 from pricebench.benchmarks.timings.shapes import generated
-from pricebench.formulations.costs import make_cost
-from pricebench.formulations.markets import Buyer, Market, make_market
 from pricebench.revenue.bounds.best_profit import ITEM_PRICES, BestProfit
 from pricebench.revenue.mechanisms import MECHANISMS, run_mechanism
 
@@ -20,13 +17,15 @@ from pricebench.revenue.mechanisms import MECHANISMS, run_mechanism
 _NO_SEARCH = BestProfit(0.0, np.inf, ITEM_PRICES, np.empty(0))
 
 
-def _with_supply(name: str, buyers: int, **options: int) -> Market:
-    return generated(name, make_cost(supply=buyers // 250), buyers=buyers, **options)
+def _with_supply(name: str, buyers: int, **options: int) -> pb.Market:
+    return generated(name, pb.make_cost(supply=buyers // 250), buyers=buyers, **options)
 
 
-def _multi_unit(buyers: int) -> Market:
+def _multi_unit(buyers: int) -> pb.Market:
     values = np.random.default_rng(0).uniform(0, 10, (buyers, 3)).cumsum(axis=1)
-    return make_market({"item": make_cost(supply=buyers // 2)}, map(Buyer.multi_unit, values.tolist()))
+    return pb.make_market(
+        {"item": pb.make_cost(supply=buyers // 2)}, map(pb.Buyer.multi_unit, values.tolist())
+    )
 
 
 MARKETS: dict[str, Callable[[int], Any]] = {
@@ -37,8 +36,8 @@ MARKETS: dict[str, Callable[[int], Any]] = {
     "one item": _multi_unit,
     "free bundles": lambda buyers: generated("random-bundles", "0", buyers=buyers),
     "sized bids": lambda buyers: generated("sized-bids", "0", buyers=buyers),
-    "free sized bids": lambda buyers: generated("sized-bids", "0", buyers=buyers).with_costs(make_cost()),
-    "types": lambda buyers: generate_market("charging-types", buyers=buyers),
+    "free sized bids": lambda buyers: generated("sized-bids", "0", buyers=buyers).with_costs(pb.make_cost()),
+    "types": lambda buyers: pb.generate("charging-types", buyers=buyers),
 }
 WORK = {
     "price-doubling": ["unit demand"],
@@ -70,7 +69,7 @@ def time_ten_times_the_buyers(timed: Callable[..., Any], name: str, shape: str) 
 
 @pytest.mark.parametrize("shape", ["unit-demand", "random-bundles"])
 def time_bundle_pricing_of_single_copies(timed: Callable[..., Any], shape: str) -> None:
-    markets = (generated(shape, make_cost(supply=1), buyers=items, items=items) for items in (5_000, 500))
+    markets = (generated(shape, pb.make_cost(supply=1), buyers=items, items=items) for items in (5_000, 500))
     runs = {f"{market.n_items:,} items": partial(_run, market, "bundle-pricing") for market in markets}
     timed(f"bundle-pricing, {shape}, one copy of each item", runs, 1)
 

@@ -86,13 +86,6 @@ def load_early(job: Job) -> Market | LargeMarket | None:
     return None
 
 
-def reading_of(job: Job) -> dict[str, Any]:
-    """How a past market that the job's rule names is read: as the job's own bids are, if they are a table."""
-    instance = job.spec["instance"]
-    shared = () if "generate" in instance else ("columns", "item_columns", "slot", "divisible", "flexible")
-    return {key: instance[key] for key in shared if key in instance}
-
-
 def forget_markets() -> None:
     """For after a user's code, which may have changed one."""
     _kept.clear()

@@ -5,6 +5,7 @@ from typing import Any
 from pricebench.benchmarks.suites.cells.loading import bids_of, fingerprint, market_of
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.markets import LargeMarket
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.formulations.support.errors import SolveError
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.simulation.runs import in_copies
@@ -23,7 +24,7 @@ def compute(job: Job) -> dict[str, Any]:
     if job.spec["online"]:
         market = in_copies(bids_of(job), job.spec.get("amounts"))
         if "salvage" in job.spec:
-            market = Experiment(market, salvage=job.spec["salvage"]).market
+            market = Experiment(market, SellingOptions(salvage=job.spec["salvage"])).market
     if isinstance(market, LargeMarket):
         return identity | {"optimum": optimal_welfare(market)}
     best = solve_market(market.in_lots(), gap=job.spec["gap"])

@@ -7,19 +7,23 @@ from typing import Any
 import numpy as np
 
 from pricebench.benchmarks.generators.ordinary import unit_demand
-from pricebench.benchmarks.suites.cells.loading import bids_of, reading_of
+from pricebench.benchmarks.suites.cells.loading import bids_of
 from pricebench.benchmarks.suites.jobs import Job
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.markets.ranges import value_range
+from pricebench.formulations.settings.item import ItemSetting
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.formulations.support.errors import SolveError
 from pricebench.online.rules import make_rule, named_file
-from pricebench.online.rules.base import ItemSetting, PriceRule
+from pricebench.online.rules.base import PriceRule
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.online.simulation.runs import in_copies
-from pricebench.solvers.ratio import optimal_ratio
+from pricebench.solvers.ratio.solving import optimal_ratio
 
 #: Enough for a smooth line in a small panel, and few enough to store with every cell.
 _CURVE_POINTS = 33
+#: A past market that a rule names is read with these keys of the instance, if that is a file.
+_READING = ("columns", "item_columns", "slot", "divisible", "flexible")
 
 
 def warm_up(job: Job) -> None:
@@ -27,12 +31,12 @@ def warm_up(job: Job) -> None:
 
 
 def compute(job: Job) -> dict[str, Any]:
-    spec = job.spec
+    spec, instance = job.spec, job.spec["instance"]
     optimum = dict(job.optimum or {})
     market = in_copies(bids_of(job), spec.get("amounts"))
-    told = ("values", "beta", "order", "seed", "ties", "buyers", "salvage", "cycle", "objective")
-    experiment = Experiment(market, **{key: spec[key] for key in told if key in spec})
-    rule = make_rule(_located(spec["rule"], job), **reading_of(job))
+    experiment = Experiment(market, SellingOptions.of(spec))
+    reading = {} if "generate" in instance else {key: instance[key] for key in _READING if key in instance}
+    rule = make_rule(_located(spec["rule"], job), **reading)
     score = experiment.score(rule, optimum["optimum"])
 
     ratios = [_asymptotic(cost) for cost, _ in market.costs.groups]
