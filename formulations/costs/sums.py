@@ -62,7 +62,7 @@ class _Combination(Cost):
     @property
     def symbolic_marginal(self) -> sympy.Expr | None:
         marginals = [term.symbolic_marginal for term in self.terms]
-        return None if None in marginals else sum(marginals) * as_expression(repr(self.factor))
+        return None if None in marginals else reduce(add, marginals) * as_expression(repr(self.factor))
 
     def cones(self) -> list[Term] | None:
         found: list[Term] = []

@@ -199,7 +199,7 @@ def _checked(found: Survey, top: float) -> Survey:
     faults = faults_of(found)
     # Near 0, cosh(y) − 0.9 has steps of only a few roundings of its height, which count as no cancelling.
     if faults.size and faults[0] < _NEGLIGIBLE_AMOUNT:
-        found = found.with_noise(_CANCELLING * found.noise_at(faults[0]))
+        found = found.with_noise(_CANCELLING * float(found.noise_at(faults[0])))
         faults = faults_of(found)
     if faults.size and faults[0] > EXACT_UP_TO:
         return found.only(slice(np.searchsorted(found.amounts, faults[0] / _SHORT_OF_A_FAULT)))
@@ -221,7 +221,7 @@ def _with_unseen_noise(found: Survey, dents: Floats) -> Survey:
         if dents[-1] < _NEGLIGIBLE_AMOUNT or level <= max(_ROUNDING_AT_MOST, _ROUNDING_SHARE * one_unit):
             unseen = level
     leaps = np.flatnonzero(found.cancelled[1:] > _LEAP * found.noise[:-1]) + 1
-    for onset in leaps:
+    for onset in leaps.tolist():
         if found.amounts[onset] < _NEGLIGIBLE_AMOUNT:
             unseen = max(unseen, found.cancelled[onset : onset + _SETTLING].max())
     return found.with_noise(unseen)
