@@ -1,6 +1,7 @@
 """The best online prices for a forecast of demand."""
 
 import os
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -20,7 +21,7 @@ from pricebench.formulations.files.options import (
 )
 from pricebench.formulations.markets.forecast import MOST_PERIODS
 from pricebench.formulations.markets.ranges import ValuesLike
-from pricebench.formulations.settings.market import MarketSetting
+from pricebench.formulations.settings.market import MarketSetting, SellingOptions
 from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import write_table
@@ -109,9 +110,10 @@ def plan(
     demand = demand.lasting(periods)
     market = demand.market
     known = market.promised if values is None else values
-    told: dict[str, Any] = {"buyers": demand.n_periods, "seed": seed, "objective": objective}
-    told |= {"values": guessed_range(market) if known is None else known, "guessed": known is None}
-    setting = MarketSetting.stated(market.items, market.costs, market.lot, told)
+    told = guessed_range(market) if known is None else known
+    options = SellingOptions(told, buyers=demand.n_periods, seed=seed, objective=objective)
+    setting = MarketSetting.stated(market.items, market.costs, market.lot, options)
+    setting = replace(setting, guessed=known is None)
     of_files = {"columns": columns, "item_columns": item_columns, "slot": slot, "resources": resources}
     others = entrants(rules, **of_files) if rules else []
     source = os.fspath(forecast) if isinstance(forecast, str | os.PathLike) else "forecast"

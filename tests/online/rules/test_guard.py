@@ -9,11 +9,11 @@ from support.markets import random_market
 import pricebench as pb
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets.ranges import ValueRange, value_range
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.online.rules import make_rule, rule_from_record
 from pricebench.online.rules.base import MarketSetting
 from pricebench.online.scoring.experiment import Experiment
-from pricebench.online.simulation.offers import offer_of
-from pricebench.online.simulation.runs import simulate
+from pricebench.online.simulation.runs import bids_in, simulate
 from pricebench.online.simulation.simulator import Simulator
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
@@ -141,7 +141,7 @@ def test_it_warns_where_its_guarantee_says_nothing():
 @pytest.mark.parametrize("inner", ["markup:3", "dual-descent", "resolve", "profit-lottery"])
 def test_the_compiled_loop_makes_the_sales_of_asking_each_buyer(inner, seed):
     market, _ = random_market(700 + seed, buyers=40)
-    experiment = Experiment(market, ties=["buy", "skip"][seed % 3 == 0])
+    experiment = Experiment(market, SellingOptions(ties=["buy", "skip"][seed % 3 == 0]))
     rule, setting = make_rule(f"guard:1.5:{inner}"), experiment.setting
     compiled, asked = (rule.start(setting, setting.coins()) for _ in range(2))
     asked.compiled_for = lambda divisible: None
@@ -174,8 +174,8 @@ def test_it_holds_against_adaptive_buyers_of_bundles_and_several_copies(seed):
         }
         price = simulator.charges(list(copies), list(copies.values())).sum()
         value = min(price * (1 if arrival < 6 + seed else 1 - 1e-7), top * min(copies.values()))
-        simulator.serve(offer_of([(copies, value)]))
         bids.append(pb.Buyer.bundles(({"abc"[item]: count for item, count in copies.items()}, value)))
+        simulator.serve(bids_in(pb.make_market(costs, bids[-1:])))
     (score,) = pb.score(pb.make_market(costs, bids), rules=rule, values=(0, top), beta=2, seed=seed).rules
     assert score.run.sold == pytest.approx(simulator.sales.sold)
     assert score.guarantee.holds

@@ -8,6 +8,7 @@ from support.markets import costs, random_market
 
 import pricebench as pb
 from pricebench.formulations.costs import ItemCosts
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.online.rules import make_rule
 from pricebench.online.rules.learning.clearing import FADE, clearing_prices
 from pricebench.online.rules.learning.forecast import Forecast
@@ -21,7 +22,7 @@ SEEDS = range(5)
 
 
 def run(rule, market, **told):
-    return Experiment(market, **told).runs(make_rule(rule))[0]
+    return Experiment(market, SellingOptions(**told)).runs(make_rule(rule))[0]
 
 
 def mean_shares(markets, rules, **options):

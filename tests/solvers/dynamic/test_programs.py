@@ -11,6 +11,7 @@ import pytest
 import pricebench as pb
 from pricebench import Buyer
 from pricebench.formulations.markets.forecast import NOBODY, DemandForecast
+from pricebench.formulations.settings.market import SellingOptions
 from pricebench.online.rules.plan import PlannedPrices
 from pricebench.online.scoring.experiment import Experiment
 from pricebench.solvers.dynamic.ceiling import split_ceiling
@@ -104,7 +105,8 @@ def simulated(plan, streams):
     rule = PlannedPrices("test", plan.forecast)
     rule._plans[plan.forecast.market.costs, None, "welfare"] = plan
     runs = [
-        Experiment(plan.forecast.stream_market(stream), values=(0, 99)).runs(rule)[0] for stream in streams
+        Experiment(plan.forecast.stream_market(stream), SellingOptions((0, 99))).runs(rule)[0]
+        for stream in streams
     ]
     return np.array([(run.welfare, run.profit) for run in runs]).T
 
