@@ -71,7 +71,7 @@ MECHANISMS = {
     ),
     "multi-unit": Mechanism("static.multi_unit:multi_unit", "One envy-free price for copies of one item"),
     "uniform-price": Mechanism(
-        "static.uniform:uniform_price", "One price for all items; unlimited supply, any valuations"
+        "static.doubling:uniform_price", "One price for all items; unlimited supply, any valuations"
     ),
     "single-minded": Mechanism(
         "static.rounding:single_minded", "Envy-free item prices for buyers with one bid each"

@@ -20,7 +20,7 @@ def best_prices(market: Market | LargeMarket, run: MechanismRun) -> Outcome:
         flow, best = search_prices(market, deadline)
         return large_outcome(market, run.name, flow, RevenueGuarantee("", "", best.upper), known_best=best)
     packing = Packing(market)
-    sale, upper = listed_best(market, deadline, envy_free_sales)
+    sale, upper = listed_best(packing, deadline, envy_free_sales)
     allocation = allocation_of(packing, sale.shares)
     return StaticOutcome(
         mechanism=run.name,

@@ -122,8 +122,8 @@ def compare(
     **options: Any,
 ) -> Comparison:
     """Each option goes to the mechanisms that have it, and each mechanism has the whole time limit."""
-    entrants = _entrants(mechanisms)
-    accepted = {label: find_mechanism(given)[1].options for label, given in entrants.items()}
+    labelled = _by_label(mechanisms)
+    accepted = {label: find_mechanism(given)[1].options for label, given in labelled.items()}
     given_options = {key: value for key, value in options.items() if value is not None}
     if extra := given_options.keys() - set().union(*accepted.values()):
         raise InputError(f"none of these mechanisms has the option {flag(min(extra))}")
@@ -131,14 +131,13 @@ def compare(
     posted = run_mechanism(market, "best-prices", **shared)
     best = posted.best_profit
     outcomes, skipped, failed = [], {}, {}
-    for label, given in entrants.items():
+    for label, given in labelled.items():
         own = {key: value for key, value in given_options.items() if key in accepted[label]}
         try:
-            outcome = (
-                posted
-                if given == "best-prices"
-                else run_mechanism(market, given, known_best=best, **shared, **own)
-            )
+            if given == "best-prices":
+                outcome = posted
+            else:
+                outcome = run_mechanism(market, given, known_best=best, **shared, **own)
         except NotApplicableError as error:
             skipped[label] = str(error)
         except SolveError as error:
@@ -147,12 +146,9 @@ def compare(
             outcomes.append(replace(outcome, mechanism=label))
             best = outcome.tightened(best)
     if not outcomes:
-        reasons = "; ".join((failed or skipped).values())
-        raise (
-            SolveError(reasons)
-            if failed
-            else NotApplicableError(f"none of these mechanisms applies: {reasons}")
-        )
+        if failed:
+            raise SolveError("; ".join(failed.values()))
+        raise NotApplicableError(f"none of these mechanisms applies: {'; '.join(skipped.values())}")
     ranked = [replace(outcome, known_best=best) for outcome in sorted(outcomes, key=_rank)]
     return Comparison(market, ranked, best, skipped, failed, named="all" not in list(mechanisms))
 
@@ -162,16 +158,16 @@ def _rank(outcome: Outcome) -> float:
     return -float(f"{outcome.profit:.7g}")
 
 
-def _entrants(mechanisms: Sequence[MechanismLike] | Mapping[str, MechanismLike]) -> dict[str, MechanismLike]:
+def _by_label(mechanisms: Sequence[MechanismLike] | Mapping[str, MechanismLike]) -> dict[str, MechanismLike]:
     if not mechanisms:
         raise InputError("no mechanism was given: name one, or say all")
     if isinstance(mechanisms, Mapping):
         return {str(label): given for label, given in mechanisms.items()}
-    entrants: dict[str, MechanismLike] = {}
+    labelled: dict[str, MechanismLike] = {}
     for given in mechanisms:
         if given == "all":
-            entrants |= {name: name for name in MECHANISMS}
-        elif given not in entrants.values():
+            labelled |= {name: name for name in MECHANISMS}
+        elif given not in labelled.values():
             label = find_mechanism(given)[0] if callable(given) else str(given)
-            entrants[f"{label} ({len(entrants) + 1})" if label in entrants else label] = given
-    return entrants
+            labelled[f"{label} ({len(labelled) + 1})" if label in labelled else label] = given
+    return labelled

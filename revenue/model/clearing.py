@@ -6,6 +6,7 @@ the min-cost flow to rounding, with flow only on the cheapest items, as a conic 
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,8 +15,8 @@ from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.support.arrays import Flags, Floats, Ints
 from pricebench.revenue.model.flows import max_flow
 
-#: Maps some types or items, and some prices, to a row of quantities for each of the former.
-Curves = Callable[[Ints, Floats], Floats]
+#: Maps some prices and some types or items to a row of quantities for each of the latter.
+Curves = Callable[[Floats, Ints], Floats]
 #: A price that is higher by this factor is dearer, and not the same but for rounding.
 JUST_ABOVE = 1 + 1e-11
 #: This share of a type is rounding, and no buyers.
@@ -31,34 +32,16 @@ class Cleared(NamedTuple):
 
 def welfare_optimum(market: LargeMarket, stop: float | None = None) -> Cleared:
     """At the marginal costs c; or, with a `stop` parameter k, at max(c, L/k + (1 − 1/k)·c)."""
-    least = market.least_peak
-
-    def margin(prices: Floats) -> Floats:
-        if stop is None:
-            return prices
-        below = (stop * prices - least) / (stop - 1) if stop > 1 else -np.ones_like(prices)
-        return np.where(prices < least, below, prices)
-
-    def demand(types: Ints, prices: Floats) -> Floats:
-        return market.table.quantities(prices, types)
-
-    prices, flow = _clear(market, demand, _supply(market, margin), np.ones(market.wants.nnz, bool))
-    first = market.costs.marginal(0.0)
-    floor = (
-        first if stop is None else np.maximum(first, least / stop + np.minimum(first, least) * (1 - 1 / stop))
-    )
+    prices, flow = _clear(market, market.table.quantities, stop=stop)
+    floor, least = market.costs.marginal(0.0), market.least_peak
+    if stop is not None:
+        floor = np.maximum(floor, least / stop + np.minimum(floor, least) * (1 - 1 / stop))
     return Cleared(np.maximum(prices, np.minimum(floor, 2 * market.peaks.max())), flow)
 
 
 def min_cost_flow(market: LargeMarket, served: Floats, edges: Flags | None = None) -> Cleared:
     """The cheapest way to serve these quantities along these edges. Its prices are the marginal costs."""
-    edges = np.ones(market.wants.nnz, bool) if edges is None else edges
-    return _clear(
-        market,
-        lambda types, at: np.outer(served[types], np.ones(len(at))),
-        _supply(market, lambda p: p),
-        edges,
-    )
+    return _clear(market, lambda prices, types: np.outer(served[types], np.ones(len(prices))), edges)
 
 
 def envy_free_flow(market: LargeMarket, prices: Floats, served: Floats) -> Floats:
@@ -83,49 +66,50 @@ def sale_at(market: LargeMarket, prices: Floats) -> Cleared | None:
     indifferent = (most - least > _FEW * market.populations).any() and not all_pay
     if indifferent or (edges.sum() > market.n_types and load @ market.costs.marginal(load) > 0):
 
-        def demand(types: Ints, margins: Floats) -> Floats:
+        def demand(margins: Floats, types: Ints) -> Floats:
             return np.where(margins <= seen[types, None], most[types, None], least[types, None])
 
-        flow = _clear(market, demand, _supply(market, lambda margins: margins), edges).flow
+        flow = _clear(market, demand, edges).flow
     elif edges.sum() > market.n_types:
         flow /= np.bincount(market.edge_types, edges)[market.edge_types]
     short = (market.served(flow) < least - _FEW * market.populations).any()
-    return (
-        None
-        if short or (market.produced(flow) > market.costs.supply * (1 + 1e-13)).any()
-        else Cleared(prices, flow)
-    )
+    oversold = (market.produced(flow) > market.costs.supply * (1 + 1e-13)).any()
+    return None if short or oversold else Cleared(prices, flow)
 
 
 def _cheapest_edges(market: LargeMarket, prices: Floats) -> Flags:
     return prices[market.wants.indices] <= market.cheapest(prices)[market.edge_types] * JUST_ABOVE
 
 
-def _supply(market: LargeMarket, margin: Callable[[Floats], Floats]) -> Curves:
+def _supply(market: LargeMarket, stop: float | None, prices: Floats, items: Ints) -> Floats:
+    """What each of the items makes at each price. Below the least peak, a `stop` keeps the margin under the price."""
+    margins, least = prices, market.least_peak
+    if stop is not None:
+        below = (stop * prices - least) / (stop - 1) if stop > 1 else -1.0
+        margins = np.where(prices < least, below, prices)
     # So far above all demand that, where both are flat at one price, next to all who tie are served.
     plenty = 1e9 * market.populations.sum()
-
-    def supply(items: Ints, prices: Floats) -> Floats:
-        margins, amounts = margin(prices), np.empty((len(items), len(prices)))
-        for cost, own in market.costs.groups:
-            if (rows := np.isin(items, own)).any():
-                amounts[rows] = np.where(margins < 0, 0.0, np.minimum(cost.amount(margins), plenty))
-        return amounts
-
-    return supply
+    amounts = np.empty((len(items), len(prices)))
+    for cost, own in market.costs.groups:
+        if (rows := np.isin(items, own)).any():
+            amounts[rows] = np.where(margins < 0, 0.0, np.minimum(cost.amount(margins), plenty))
+    return amounts
 
 
-def _clear(market: LargeMarket, demand: Curves, supply: Curves, edges: Flags) -> Cleared:
+def _clear(
+    market: LargeMarket, demand: Curves, edges: Flags | None = None, stop: float | None = None
+) -> Cleared:
+    """Only the `edges` carry flow, which by default are all."""
     prices, flow = np.zeros(market.n_items), np.zeros(market.wants.nnz)
-    top, pending = 2 * float(market.peaks.max()) or 1.0, [np.flatnonzero(edges)]
+    supply = partial(_supply, market, stop)
+    top = 2 * float(market.peaks.max()) or 1.0
+    pending = [np.arange(len(flow)) if edges is None else np.flatnonzero(edges)]
     while pending:
         if not (own := pending.pop()).size:
             continue
         types, from_type = np.unique(market.edge_types[own], return_inverse=True)
         items, to_item = np.unique(market.wants.indices[own], return_inverse=True)
-        price, wanted, room = _one_price(
-            lambda at, t=types: demand(t, at), lambda at, j=items: supply(j, at), top
-        )
+        price, wanted, room = _one_price(demand, types, supply, items, top)
         prices[items] = price
         rounding = 1e-13 * float(wanted.sum()) / len(types)
         flow[own], dear = max_flow(from_type, to_item, wanted, room, rounding)
@@ -137,20 +121,17 @@ def _clear(market: LargeMarket, demand: Curves, supply: Curves, edges: Flags) ->
 
 
 def _one_price(
-    demand: Callable[..., Floats], supply: Callable[..., Floats], top: float
+    demand: Curves, types: Ints, supply: Curves, items: Ints, top: float
 ) -> tuple[float, Floats, Floats]:
     """The least price that clears in total. A jump in either side is shared out so that the totals match."""
     low, high = -top / (_TRIALS - 1), top
     for _ in range(_ROUNDS):
         trial = np.linspace(low, high, _TRIALS + 1)
-        wanted, made = demand(trial), supply(trial)
+        wanted, made = demand(trial, types), supply(trial, items)
         excess = wanted.sum(axis=0) - made.sum(axis=0)
         at = max(int(np.argmax(np.r_[excess[:-1] <= 1e-15 * wanted[:, 0].sum(), True])), 1)
         low, high = trial[at - 1], trial[at]
-    share = (
-        float(np.clip(excess[at - 1] / (excess[at - 1] - excess[at]), 0, 1))
-        if excess[at - 1] > excess[at]
-        else 1.0
-    )
+    fall = excess[at - 1] - excess[at]
+    share = float(np.clip(excess[at - 1] / fall, 0, 1)) if fall > 0 else 1.0
     wanted, made = (side[:, at - 1] + share * (side[:, at] - side[:, at - 1]) for side in (wanted, made))
     return max(float(high), 0.0), wanted, made

@@ -27,9 +27,8 @@ _TOO_LARGE = 5_000
 KnownSales = Callable[[Packing, Deadline], Iterable[EnvyFreeSale]]
 
 
-def listed_best(market: Market, deadline: Deadline, known_sales: KnownSales) -> BoundedSale:
-    """The shares are of the columns of `Packing(market)`."""
-    packing = Packing(market)
+def listed_best(packing: Packing, deadline: Deadline, known_sales: KnownSales) -> BoundedSale:
+    market = packing.market
     if market.n_items == 1:
         return sweep(packing, deadline)
     prices, shares, _ = no_sale(packing)

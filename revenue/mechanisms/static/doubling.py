@@ -1,9 +1,4 @@
-"""Run a welfare mechanism over a reserve price that doubles, and keep the first outcome that earns enough.
-
-Anshelevich and Sekar, Theorem 3.1, with γ = 1 + ⌈log αmk⌉ and k + 1 dummy buyers for each item.
-Upper bounds: 3α on welfare and 12αγ on revenue, against the optimal welfare. The built-in black box
-finds the least Walrasian prices (α = 1), which exist for gross substitutes and may not beyond them.
-"""
+"""Two mechanisms that double a price in each round, and keep the first outcome that earns enough."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -21,7 +16,7 @@ from pricebench.revenue.checker import item_price_faults
 from pricebench.revenue.mechanisms import MechanismRun
 from pricebench.revenue.mechanisms.outcome import RevenueGuarantee
 from pricebench.revenue.mechanisms.static.charging import Round, select
-from pricebench.revenue.mechanisms.static.instance import ItemSale, StaticInstance
+from pricebench.revenue.mechanisms.static.instance import ItemSale, StaticInstance, Valuation
 from pricebench.revenue.mechanisms.static.result import StaticOutcome, item_outcome
 from pricebench.revenue.mechanisms.static.starts import starting_allocation
 from pricebench.revenue.model.deadline import NEVER, Deadline
@@ -29,6 +24,32 @@ from pricebench.revenue.model.packing import Bundle, Packing, stocked
 
 #: Maps a market to envy-free item prices, and each buyer's copies by item number.
 BlackBox = Callable[[Market], tuple[ArrayLike, Sequence[Mapping[int, int]]]]
+
+
+def uniform_price(market: Market, run: MechanismRun, *, welfare_factor: float = 1.5) -> StaticOutcome:
+    """One price for every item, under an unlimited supply and for any valuations.
+
+    The row of Anshelevich and Sekar's Table 1 that they credit to Balcan, Blum and Mansour; docs/revenue.md
+    derives it. Upper bounds: 2 on welfare and 8γ on revenue, against the optimal welfare, for γ prices.
+    """
+    instance = StaticInstance.of(market, run)
+    if (instance.sold([buyer.most_wanted for buyer in instance.buyers]) > instance.stock).any():
+        raise NotApplicableError(
+            "uniform-price assumes an unlimited supply, and these buyers could run out of one"
+        )
+    free = instance.simultaneous(np.zeros(market.n_items))
+    best = free.welfare
+    highest = max(map(Valuation.value, instance.buyers, free.allocation), default=0.0)
+    # At the lowest price, all that is wanted for free costs a quarter of the optimum at most.
+    count = max(log2_ceiling(4 * highest * free.sold.sum() / best), 1) if best else 1
+    scale = np.outer(highest / 2.0 ** np.arange(count, 0, -1), np.ones(market.n_items))
+    sales = [instance.simultaneous(prices) for prices in scale]
+    rounds = [Round.of(sale) for sale in sales]
+    chosen, promises, charges = select(rounds, 2, welfare_factor, run.richest, best, loss=4 / 3)
+    guarantee = RevenueGuarantee(
+        "Anshelevich and Sekar, Claim 2.2", "optimal welfare", best, promises + charges
+    )
+    return item_outcome(sales, rounds, chosen, guarantee)
 
 
 def walrasian(
@@ -63,7 +84,13 @@ def price_doubling(
     black_box: BlackBox | str = walrasian,
     approximation: float = 1.0,
 ) -> StaticOutcome:
-    """`welfare_factor` is Claim 2.2's c, and `approximation` the α that the black box is said to have."""
+    """Run a welfare mechanism, the `black_box`, over a reserve price that doubles.
+
+    Anshelevich and Sekar, Theorem 3.1, with γ = 1 + ⌈log αmk⌉ and k + 1 dummy buyers for each item.
+    Upper bounds: 3α on welfare and 12αγ on revenue, against the optimal welfare. The built-in black box
+    finds the least Walrasian prices (α = 1), which exist for gross substitutes and may not beyond them.
+    `welfare_factor` is Claim 2.2's c, and `approximation` the α that the black box is said to have.
+    """
     if not 1 <= approximation < np.inf:
         raise InputError(f"a black box's approximation factor must be at least 1, not {approximation:g}")
     instance = StaticInstance.of(market, run)

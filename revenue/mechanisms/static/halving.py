@@ -60,7 +60,9 @@ def item_halving(
         bounds = [Bound("revenue ≥ benchmark / 4γ²", outcome.revenue, 2 * least)]
     details = {}
     if arrivals.is_random:
-        expected = arrivals.expected(outcome.prices, sales[chosen].limits)
+        limits = sales[chosen].limits
+        assert limits is not None
+        expected = arrivals.expected(outcome.prices, limits)
         details = expected._asdict()
         if not bicriteria:
             theorem = "4.10"

@@ -58,7 +58,7 @@ class StaticOutcome(Outcome):
         return dict(zip(names, self.prices.tolist(), strict=True))
 
     def _search(self, deadline: Deadline) -> BestProfit:
-        sale, upper = listed_best(self.market, deadline, envy_free_sales)
+        sale, upper = listed_best(Packing(self.market), deadline, envy_free_sales)
         return BestProfit(sale.profit, upper, ITEM_PRICES, sale.prices)
 
     def tightened(self, best: BestProfit) -> BestProfit:
