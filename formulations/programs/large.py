@@ -15,8 +15,7 @@ import numpy as np
 from pricebench.formulations.costs.conic import Form, value_form
 from pricebench.formulations.markets import LargeMarket
 from pricebench.formulations.markets.demand import ExponentialDemand, InverseDemand, LinearDemand
-from pricebench.formulations.programs.incidence import selection
-from pricebench.formulations.programs.units import Units
+from pricebench.formulations.programs.coefficients import Units, selection
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 
 _TANGENTS = 1000

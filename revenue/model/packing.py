@@ -16,10 +16,11 @@ from scipy.sparse import block_array, csr_array, eye_array
 
 from pricebench.formulations.costs import FREE
 from pricebench.formulations.markets import Market
-from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.programs.coefficients import selection
 from pricebench.formulations.support.arrays import ArrayLike, Flags, Floats, floats
 from pricebench.formulations.support.errors import SolveError
 from pricebench.revenue.model.deadline import NEVER, Deadline
+from pricebench.revenue.model.ties import snapped
 from pricebench.solvers.backends.highs import IntegerProgram, maximise
 
 #: Copies by item number.
@@ -43,7 +44,7 @@ _SMALL = 500
 #: On a larger market the rounding stops this near its own bound: closing the rest takes HiGHS minutes.
 _ROUNDING_GAP = 2e-3
 #: With no time limit from the user, an integer program gives its best answer after so many seconds.
-PATIENCE = 20.0
+INTEGER_SECONDS = 20.0
 
 
 @dataclass(frozen=True)
@@ -76,9 +77,8 @@ class Packing:
             (market.n_items, size),
         )
         worths = np.empty(0) if market.entry_values is None else market.entry_values[is_part]
-        self.values = np.r_[np.where(is_clause, 0.0, market.values), worths] - reserve * self.items.sum(
-            axis=0
-        )
+        self.values = np.r_[np.where(is_clause, 0.0, market.values), worths]
+        self.values -= reserve * self.items.sum(axis=0)
         #: The buyer that each column is for.
         self.owners = np.r_[market.owners, market.owners[self.part_bids]]
 
@@ -108,17 +108,19 @@ class Packing:
         if not self.values.size:
             return np.zeros(size)
         limits = np.r_[stock, self.choice_limits]
-        used = shares > ZERO
         slack = limits - self._rows @ shares > ZERO * np.maximum(limits, 1)
-        found = self._linprog(
-            np.r_[-stock if greatest else np.ones(size), np.zeros(len(limits) - size)],
-            -self._columns[~used],
-            -self.values[~used] / self.money,
-            self._columns[used],
-            self.values[used] / self.money,
-            bounds=np.column_stack([np.zeros(len(limits)), np.where(slack, 0, np.inf)]),
-        )
+        objective = np.r_[-stock if greatest else np.ones(size), np.zeros(len(limits) - size)]
+        rows = self.slackness_rows(self._columns, shares)
+        bounds = np.column_stack([np.zeros(len(limits)), np.where(slack, 0, np.inf)])
+        found = self._linprog(objective, *rows, bounds=bounds)
         return None if found is None else np.maximum(found[:size], 0) * self.money
+
+    def slackness_rows(
+        self, columns: csr_array, shares: Floats
+    ) -> tuple[csr_array, Floats, csr_array, Floats]:
+        """For `linprog`: the duals charge each column at least its value, and just that if it has a share."""
+        used, values = shares > ZERO, self.values / self.money
+        return -columns[~used], -values[~used], columns[used], values[used]
 
     def whole(
         self,
@@ -209,7 +211,7 @@ class Packing:
         net = replace(stocked(market, stock), values=values, entry_values=worths)
         self.deadline.for_steps.require("the configuration LP")
         return solve_market(
-            net, gap=1e-8, time_limit=min(self.deadline.for_steps.left, PATIENCE) or None
+            net, gap=1e-8, time_limit=min(self.deadline.for_steps.left, INTEGER_SECONDS) or None
         ).prices
 
     def near_best(self, prices: Floats, margin: float) -> tuple[Floats, Floats]:
@@ -243,7 +245,7 @@ class Packing:
             found = self._linprog(-_steady(self.values[free] / self.money), rows, left)
             if found is None:
                 return None
-            shares[free] = np.where(np.abs(found - found.round()) < ZERO, found.round(), found)
+            shares[free] = snapped(found, ZERO)
         return shares
 
     def _search(
@@ -265,7 +267,7 @@ class Packing:
             columns=(0, np.where(is_share, 1, np.inf)),
             whole=is_share,
         )
-        deadline = self.deadline.or_after(PATIENCE)
+        deadline = self.deadline.or_after(INTEGER_SECONDS)
         found = maximise(
             program, gap=gap, deadline=deadline.at, start=np.r_[start[free], (scaled @ start).min()]
         )

@@ -12,6 +12,11 @@ def first_best(amounts: ArrayLike) -> int:
     return int(np.argmax(listed >= listed.max() - TIE * abs(listed.max())))
 
 
+def snapped(shares: Floats, tolerance: float) -> Floats:
+    """Each share that is within the tolerance of a whole number becomes that number."""
+    return np.where(np.abs(shares - shares.round()) < tolerance, shares.round(), shares)
+
+
 def evened(amounts: Floats) -> Floats:
     """Each amount, lowered to the least one that it ties with: 2.1/3 and 0.7/1 become the same number."""
     order = np.argsort(amounts)

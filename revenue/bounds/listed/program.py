@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import linprog
 from scipy.sparse import block_array, csr_array, diags_array, eye_array
 
-from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.programs.coefficients import selection
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.tolerances import EXACT
 from pricebench.revenue.bounds.listed.sales import (
@@ -23,6 +23,7 @@ from pricebench.revenue.bounds.listed.sales import (
 )
 from pricebench.revenue.model.deadline import Deadline
 from pricebench.revenue.model.packing import LARGEST, TIGHT, ZERO, Packing, buyer_maxima
+from pricebench.revenue.model.ties import snapped
 from pricebench.solvers.backends.highs import IntegerProgram, maximise
 
 #: The first tangents of each cost. They are exact up to so many whole copies.
@@ -53,16 +54,11 @@ def repriced(packing: Packing, shares: Floats, deadline: Deadline) -> EnvyFreeSa
     highest = highest_prices(packing)
     units = np.where(highest > 0, highest, packing.money) / LARGEST
     columns = csr_array(block_array([[packing.items.T * (units / packing.money), packing.choices.T]]))
-    values = packing.values / packing.money
-    used = shares > ZERO
     slack = packing.choice_limits - packing.choices @ shares > ZERO
     most = np.r_[np.full(len(units), LARGEST), np.where(slack, 0, np.inf)]
     found = linprog(
         np.r_[-(packing.items @ shares) * units / packing.money, np.zeros(len(slack))],
-        -columns[~used],
-        -values[~used],
-        columns[used],
-        values[used],
+        *packing.slackness_rows(columns, shares),
         bounds=np.column_stack([np.zeros(len(most)), most]),
         method="highs-ds",
         options=TIGHT | {"time_limit": deadline.left},
@@ -97,7 +93,7 @@ class _Model:
         shares = point[: len(self.packing.values)].clip(0, 1)
         if not self.market.divisible:
             return shares.round()
-        shares = np.where(np.abs(shares - shares.round()) < ZERO, shares.round(), shares)
+        shares = snapped(shares, ZERO)
         # HiGHS may pass a supply by its tolerance, which those who are served in part give back.
         over = np.max(self.packing.items @ shares / np.maximum(self.stock, ZERO), initial=1)
         return shares if over <= 1 else np.where(shares < 1, shares * (1 - ZERO), shares)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets import Market
-from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.programs.coefficients import selection
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.tolerances import EXACT
 from pricebench.revenue.bounds.best_profit import checked_bound, separate_parts

@@ -16,7 +16,7 @@ from pricebench.formulations.support.tolerances import SUM_ROUNDING, TIE
 from pricebench.revenue.bounds.best_profit import BestProfit
 from pricebench.revenue.bounds.listed.sweep import sweep
 from pricebench.revenue.model.deadline import Deadline
-from pricebench.revenue.model.packing import PATIENCE, Packing
+from pricebench.revenue.model.packing import INTEGER_SECONDS, Packing
 from pricebench.revenue.model.ties import evened, first_best
 from pricebench.solvers.offline import solve_market
 
@@ -122,7 +122,7 @@ class SizedBidders:
         total = float(self.values.sum())
         if self.cost_of(self.sizes.sum()) == 0:
             return Omniscient(np.ones(len(self.values), bool), total, 0.0, total, proven=True)
-        seconds = max(deadline.or_after(PATIENCE).left, _LEAST_SECONDS)
+        seconds = max(deadline.or_after(INTEGER_SECONDS).left, _LEAST_SECONDS)
         best = solve_market(self.market, integral=True, time_limit=seconds)
         winners = best.allocation.bids > 0.5
         cost = float(self.cost_of(self.sizes[winners].sum()))

@@ -158,9 +158,8 @@ def envy_free_peaks(market: LargeMarket, run: MechanismRun) -> LargeOutcome:
     first = market.welfare(sales[0].flow)
     enough = first / (9 * (1 + spread))
     best_j = first_best(profits)
-    chosen = (
-        best_j if run.richest else next((j for j, profit in enumerate(profits) if profit >= enough), best_j)
-    )
+    adequate = next((j for j, profit in enumerate(profits) if profit >= enough), best_j)
+    chosen = best_j if run.richest else adequate
     optimum = optimal_welfare(market)
     bounds = [Bound("profit ≥ benchmark / 9(1 + ln Δ)", profits[chosen], enough)]
     if not run.richest:

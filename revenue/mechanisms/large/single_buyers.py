@@ -11,9 +11,10 @@ from scipy.sparse import csr_array, vstack
 
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.markets.demand import LinearDemand
-from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.programs.coefficients import selection
 from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import NotApplicableError, notify
+from pricebench.revenue.model.ties import snapped
 
 #: A share of a buyer that is this close to a whole number is that number.
 _WHOLE = 1e-7
@@ -55,7 +56,7 @@ class WholeBuyers:
 def whole_buyers(market: LargeMarket, prices: Floats, flow: Floats) -> WholeBuyers | None:
     """None if the buyers who must be served need a part of a copy that the supply ends in."""
     lot = float(market.populations[0])
-    shares = _snapped(flow / lot)
+    shares = snapped(flow / lot, _WHOLE)
     if (split := np.flatnonzero(shares % 1)).size:
         rounded = _rounded(market, prices, shares, split, lot)
         if rounded is None:
@@ -75,10 +76,10 @@ def _rounded(market: LargeMarket, prices: Floats, shares: Floats, split: Ints, l
     """
     types, items = market.edge_types[split], market.wants.indices[split]
     totals = vstack([selection(types, market.n_types).T, selection(items, market.n_items).T], format="csr")
-    sums = _snapped(totals @ shares[split])
+    sums = snapped(totals @ shares[split], _WHOLE)
 
     # Each item makes its rounded-down load in any case, so only the next copy's cost can matter.
-    made = np.floor(_snapped(market.produced(shares)))
+    made = np.floor(snapped(market.produced(shares), _WHOLE))
     with np.errstate(invalid="ignore"):
         next_copy = market.costs.value(lot * (made + 1)) - market.costs.value(lot * made)
     fits = lot * (made + 1) <= market.costs.supply * (1 + _WHOLE)
@@ -92,7 +93,3 @@ def _rounded(market: LargeMarket, prices: Floats, shares: Floats, split: Ints, l
         -gains / scale, vstack([totals, -totals]), np.r_[most, -least], bounds=(0, 1), method="highs-ds"
     )
     return found.x.round() if found.success else None
-
-
-def _snapped(shares: Floats) -> Floats:
-    return np.where(np.abs(shares - shares.round()) < _WHOLE, shares.round(), shares)

@@ -15,10 +15,10 @@ from pricebench.revenue.mechanisms.static.instance import StaticInstance, price_
 from pricebench.revenue.model.ties import first_best
 
 Order = Sequence[int]
-#: A name from `ARRIVALS`, a list of orders, a chance for each order, or a function that draws one.
+#: A name from `_NAMES`, a list of orders, a chance for each order, or a function that draws one.
 Orders = str | Sequence[Order] | Mapping[tuple[int, ...], float] | Callable[[np.random.Generator], Order]
-ARRIVALS = ("file", "all", "random")
-MOST_FOR_ALL_ORDERS = 12
+_NAMES = ("file", "all", "random")
+_MOST_FOR_ALL_ORDERS = 12
 #: Enough draws for a standard error of 7% of the revenue's own spread.
 _SAMPLES = 200
 
@@ -77,7 +77,7 @@ class Arrivals:
         if self.chances is not None:
             revenue, welfare = self.chances @ floats([self._totals(prices, limits, o) for o in self.listed])
             return Expectation(float(revenue), float(welfare), 0.0)
-        if self.name == "random" and self.count <= MOST_FOR_ALL_ORDERS:
+        if self.name == "random" and self.count <= _MOST_FOR_ALL_ORDERS:
             mean = self._over_all_orders(prices, limits, _mean)
             return Expectation(mean.revenue, mean.welfare, 0.0)
         draws: list[Any] = []
@@ -96,10 +96,10 @@ class Arrivals:
         elif name == "file":
             self.listed = [list(range(self.count))]
         elif name != "all":
-            raise unknown("kind of arrival", name, ARRIVALS)
-        elif self.count > MOST_FOR_ALL_ORDERS:
+            raise unknown("kind of arrival", name, _NAMES)
+        elif self.count > _MOST_FOR_ALL_ORDERS:
             raise NotApplicableError(
-                f"all orders are tried for at most {MOST_FOR_ALL_ORDERS} buyers: use --orders random"
+                f"all orders are tried for at most {_MOST_FOR_ALL_ORDERS} buyers: use --orders random"
             )
 
     def _draw(self) -> list[int]:
@@ -162,8 +162,7 @@ def _mean(futures: list[_Rest]) -> _Rest:
 
 
 def _chances(weights: list[Any]) -> Floats:
-    if not all(isinstance(weight, Real) and 0 <= float(weight) < math.inf for weight in weights) or not sum(
-        weights
-    ):
+    valid = all(isinstance(weight, Real) and 0 <= float(weight) < math.inf for weight in weights)
+    if not valid or not sum(weights):
         raise InputError("the orders' chances must be numbers that are at least 0, and not all 0")
     return floats(weights) / sum(weights)

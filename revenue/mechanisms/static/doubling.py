@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from pricebench.formulations.markets import Market
-from pricebench.formulations.programs.incidence import selection
+from pricebench.formulations.programs.coefficients import selection
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats, log2_ceiling
 from pricebench.formulations.support.errors import InputError, NotApplicableError, PricebenchError, SolveError
 from pricebench.formulations.support.plugins import load_plugin
