@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from pricebench.formulations.costs import ItemCosts
 from pricebench.formulations.markets.demand import InverseDemand, TabulatedDemand
 from pricebench.formulations.support.arrays import Floats, Ints, floats
+from pricebench.formulations.support.tolerances import SUM_ROUNDING
 
 
 @dataclass(frozen=True)
@@ -86,17 +87,22 @@ class LargeMarket:
         return float(self.table.areas(served).sum())
 
     def welfare(self, flow: Floats) -> float:
-        return self.worth(self.served(flow)) - float(self.costs.value(self.produced(flow)).sum())
+        return self._net(self.worth(self.served(flow)), self.produced(flow))
 
     def profit(self, prices: Floats, flow: Floats) -> float:
         produced = self.produced(flow)
-        return float(prices @ produced - self.costs.value(produced).sum())
+        return self._net(float(prices @ produced), produced)
 
     def dual_bound(self, prices: Floats) -> float:
         """The buyers' surplus at these prices plus Σ f*: no flow has more welfare."""
         seen = self.cheapest(prices)
         served = self.quantities(seen)
         return self.worth(served) - float(seen @ served) + float(self.costs.conjugate(prices).sum())
+
+    def _net(self, gross: float, produced: Floats) -> float:
+        """The amount less the production cost. It is 0 if they differ only by rounding, which could refute a bound."""
+        net = gross - float(self.costs.value(produced).sum())
+        return 0.0 if abs(net) < (SUM_ROUNDING - 1) * gross else net
 
     def __repr__(self) -> str:
         counts = {"buyer type": self.n_types, "item": self.n_items}

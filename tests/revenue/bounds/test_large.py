@@ -144,3 +144,15 @@ def test_the_best_prices_are_a_least_vertex_cover(seed):
     assert (found.prices < 1.5).sum() == least
     at_one = 2 * size - least + size * len(edges)
     assert at_one <= found.profit <= at_one + least / (2 * size)
+
+
+def test_values_that_just_cover_the_cost_break_no_theorem():
+    types = [BuyerType(["a", "b"], 0.7, 3), BuyerType(["a"], 0.7, 0.7)]
+    outcome = pb.revenue(pb.make_market({"a": "0.7*y", "b": "0.7*y"}, types), mechanism="ascending")
+    assert (outcome.profit, outcome.welfare, outcome.certified) == (0, 0, True)
+
+
+def test_a_whole_sale_at_cost_does_not_refute_a_best_profit_of_nothing():
+    """The first copy costs what a buyer would pay, and the second more."""
+    best = pb.revenue(pb.make_market({"a": "y^2"}, [1, 1, 1]), mechanism=["ascending"]).best_profit
+    assert (best.lower, best.upper) == (0, 0)
