@@ -64,7 +64,7 @@ def sale_at(market: LargeMarket, prices: Floats) -> Cleared | None:
     load = market.produced(flow)
     all_pay = (market.costs.marginal(load, left=True) <= prices)[load > 0].all()
     indifferent = (most - least > _FEW * market.populations).any() and not all_pay
-    if indifferent or (edges.sum() > market.n_types and load @ market.costs.marginal(load) > 0):
+    if indifferent or (edges.sum() > market.n_types and market.costs.marginal(load)[load > 0].any()):
 
         def demand(margins: Floats, types: Ints) -> Floats:
             return np.where(margins <= seen[types, None], most[types, None], least[types, None])

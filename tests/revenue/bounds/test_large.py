@@ -8,6 +8,7 @@ import pytest
 
 import pricebench as pb
 from pricebench import Buyer, BuyerType
+from pricebench.revenue.model.clearing import sale_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 PEAKS = [BuyerType(["a"], "1 - x"), BuyerType(["a"], "100 - 100*x")]
@@ -156,3 +157,12 @@ def test_a_whole_sale_at_cost_does_not_refute_a_best_profit_of_nothing():
     """The first copy costs what a buyer would pay, and the second more."""
     best = pb.revenue(pb.make_market({"a": "y^2"}, [1, 1, 1]), mechanism=["ascending"]).best_profit
     assert (best.lower, best.upper) == (0, 0)
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_an_item_without_supply_does_not_spoil_the_split_between_others():
+    """Half of the type buys at 1/2, and the marginal costs 2·0.3 and 3·0.2 are equal."""
+    costs = {"a": "y^2", "b": "1.5*y^2", "none": pb.make_cost(supply=0)}
+    market = pb.make_market(costs, [BuyerType(["a", "b", "none"], "1 - x")])
+    sale = sale_at(market, np.array([0.5, 0.5, 2]))
+    assert sale.flow == pytest.approx([0.3, 0.2, 0])
