@@ -8,14 +8,14 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from pricebench.formulations.files.formats.base import Format, Problems, bids_alone, listed_bids
-from pricebench.formulations.files.parsing import scanning
-from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.cells import MINUS, NEWLINE, SPACE, ZERO, Cells
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets.making import grouped_market
 from pricebench.formulations.support.arrays import Ints
+from pricebench.formulations.support.compiling import compiled
 from pricebench.formulations.support.errors import InputError, notify, unknown
 
 LIMITS = {"goods": MOST_ITEMS, "bids": MOST_BIDS, "dummy": MOST_BIDS}
@@ -26,10 +26,14 @@ _BLANK = rb"(?:\s|%[^\n]*+)*+"
 _SHORT = re.compile(_BLANK + rb"(\d+)[ \t]+(\d+)[ \t]*#")
 _COUNT = re.compile(_BLANK + rb"([A-Za-z]+)[ \t:=]+(\S+)")
 _FULL = re.compile(rb"^[ \t]*(goods|bids|dummy)[ \t:=]+-?\d+[ \t]*(%.*)?$", re.IGNORECASE | re.MULTILINE)
+_HASH, _PERCENT = b"#%"
+#: An id of so many digits fits in 32 bits.
+_ID_DIGITS = 9
+_NOT_AN_ID, _UNENDED, _NO_GOODS = range(1, 4)
 _FAULTS = {
-    scanning.NOT_AN_ID: "a bid's number and its goods must be whole numbers of at most 9 digits",
-    scanning.UNENDED: "the bid does not end with #: is the file cut off?",
-    scanning.NO_GOODS: "a bid needs a number, a value and at least one good",
+    _NOT_AN_ID: "a bid's number and its goods must be whole numbers of at most 9 digits",
+    _UNENDED: "the bid does not end with #: is the file cut off?",
+    _NO_GOODS: "a bid needs a number, a value and at least one good",
 }
 
 
@@ -79,13 +83,64 @@ def _bids(text: Text, start: int, declared: int) -> tuple[Cells, Ints, Ints]:
     pointers = np.zeros(room + 1, np.int32)
     # An id takes two bytes at least. Memory that is never written is never used.
     ids = np.empty(len(data) // 2, np.int32)
-    bids, fault, offset = scanning.split_bids.sized(len(data))(data, start, spans, pointers, ids)
+    bids, fault, offset = _split_bids.sized(len(data))(data, start, spans, pointers, ids)
     if fault:
         raise text.fault(offset, _FAULTS[fault])
     if bids != declared or not bids:
         cause = "is the file cut off?" if bids < declared or not bids else "correct the header"
         raise text.fault(start, f"the header declares {declared:,} bids, and {bids:,} follow: {cause}")
     return Cells(text, "value", spans[0, :bids], spans[1, :bids]), pointers[: bids + 1], ids[: pointers[bids]]
+
+
+@compiled
+def _split_bids(data: Ints, at: int, values: Ints, pointers: Ints, ids: Ints) -> tuple[int, int, int]:
+    """Read CATS bids, `number value id ... #`: the span of each value, and the ids as far as there is room.
+
+    Returns the number of bids, one of the `_FAULTS` or 0, and its offset.
+    """
+    size = len(data)
+    bids = count = 0
+    # How many words this bid has so far, and where the last one began.
+    word = 0
+    begin = at
+    while at < size:
+        if data[at] == _PERCENT:
+            while at < size and data[at] != NEWLINE:
+                at += 1
+        elif data[at] <= SPACE:
+            if data[at] == NEWLINE and word:
+                return bids, _UNENDED, begin
+            at += 1
+        elif data[at] == _HASH:
+            if word < 3:
+                return bids, _NO_GOODS, at
+            bids += 1
+            pointers[bids] = count
+            word = 0
+            at += 1
+        else:
+            start = at
+            whole = 0
+            # SATS numbers its dummy goods from −1 down.
+            negative = word > 1 and data[at] == MINUS
+            if negative:
+                at += 1
+            is_id = True
+            while at < size and data[at] > SPACE and data[at] != _HASH and data[at] != _PERCENT:
+                is_id &= ZERO <= data[at] <= ZERO + 9 and at - start < _ID_DIGITS
+                whole = whole * 10 + int(data[at]) - ZERO
+                at += 1
+            if word == 1:
+                values[0, bids], values[1, bids] = start, at
+            elif not is_id or (negative and whole == 0):
+                return bids, _NOT_AN_ID, start
+            elif word > 1:
+                if count < len(ids):
+                    ids[count] = -whole if negative else whole
+                count += 1
+            begin = start
+            word += 1
+    return bids, _UNENDED if word else 0, begin
 
 
 def _header(text: Text) -> tuple[dict[str, int], int]:

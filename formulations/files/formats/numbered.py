@@ -6,8 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pricebench.formulations.files.parsing import scanning
-from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.cells import NEWLINE, Cells
 from pricebench.formulations.files.parsing.numerals import bare_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.support.arrays import Flags, Floats, Ints
@@ -33,7 +32,7 @@ class WordLines:
         content = _COMMENT.sub(lambda comment: b" " * len(comment[0]), text.content)
         delimiter = ";" if b";" in content else " "
         content = content.translate(_SEPARATORS)
-        breaks = start + np.flatnonzero(np.frombuffer(content, np.uint8)[start:] == scanning.NEWLINE)
+        breaks = start + np.flatnonzero(np.frombuffer(content, np.uint8)[start:] == NEWLINE)
         starts = np.r_[start, breaks + 1].astype(np.int32)
         ends = np.r_[breaks, len(content)].astype(np.int32)
         words, pointers = Cells(replace(text, content=content), "number", starts, ends, delimiter).words()

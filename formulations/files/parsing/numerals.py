@@ -8,10 +8,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pricebench.formulations.files.parsing import scanning
-from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.cells import MINUS, ZERO, Cells
 from pricebench.formulations.support.arrays import Floats, Ints
-from pricebench.formulations.support.errors import notify
+from pricebench.formulations.support.compiling import compiled
 
 _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|SEK|NOK|DKK|PLN|kr\.?|zł)"
 #: No single letter is among them: `2k` may be a formula, and `500m` a half.
@@ -29,6 +28,9 @@ def _form(mark: str, other: str) -> re.Pattern[str]:
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 _AS_PYTHON = {".": str.maketrans("", "", ", '’"), ",": str.maketrans(",", ".", ". '’")}
 _TICKS = dict.fromkeys(["true", "yes", "y", "x", "✓"], 1.0) | dict.fromkeys(["false", "no", "n", "-"], 0.0)
+#: A float holds every whole number of so many digits, so its quotient by a power of ten is rounded once.
+_EXACT_DIGITS = 15
+_TENS = 10.0 ** np.arange(_EXACT_DIGITS + 1)
 #: More than the largest float has. Longer text is not matched, which bounds the time that a cell takes.
 _MOST_DIGITS = 400
 #: So many cells become Python strings at a time, which bounds the memory that a column takes.
@@ -43,14 +45,13 @@ def read_numbers(
     `if_negative` is advice for the message about a negative number, which only a `signed` column may have.
     An empty cell is refused too, unless `if_empty` says what it stands for.
     """
-    is_empty = cells.starts == cells.ends
     if if_empty is not None:
-        filled = np.full(len(cells), if_empty, float)
-        filled[~is_empty] = read_numbers(cells.some(np.flatnonzero(~is_empty)), if_negative=if_negative)
-        return filled
-    cells.refuse(is_empty, f"the {cells.title} is missing")
+        complete = np.full(len(cells), if_empty, float)
+        complete[cells.filled] = read_numbers(cells.some(cells.filled), if_negative=if_negative)
+        return complete
+    cells.require_filled()
     if signed:
-        is_negative = cells.data[cells.starts] == scanning.MINUS
+        is_negative = cells.data[cells.starts] == MINUS
         return np.where(is_negative, -1, 1) * read_numbers(replace(cells, starts=cells.starts + is_negative))
     numbers = _plain(cells, ".")
     if numbers is None:
@@ -65,8 +66,8 @@ def read_numbers(
 def read_amounts(cells: Cells) -> Floats:
     """As `read_numbers`, where an empty cell is 0 and a tick, such as `x` or `TRUE`, is 1."""
     amounts = np.zeros(len(cells))
-    filled = np.flatnonzero(cells.ends > cells.starts)
-    is_digit = cells.data[cells.starts[filled]] - np.uint8(ord("0")) < 10
+    filled = cells.filled
+    is_digit = cells.data[cells.starts[filled]] - np.uint8(ZERO) < 10
     others = filled[~is_digit]
     amounts[others] = [_TICKS.get(word.casefold(), np.nan) for word in cells.some(others).strings()]
     numeric = np.union1d(filled[is_digit], np.flatnonzero(np.isnan(amounts)))
@@ -86,8 +87,36 @@ def needs_decimal_comma(text: str) -> bool:
 
 
 def bare_numbers(cells: Cells, mark: str = ".") -> tuple[Floats, Ints]:
-    """Each cell of digits as a number, with the count of its decimals; see `scanning.plain_numbers`."""
-    return scanning.plain_numbers.sized(cells.size)(cells.data, cells.starts, cells.ends, ord(mark))
+    """Each cell of digits with at most one decimal `mark`, and how many digits follow the mark.
+
+    Any other cell is NaN. One with more digits than a float holds exactly is infinite.
+    """
+    return _plain_numbers.sized(cells.size)(cells.data, cells.starts, cells.ends, ord(mark))
+
+
+@compiled(by_number=True)
+def _plain_numbers(data: Ints, starts: Ints, ends: Ints, mark: int) -> tuple[Floats, Ints]:
+    numbers = np.full(len(starts), np.nan)
+    decimals = np.zeros(len(starts), np.int8)
+    for cell in range(len(starts)):
+        whole = digits = 0
+        # The digits after the mark, or −1 before it.
+        after = -1
+        for at in range(starts[cell], ends[cell]):
+            if ZERO <= data[at] <= ZERO + 9:
+                whole = whole * 10 + int(data[at]) - ZERO
+                digits += 1
+                if after >= 0:
+                    after += 1
+            elif data[at] == mark and after < 0:
+                after = 0
+            else:
+                digits = 0
+                break
+        if digits:
+            decimals[cell] = min(max(after, 0), 99)
+            numbers[cell] = whole / _TENS[max(after, 0)] if digits <= _EXACT_DIGITS else np.inf
+    return numbers, decimals
 
 
 def _fitting_marks(digits: str) -> list[str]:
@@ -157,5 +186,5 @@ def _undecided_mark(cells: Cells, bare: list[str], unit: str) -> str:
                 f"write {whole} for thousands or {digits}0 for a decimal",
             )
     if cells.delimiter == "\t" and (pointed := next((digits for digits in bare if "." in digits), None)):
-        notify(f"{cells.text.name}: the point in {pointed} was read as a decimal point")
+        cells.text.note(f"the point in {pointed} was read as a decimal point")
     return "."

@@ -1,12 +1,14 @@
 """The one place where a file's bytes become text: gzip, encodings, line endings and size limits."""
 
 import codecs
+import csv
 import gzip
 import io
 import os
 import re
 import unicodedata
 import zlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import IO, Any, NamedTuple
 
@@ -61,6 +63,16 @@ class Text:
     def fault(self, offset: int, cause: object) -> InputError:
         """The error for what stands at a byte offset."""
         return InputError(f"{self.name}, {self.place(offset)}: {cause}")
+
+    def note(self, message: str) -> None:
+        """Give a notice about the whole file."""
+        notify(f"{self.name}: {message}")
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    out = io.StringIO()
+    csv.writer(out, lineterminator="\n").writerows(rows)
+    return out.getvalue()
 
 
 def read_bytes(path: FilePath) -> bytes:

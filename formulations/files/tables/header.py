@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricebench.formulations.files.parsing import scanning
-from pricebench.formulations.files.parsing.cells import Cells
+from pricebench.formulations.files.parsing.cells import ROW_FAULTS, ZERO, Cells, split_rows
 from pricebench.formulations.files.parsing.numerals import is_number, needs_decimal_comma
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.headings import (
@@ -37,12 +36,6 @@ _LONE = "\x1f"
 #: Enough rows of unequal length to meet a number that a comma has split, if that is why they differ.
 _RAGGED_ROWS = 10_000
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
-_FAULTS = {
-    scanning.OPEN_QUOTE: "a quote is never closed: is the file cut off?",
-    scanning.AFTER_QUOTE: "text follows a closing quote",
-    scanning.TOO_MANY: "the row has more cells than the header: quote a cell that holds the delimiter",
-    scanning.TOO_FEW: "the row has fewer cells than the header: is the file cut off?",
-}
 
 
 @dataclass(frozen=True)
@@ -146,7 +139,7 @@ class Header:
         needed = max(self.places.values()) + 1
         widths = np.zeros(spans.shape[2], np.int32)
         data = np.frombuffer(text.content, np.uint8)
-        split = scanning.split_rows.sized(len(data))
+        split = split_rows.sized(len(data))
         rows, fault, at = split(data, self.line.end, ord(self.line.delimiter), slots, needed, spans, widths)
         has_commas = any(needs_decimal_comma(cell) for cells in self.sample.values() for cell in cells)
         table = {
@@ -158,7 +151,7 @@ class Header:
         if rows and self.line.delimiter == ",":
             self._refuse_split_numbers(table, widths[:rows])
         if fault:
-            raise text.fault(at, _FAULTS[fault])
+            raise text.fault(at, ROW_FAULTS[fault])
         if not rows:
             raise self.fault("no rows follow the header")
         cells = next(iter(table.values()))
@@ -184,7 +177,7 @@ class Header:
                 continue
             column, ends = self.places[role], cells.ends[longer]
             around = cells.data.take(ends + np.array([[-1], [0], [1]]), mode="clip")
-            is_split = (around[1] == ord(",")) & (around[[0, 2]] - np.uint8(ord("0")) < 10).all(axis=0)
+            is_split = (around[1] == ord(",")) & (around[[0, 2]] - np.uint8(ZERO) < 10).all(axis=0)
             usual = list(map(is_number, self.row_of(cells, int(widths.argmin()))))
             for row in longer[is_split].tolist():
                 own = self.row_of(cells, row)
