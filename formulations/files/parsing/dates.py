@@ -89,7 +89,7 @@ class LocalTimes(NamedTuple):
 
 def read_times(cells: Cells) -> LocalTimes:
     """All cells have one order of day and month, and a cell that reads one way decides it."""
-    cells.refuse(cells.starts == cells.ends, f"the {cells.title} is missing")
+    cells.require_filled()
     codes, different = cells.distinct()
     written = [_taken_apart(different, cell, text) for cell, text in enumerate(different.strings())]
     dated = _require_alike(different, [bool(one.numbers) for one in written], "a date")

@@ -1,6 +1,5 @@
 """Read a sheet of an xlsx workbook as CSV text, whose line numbers are the sheet's rows."""
 
-import csv
 import io
 import posixpath
 import re
@@ -13,7 +12,14 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 from pricebench.formulations.files.parsing.numerals import is_number
-from pricebench.formulations.files.parsing.text import Flaw, Text, decode, require_modest, unpacked_limit
+from pricebench.formulations.files.parsing.text import (
+    Flaw,
+    Text,
+    csv_text,
+    decode,
+    require_modest,
+    unpacked_limit,
+)
 from pricebench.formulations.support.errors import InputError, ignoring_warnings, notify
 
 #: A header stands within so many characters of a sheet's start.
@@ -21,6 +27,7 @@ _SEARCHED = 100_000
 _FORMULA_TAG = re.compile(rb"<(?:\w+:)?f[\s>/]")
 _MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d+:[A-Z]{1,3}\d+)""")
 _NEVER_COMPUTED = re.compile(rb'fullCalcOnLoad="(?:1|true)"')
+_UNSTORED = "its formula has no stored value: open the workbook in a spreadsheet and save it"
 
 
 class _Sheet(NamedTuple):
@@ -43,9 +50,8 @@ def sheet_text(name: str, content: bytes, headings: Sequence[str]) -> Text:
         raise InputError(f"{name} is not a whole xlsx workbook: {error}") from None
     if not sheets:
         raise InputError(f"{name} is empty")
-    fitting = [
-        sheet for sheet in sheets if any(is_headed(sheet.content, heading) for heading in headings)
-    ] or sheets
+    headed = [sheet for sheet in sheets if any(is_headed(sheet.content, heading) for heading in headings)]
+    fitting = headed or sheets
     chosen = fitting[0]
     if chosen.hidden:
         chosen = max(fitting, key=lambda sheet: (not sheet.hidden, sheet.active))
@@ -80,7 +86,7 @@ def _sheets(name: str, content: bytes) -> Iterator[_Sheet]:
         parts = [part for part in archive.namelist() if part.endswith(".xml")]
         has_formulas = any(_FORMULA_TAG.search(archive.read(part)) for part in parts)
         uncomputed = any(_NEVER_COMPUTED.search(archive.read(part)) for part in parts if "workbook" in part)
-        ranges = _merged_ranges(archive)
+        ranges = _merged_ranges(archive, parts)
     # openpyxl gives either the formulas or their stored values, so a workbook that has both is read twice.
     formulas = _formulas(name, content) if has_formulas else {}
     with closing(_opened(content, values=True)) as book:
@@ -90,25 +96,20 @@ def _sheets(name: str, content: bytes) -> Iterator[_Sheet]:
                 merged = _fill_merged(rows, ranges.get(sheet.title, []))
                 width = max(map(len, rows))
                 require_modest(name, len(content), width * sum(map(bool, rows)))
-                out = io.StringIO()
-                csv.writer(out, lineterminator="\n").writerows(
-                    row and row + [""] * (width - len(row)) for row in rows
-                )
+                text = csv_text(row and row + [""] * (width - len(row)) for row in rows)
                 hidden = sheet.sheet_state != "visible"
-                yield _Sheet(sheet.title, out.getvalue(), tuple(flaws), hidden, sheet is book.active, merged)
+                yield _Sheet(sheet.title, text, flaws, hidden, sheet is book.active, merged)
 
 
-def _merged_ranges(archive: zipfile.ZipFile) -> dict[str, list[bytes]]:
+def _merged_ranges(archive: zipfile.ZipFile, parts: Sequence[str]) -> dict[str, list[bytes]]:
     """Each sheet's merged cells, like `A2:A3`. openpyxl gives them only if it holds the whole workbook in memory."""
-    parts = {
-        part: _MERGED.findall(archive.read(part)) for part in archive.namelist() if part.endswith(".xml")
-    }
-    if not any(parts.values()):
+    merged = {part: _MERGED.findall(archive.read(part)) for part in parts}
+    if not any(merged.values()):
         return {}
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     paths = {link.get("Id"): posixpath.join("/xl", link.attrib["Target"])[1:] for link in links}
     return {
-        sheet.attrib["name"]: parts.get(paths[link], [])
+        sheet.attrib["name"]: merged.get(paths[link], [])
         for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet")
         for key, link in sheet.items()
         if key.endswith("}id")
@@ -167,7 +168,7 @@ def _formulas(name: str, content: bytes) -> dict[str, set[tuple[int, int]]]:
 
 def _values(
     name: str, sheet: Any, formulas: set[tuple[int, int]], uncomputed: bool
-) -> tuple[list[list[str]], list[Flaw]]:
+) -> tuple[list[list[str]], tuple[Flaw, ...]]:
     """A sheet's cells as text, and those that hold an error or a formula with no result."""
     rows, flaws, zeros = [], [], []
     for line, row in _rows(name, sheet):
@@ -178,26 +179,19 @@ def _values(
         for column, cell in enumerate(row):
             is_formula = (line, column) in formulas
             if cell.data_type == "e":
-                flaws.append(
-                    _flaw(line, column, f"it holds the error {cell.value}: correct it, or delete its row")
-                )
+                cause = f"it holds the error {cell.value}: correct it, or delete its row"
+                flaws.append(_flaw(line, column, cause))
             # A formula whose result is empty text has the type "str", and is an empty cell.
             elif is_formula and cell.value is None and cell.data_type != "str":
-                flaws.append(_unstored(line, column))
+                flaws.append(_flaw(line, column, _UNSTORED))
             elif is_formula and cell.value == 0:
-                zeros.append(_unstored(line, column))
+                zeros.append(_flaw(line, column, _UNSTORED))
     while rows and not rows[-1]:
         rows.pop()
     # XlsxWriter stores 0 for every formula, and asks the spreadsheet to compute them when it opens the file.
     if uncomputed and len(zeros) == len(formulas):
         flaws = sorted(flaws + zeros)
-    return rows, flaws
-
-
-def _unstored(line: int, column: int) -> Flaw:
-    return _flaw(
-        line, column, "its formula has no stored value: open the workbook in a spreadsheet and save it"
-    )
+    return rows, tuple(flaws)
 
 
 def _flaw(line: int, column: int, cause: str) -> Flaw:

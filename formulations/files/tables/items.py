@@ -10,8 +10,15 @@ from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.options import Source
 from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import is_number, read_numbers
-from pricebench.formulations.files.parsing.objects import as_list, as_text, columns_of, is_column, is_missing
-from pricebench.formulations.files.parsing.sources import opened, text_of
+from pricebench.formulations.files.parsing.sources import (
+    as_list,
+    columns_of,
+    is_column,
+    is_missing,
+    opened,
+    table_text,
+    text_of,
+)
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.advice import note_unused_numbers
 from pricebench.formulations.files.tables.bundles import place_item_columns, read_bundles
@@ -74,7 +81,8 @@ class ResourceTable:
         if self.described is not None:
             self.names = list({good: None for resource in self.described.values() for good in resource.uses})
             return
-        self.header = header = _header(as_text(found, what), mapped, "resource", _RESOURCE_KEYS)
+        text = found if isinstance(found, Text) else table_text(found, what)
+        self.header = header = _header(text, mapped, "resource", _RESOURCE_KEYS)
         _require_a_cost(header, "resources")
         place_start(header)
         labels = [column for column in header.unused() if _are_labels(header.sample[column])]
