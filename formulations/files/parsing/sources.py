@@ -133,9 +133,9 @@ def _table_in(document: Any, what: str, headings: Sequence[str]) -> Any:
             return entries
         labels = dict.fromkeys(label for entry in entries for label in entry)
         return {name: list(map(column.get, labels)) for name, column in document.items()}
-    if has_heading(document) and all(map(is_column, entries)):
+    if has_heading(document) and all(map(_is_column, entries)):
         return document
-    if all(map(str.isdigit, map(str, document))) and not any(map(is_column, entries)):
+    if all(map(str.isdigit, map(str, document))) and not any(map(_is_column, entries)):
         return entries
     names, rows = document.get("columns"), document.get("data")
     if isinstance(names, list) and isinstance(rows, list) and all(_is_row(row, len(names)) for row in rows):
@@ -164,18 +164,25 @@ def is_missing(cell: object) -> bool:
     return cell is None or type(cell).__name__ in _MISSING or (isinstance(cell, float) and cell != cell)
 
 
-def columns_of(source: Any, what: str, wanted: Sequence[str] = ()) -> list[tuple[object, Any]]:
+def columns_of(source: Any, what: str, wanted: Sequence[str] = ()) -> Iterator[tuple[object, list[Any]]]:
     """Each heading with its cells. A series is headed `value`, unless its own name is `wanted`."""
+    for heading, cells in _raw_columns(source, what, wanted):
+        if not _is_column(cells):
+            raise InputError(f"in {what}, the column {heading!r} must be a list, not {type(cells).__name__}")
+        yield heading, _as_list(cells)
+
+
+def _raw_columns(source: Any, what: str, wanted: Sequence[str] = ()) -> list[tuple[object, Any]]:
     kind = type(source)
     if hasattr(kind, "collect"):  # A lazy Polars frame.
-        return columns_of(source.collect(), what)
+        return _raw_columns(source.collect(), what)
     if hasattr(kind, "get_columns"):  # Polars.
         return [(column.name, column) for column in source.get_columns()]
     if hasattr(kind, "to_pydict"):  # Arrow.
         return list(source.to_pydict().items())
     is_series = kind.__name__ == "Series" and hasattr(kind, "iloc")
     if is_series and not any(isinstance(row, Mapping) for row in source.head(1)):
-        return columns_of(source.to_frame(source.name if source.name in wanted else "value"), what)
+        return _raw_columns(source.to_frame(source.name if source.name in wanted else "value"), what)
     if hasattr(kind, "columns") and hasattr(kind, "reset_index"):  # pandas, whose index may be the buyers.
         named = [name for name in source.index.names if name is not None and name not in source.columns]
         return list((source.reset_index(named) if named else source).items())
@@ -183,11 +190,11 @@ def columns_of(source: Any, what: str, wanted: Sequence[str] = ()) -> list[tuple
         return list(source.items())
     if isinstance(source, np.ndarray) and source.dtype.names:
         return [(name, source[name]) for name in source.dtype.names]
-    if not is_column(source):
+    if not _is_column(source):
         raise InputError(
             f"{what} must be a path, an open file, a data frame, a dict of columns or a list, not {kind.__name__}"
         )
-    rows = as_list(source)
+    rows = _as_list(source)
     if rows and all(isinstance(row, Mapping) for row in rows):
         headings = dict.fromkeys(heading for row in rows for heading in row)
         return [(heading, [row.get(heading) for row in rows]) for heading in headings]
@@ -200,13 +207,13 @@ def columns_of(source: Any, what: str, wanted: Sequence[str] = ()) -> list[tuple
     return [("value", rows)]
 
 
-def is_column(cells: object) -> bool:
+def _is_column(cells: object) -> bool:
     if isinstance(cells, np.ndarray):
         return cells.ndim > 0
     return isinstance(cells, Iterable) and not isinstance(cells, str | bytes | bytearray | set | frozenset)
 
 
-def as_list(cells: Any) -> list[Any]:
+def _as_list(cells: Any) -> list[Any]:
     if isinstance(cells, Mapping):  # pandas' `to_dict()` maps each row's label to its cell.
         return list(cells.values())
     if isinstance(cells, np.ndarray):
@@ -219,13 +226,10 @@ def table_text(table: Any, what: str, headings: Sequence[str] = ()) -> Text:
     """A column that no cell of text can hold is left empty. It is a flaw, which matters only if it is read."""
     texts, flaws = [], []
     for column, (heading, cells) in enumerate(columns_of(table, what, headings)):
-        if not is_column(cells):
-            raise InputError(f"in {what}, the column {heading!r} must be a list, not {type(cells).__name__}")
-        listed = as_list(cells)
         try:
-            texts.append([cell_text(heading), *_cell_texts(listed)])
+            texts.append([cell_text(heading), *_cell_texts(cells)])
         except InputError as error:
-            texts.append([cell_text(heading), *[""] * len(listed)])
+            texts.append([cell_text(heading), *[""] * len(cells)])
             flaws.append(Flaw(2, column, f"the column {heading!r} {error}"))
         if len(texts[-1]) != len(texts[0]):
             raise InputError(
@@ -251,7 +255,7 @@ def _cell_texts(cells: list[Any]) -> Iterable[str]:
 
 def _text(cell: Any) -> str:
     if isinstance(cell, np.generic | np.ndarray):
-        cell = as_list(np.atleast_1d(cell))[0] if cell.ndim == 0 else cell.tolist()
+        cell = _as_list(np.atleast_1d(cell))[0] if cell.ndim == 0 else cell.tolist()
     if isinstance(cell, Mapping):
         raise InputError("holds a dict: give each item a column, and name them in item_columns")
     if isinstance(cell, list | tuple | set | frozenset):

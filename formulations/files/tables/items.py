@@ -10,15 +10,7 @@ from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.options import Source
 from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import is_number, read_numbers
-from pricebench.formulations.files.parsing.sources import (
-    as_list,
-    columns_of,
-    is_column,
-    is_missing,
-    opened,
-    table_text,
-    text_of,
-)
+from pricebench.formulations.files.parsing.sources import columns_of, is_missing, opened, table_text, text_of
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.advice import note_unused_numbers
 from pricebench.formulations.files.tables.bundles import place_item_columns, read_bundles
@@ -121,7 +113,7 @@ def _described(found: Any, what: str) -> dict[str, Resource] | None:
     is_by_name = isinstance(found, Mapping) and not found.keys() & set(_RESOURCE_KEYS)
     if is_by_name and not any(isinstance(cells, list | tuple) for cells in found.values()):
         return described_resources(found)
-    columns = {str(heading): as_list(cells) for heading, cells in columns_of(found, what) if is_column(cells)}
+    columns = {str(heading): cells for heading, cells in columns_of(found, what)}
     key = next((key for key in _RESOURCE_KEYS if key in columns), None)
     cells = [cell for column in columns.values() for cell in column]
     if key is None or not any(callable(cell) or isinstance(cell, Cost | Mapping | list) for cell in cells):

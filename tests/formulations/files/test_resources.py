@@ -124,6 +124,7 @@ def test_an_item_with_a_cost_and_no_bid_may_use_a_resource():
         ({"power": {"cpu": 1}}, "give a cost or a supply"),
         ({"power": {"supply": 1, "cpu": "much"}}, "amount that 'cpu' uses"),
         ({"power": {"supply": 1, "ram": 1e308}}, "floating point"),
+        ({"resource": ["power"], "cost": [cp.square], "cpu": [1], "supply": 2}, "'supply' must be a list"),
         (7, "must be a path"),
     ],
 )
