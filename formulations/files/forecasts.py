@@ -12,7 +12,7 @@ from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.sources import text_of
 from pricebench.formulations.files.reading import market_and_cells
-from pricebench.formulations.files.tables.headings import VALUE_ROLES
+from pricebench.formulations.files.tables.columns import VALUE_ROLES
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.forecast import MOST_CHANCE, MOST_PERIODS, DemandForecast
 from pricebench.formulations.support.arrays import Floats, Ints

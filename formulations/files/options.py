@@ -9,7 +9,6 @@ from typing import IO, Any, Protocol, Self
 
 from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.files.tables.headings import column_names
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 
@@ -44,6 +43,8 @@ class _Options:
     @cached_property
     def mapped(self) -> dict[str, str]:
         """The heading that `columns` gives each role."""
+        from pricebench.formulations.files.tables.columns import column_names
+
         return column_names(self.columns)
 
     @classmethod

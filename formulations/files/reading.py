@@ -21,8 +21,8 @@ from pricebench.formulations.files.options import (
 from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.sources import text_of
 from pricebench.formulations.files.tables.bids import read_bids
+from pricebench.formulations.files.tables.columns import VALUE_ROLES
 from pricebench.formulations.files.tables.costs import read_costs_by_slot
-from pricebench.formulations.files.tables.headings import VALUE_ROLES
 from pricebench.formulations.files.tables.items import ItemTable, ResourceTable
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.markets.calendar import Clock, without_slot

@@ -8,16 +8,15 @@ import numpy as np
 
 from pricebench.formulations.costs import Cost, make_cost, plants, tiers
 from pricebench.formulations.files.options import Columns, Source
-from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.sources import text_of
 from pricebench.formulations.files.tables.advice import note_unused_numbers
-from pricebench.formulations.files.tables.header import Header, Layout, find_header
-from pricebench.formulations.files.tables.headings import NO_COLUMN, column_names, listed, matching, words_of
+from pricebench.formulations.files.tables.columns import NO_COLUMN, column_names, listed, words_of
+from pricebench.formulations.files.tables.header import Header, Layout, Table, find_header
 from pricebench.formulations.files.tables.totals import refuse_totals
-from pricebench.formulations.files.tables.windows import TIME_HEADINGS, slot_suffixes
+from pricebench.formulations.files.tables.windows import place_start, slot_suffixes
 from pricebench.formulations.markets.calendar import Clock
-from pricebench.formulations.support.arrays import Floats, Ints
+from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import InputError, notify
 
 _TIERS = ("quantity", "marginal_cost")
@@ -73,26 +72,14 @@ def read_costs_by_slot(source: Source, mapped: Mapping[str, str], clock: Clock |
         place_start(header)
     _note_doubts(header)
     table = header.read()
-    rows = len(next(iter(table.values())))
-    groups = rows_by_slot([""] * rows, suffixes_of(table, rows, clock))
+    suffixes = slot_suffixes(table, clock)
+    groups = rows_by_slot([""] * len(suffixes), suffixes)
     if not are_tiers:
-        return {
-            key: _from_points(*(table[role].some(own) for role in _POINTS)) for key, own in groups.items()
-        }
-    offers = read_offers(header, table, "quantity", "marginal_cost")
-    if not offers[0].any():
+        return {key: _from_points(table, rows) for key, rows in groups.items()}
+    costs = read_fleets(header, table, *_TIERS, groups)
+    if not any(cost.supply for cost in costs.values()):
         raise InputError(f"{text.name} has no tier with a positive quantity")
-    return {key: fleet(offers, own) for key, own in groups.items()}
-
-
-def place_start(header: Header) -> None:
-    """Give a column of starts its role. A heading in `--columns` may be meant for the bids alone."""
-    header.place("start", [header.mapped.get("start", "start"), *TIME_HEADINGS["start"]])
-
-
-def suffixes_of(table: Mapping[str, Cells], rows: int, clock: Clock | None) -> list[str]:
-    """Each row's `@slot`; empty for a row that holds in every slot."""
-    return slot_suffixes(table["start"], clock) if clock and "start" in table else [""] * rows
+    return costs
 
 
 def rows_by_slot(items: Sequence[str], suffixes: Sequence[str]) -> dict[str, Ints]:
@@ -106,21 +93,14 @@ def rows_by_slot(items: Sequence[str], suffixes: Sequence[str]) -> dict[str, Int
     }
 
 
-def fleet(offers: tuple[Floats, Floats, Floats], rows: Ints) -> Cost:
-    """The cost of these rows of `read_offers`."""
-    quantities, rates, slopes = (column[rows] for column in offers)
-    return plants(quantities, rates, slopes) if quantities.any() else make_cost(supply=0)
-
-
-def read_offers(
-    header: Header, table: Mapping[str, Cells], quantity: str, rate: str
-) -> tuple[Floats, Floats, Floats]:
-    """Each row's quantity, marginal cost and slope, as `plants` takes them. An empty slope is 0."""
+def read_fleets(
+    header: Header, table: Table, quantity: str, rate: str, groups: Mapping[str, Ints]
+) -> dict[str, Cost]:
+    """The cost of each group of rows. A row is a plant with a `quantity`, a marginal `rate` and perhaps a slope."""
     if table.keys() >= RISES.keys():
-        raise header.fault(
-            f"a plant has a slope or a quadratic term, not both: use {header.flag(slope=NO_COLUMN)}"
-        )
-    for heading in (header.headings[column] for column in header.unused()):
+        flag = header.flag(slope=NO_COLUMN)
+        raise header.fault(f"a plant has a slope or a quadratic term, not both: use {flag}")
+    for heading in header.unused().values():
         if _QUADRATIC.search(heading) and not header.mapped.keys() & RISES.keys():
             raise header.fault(
                 f"if a plant's total cost has the term {heading!r} × y², use {header.flag(quadratic=heading)}; "
@@ -132,24 +112,27 @@ def read_offers(
     for role in table.keys() & RISES.keys():
         slopes = read_numbers(table[role], if_negative=": a marginal cost must not fall", if_empty=0)
     with np.errstate(over="ignore"):
-        return quantities, rates, 2 * slopes if "quadratic" in table else slopes
+        slopes = 2 * slopes if "quadratic" in table else slopes
+    nothing = make_cost(supply=0)
+    return {
+        key: plants(quantities[rows], rates[rows], slopes[rows]) if quantities[rows].any() else nothing
+        for key, rows in groups.items()
+    }
 
 
 def _note_doubts(header: Header) -> None:
-    name = header.text.name
+    note = header.text.note
     used = [header.heading(role) for role in header.places]
     kinds = note_unused_numbers(header, f"The cost comes from {listed(used)} alone.")
     if kinds["start"] and "start" not in header.places:
-        notify(f"{name}: all rows make one cost. With --slot, a row holds for the slot of its `start` alone")
+        note("all rows make one cost. With --slot, a row holds for the slot of its `start` alone")
     if kinds["item"]:
-        notify(
-            f"{name}: {listed(kinds['item'])} went unused, so all rows make one cost. "
+        note(
+            f"{listed(kinds['item'])} went unused, so all rows make one cost. "
             "For a cost of each item, head that column `item` and give the table as --items"
         )
     if "quantity" in header.places and words_of(header.heading("quantity")) & {"cum", "cumulative"}:
-        notify(
-            f"{name}: each {header.heading('quantity')!r} was read as one tier's size, not as a sum so far"
-        )
+        note(f"each {header.heading('quantity')!r} was read as one tier's size, not as a sum so far")
 
 
 def _layout(mapped: Mapping[str, str]) -> Layout:
@@ -162,7 +145,7 @@ def _layout(mapped: Mapping[str, str]) -> Layout:
 
 def _half_of_each(header: Header) -> InputError | None:
     """A total cost beside a quantity might be one tier's or the sum so far, so nothing is guessed."""
-    has = {role for role in (*_TIERS, *_POINTS) if matching(header.headings, role)}
+    has = {role for role in (*_TIERS, *_POINTS) if header.find(role)}
     if has == {"quantity", "total_cost"} and "amount" not in header.mapped:
         advice = header.flag(amount="quantity", total_cost="total_cost")
         return header.fault(f"if a row is a point on the total cost, counted from nothing, use {advice}")
@@ -171,13 +154,14 @@ def _half_of_each(header: Header) -> InputError | None:
     return None
 
 
-def _from_points(amount_cells: Cells, total_cells: Cells) -> Cost:
-    name = amount_cells.text.name
-    amounts, totals = read_numbers(amount_cells), read_numbers(total_cells)
+def _from_points(table: Table, rows: Ints) -> Cost:
+    cells = table["amount"].some(rows)
+    name = cells.text.name
+    amounts, totals = read_numbers(cells), read_numbers(table["total_cost"].some(rows))
     if not amounts.any():
         raise InputError(f"{name} has no point with a positive amount")
-    _, rows = np.unique(np.c_[amounts, totals], axis=0, return_index=True)
-    amounts, totals, cells = amounts[rows], totals[rows], amount_cells.some(rows)
+    _, order = np.unique(np.c_[amounts, totals], axis=0, return_index=True)
+    amounts, totals, cells = amounts[order], totals[order], cells.some(order)
     cells.refuse(np.r_[False, np.diff(amounts) == 0], "the amount {} has two different total costs")
     cells.refuse(np.r_[False, np.diff(totals) < 0], "the total cost falls on the way to the amount {}")
     from_zero = amounts[0] == 0
@@ -193,12 +177,11 @@ def _from_points(amount_cells: Cells, total_cells: Cells) -> Cost:
     cells.refuse(np.isinf(rates), "up to the amount {}, the cost of a unit is too large for floating point")
     if (falls := np.flatnonzero(np.diff(rates) < -(rounding[1:] + rounding[:-1]))).size:
         at = int(falls[0])
-        cause = (
-            f"at the amount {cells[at]} the cost of a unit falls from {rates[at]:.7g} to {rates[at + 1]:.7g}"
-        )
+        fall = f"from {rates[at]:.7g} to {rates[at + 1]:.7g}"
+        cause = f"the cost is not convex: at the amount {cells[at]} the cost of a unit falls {fall}"
         if at == 0 and not from_zero:
             cause += ". If the first total includes a fixed cost, add a row that has it at the amount 0"
-        raise cells.fault(at, f"the cost is not convex: {cause}")
+        raise cells.fault(at, cause)
     if not from_zero:
         notify(
             f"{name} has no point at 0, so the cost was taken to rise evenly from nothing to its first point"

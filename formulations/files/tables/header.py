@@ -3,6 +3,7 @@
 import csv
 import re
 import shlex
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -14,16 +15,10 @@ import numpy as np
 from pricebench.formulations.files.parsing.cells import ROW_FAULTS, ZERO, Cells, split_rows
 from pricebench.formulations.files.parsing.numerals import is_number, needs_decimal_comma
 from pricebench.formulations.files.parsing.text import Text
-from pricebench.formulations.files.tables.headings import (
-    NAME_ROLES,
-    NO_COLUMN,
-    is_word,
-    likeliest,
-    listed,
-    matching,
-)
+from pricebench.formulations.files.tables import columns
+from pricebench.formulations.files.tables.columns import NAME_ROLES, NO_COLUMN, listed, matching
 from pricebench.formulations.support.arrays import Ints
-from pricebench.formulations.support.errors import InputError, notify
+from pricebench.formulations.support.errors import InputError
 
 #: Titles and notes above a header take a few lines, never this many.
 _LINES_SEARCHED = 100
@@ -36,6 +31,8 @@ _LONE = "\x1f"
 #: Enough rows of unequal length to meet a number that a comma has split, if that is why they differ.
 _RAGGED_ROWS = 10_000
 _TOTAL = re.compile(r"(grand )?(totals?|sum)\s*:?", re.IGNORECASE)
+#: The cells of each role.
+Table = Mapping[str, Cells]
 
 
 @dataclass(frozen=True)
@@ -84,10 +81,13 @@ class Header:
     def heading(self, role: str) -> str:
         return self.headings[self.places[role]]
 
+    def find(self, name: str) -> list[int]:
+        return matching(self.headings, name)
+
     def place(self, role: str, names: Sequence[str]) -> None:
         """Give the role to the first of these headings that is found, and has no other role."""
         for name in names:
-            found = matching(self.headings, name)
+            found = self.find(name)
             if len(found) > 1:
                 raise self.fault(f"two columns are named {name!r}")
             if found and found[0] not in self.places.values():
@@ -96,10 +96,17 @@ class Header:
             if found and role in self.mapped:
                 raise InputError(f"--columns gives the column {name!r} two roles")
 
-    def unused(self) -> list[int]:
-        """The columns that have a heading and no role."""
+    def unused(self) -> dict[int, str]:
+        """The heading of each column that has one, and no role."""
         used = set(self.places.values())
-        return [column for column, heading in enumerate(self.headings) if heading and column not in used]
+        return {column: name for column, name in enumerate(self.headings) if name and column not in used}
+
+    def kinds(self) -> columns.Kinds:
+        """The unused headings, by what their columns seem to hold."""
+        kinds = defaultdict(list)
+        for column, heading in self.unused().items():
+            kinds[columns.kind_of(heading, self.sample[column])].append(heading)
+        return kinds
 
     def fault(self, cause: str) -> InputError:
         return self.text.fault(self.line.start, cause)
@@ -129,26 +136,26 @@ class Header:
     def sampled(self, heading: str) -> list[str]:
         return self.sample[self.headings.index(heading)]
 
-    def read(self) -> dict[str, Cells]:
-        """The cells of each role."""
-        text = self.text
+    def read(self) -> Table:
+        text, delimiter = self.text, self.line.delimiter
+        used = list(self.places.values())
+        header_line = text.line(self.line.start)
+        for flaw in text.flaws:
+            if flaw.line > header_line and flaw.column in used:
+                raise InputError(f"{text.name}, {flaw.cause}")
         slots = np.full(len(self.headings), -1, np.int32)
-        slots[list(self.places.values())] = range(len(self.places))
-        self._refuse_flaws()
-        spans = np.zeros((len(self.places), 2, text.content.count(b"\n") + 1), np.int32)
-        needed = max(self.places.values()) + 1
+        slots[used] = range(len(used))
+        spans = np.zeros((len(used), 2, text.content.count(b"\n") + 1), np.int32)
         widths = np.zeros(spans.shape[2], np.int32)
         data = np.frombuffer(text.content, np.uint8)
         split = split_rows.sized(len(data))
-        rows, fault, at = split(data, self.line.end, ord(self.line.delimiter), slots, needed, spans, widths)
+        rows, fault, at = split(data, self.line.end, ord(delimiter), slots, max(used) + 1, spans, widths)
         has_commas = any(needs_decimal_comma(cell) for cells in self.sample.values() for cell in cells)
         table = {
-            role: Cells(
-                text, role.replace("_", " "), starts[:rows], ends[:rows], self.line.delimiter, has_commas
-            )
+            role: Cells(text, role.replace("_", " "), starts[:rows], ends[:rows], delimiter, has_commas)
             for role, (starts, ends) in zip(self.places, spans, strict=True)
         }
-        if rows and self.line.delimiter == ",":
+        if rows and delimiter == ",":
             self._refuse_split_numbers(table, widths[:rows])
         if fault:
             raise text.fault(at, ROW_FAULTS[fault])
@@ -163,12 +170,10 @@ class Header:
     def row_of(self, cells: Cells, row: int) -> list[str]:
         """All the cells of the line on which this one stands."""
         content, at = self.text.content, int(cells.starts[row])
-        end = content.find(b"\n", at)
-        return _split(
-            content[content.rfind(b"\n", 0, at) + 1 : None if end < 0 else end], self.line.delimiter
-        )
+        start, end = content.rfind(b"\n", 0, at) + 1, content.find(b"\n", at)
+        return _split(content[start : None if end < 0 else end], self.line.delimiter)
 
-    def _refuse_split_numbers(self, table: Mapping[str, Cells], widths: Ints) -> None:
+    def _refuse_split_numbers(self, table: Table, widths: Ints) -> None:
         """An unquoted `1,200` makes its row longer than the others, and like them if its two cells are joined."""
         longer = np.flatnonzero(widths > widths.min())[:_RAGGED_ROWS]
         used = set(self.places.values())
@@ -191,13 +196,6 @@ class Header:
                         "put it in quotes if it is, or give every row all its commas if not",
                     )
 
-    def _refuse_flaws(self) -> None:
-        used = set(self.places.values())
-        header = self.text.line(self.line.start)
-        for flaw in self.text.flaws:
-            if flaw.line > header and flaw.column in used:
-                raise InputError(f"{self.text.name}, {flaw.cause}")
-
 
 def find_header(
     text: Text,
@@ -208,16 +206,14 @@ def find_header(
     """The header, with each role in its place. `explain` may give a better error for a missing column."""
     fitting = list(islice((line for line in _candidates(text) if not _missing(line, layout, mapped)), 2))
     if not fitting:
-        wordiest = max(_candidates(text), key=lambda line: sum(map(is_word, line.cells)))
+        wordiest = max(_candidates(text), key=lambda line: sum(map(columns.is_word, line.cells)))
         header = Header(text, wordiest, dict(mapped))
         raise explain(header) or _no_column(header, layout)
     # A title may be the very word that heads a column, so a line of several cells goes before it.
     line = max(fitting, key=lambda line: sum(map(bool, line.cells)) > 1)
     if above := text.content[: line.start].strip(b' \t\n,;"'):
         opening = above[:200].decode(errors="ignore").partition("\n")[0][:40]
-        notify(
-            f"{text.name}: what stands above the header on {text.place(line.start)} was skipped ({opening!r})"
-        )
+        text.note(f"what stands above the header on {text.place(line.start)} was skipped ({opening!r})")
     header = Header(text, line, dict(mapped))
     # The user's own names come first, so that `value=amount` leaves no `amount` to be a size.
     for role in sorted(layout.roles, key=lambda role: role not in mapped):
@@ -257,7 +253,7 @@ def _missing(line: Line, layout: Layout, mapped: Mapping[str, str]) -> list[str]
 def _no_column(header: Header, layout: Layout) -> InputError:
     missing = _missing(header.line, layout, header.mapped)
     names = {role: header.mapped.get(role, role) for role in missing}
-    guesses = {role: likeliest(role, name, header.headings) for role, name in names.items()}
+    guesses = {role: columns.likeliest(role, name, header.headings) for role, name in names.items()}
     return header.fault(
         f"no column is named {' or '.join(map(repr, names.values()))} (found {listed(header.headings)}): "
         f"name yours with {header.flag(**guesses)}"

@@ -14,22 +14,15 @@ from pricebench.formulations.files.parsing.sources import columns_of, is_missing
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.advice import note_unused_numbers
 from pricebench.formulations.files.tables.bundles import place_item_columns, read_bundles
-from pricebench.formulations.files.tables.costs import (
-    RISES,
-    fleet,
-    place_start,
-    read_offers,
-    rows_by_slot,
-    suffixes_of,
-)
-from pricebench.formulations.files.tables.guessing import are_numbers
-from pricebench.formulations.files.tables.header import Header, Layout, find_header
-from pricebench.formulations.files.tables.headings import NO_COLUMN, likeliest, listed, matching
+from pricebench.formulations.files.tables.columns import NO_COLUMN, are_numbers, likeliest, listed
+from pricebench.formulations.files.tables.costs import RISES, read_fleets, rows_by_slot
+from pricebench.formulations.files.tables.header import Header, Layout, Table, find_header
 from pricebench.formulations.files.tables.totals import refuse_totals
+from pricebench.formulations.files.tables.windows import place_start, slot_suffixes
 from pricebench.formulations.markets.calendar import Clock
 from pricebench.formulations.markets.resources import COST_KEYS, Resource, described_resources
 from pricebench.formulations.support.arrays import floats
-from pricebench.formulations.support.errors import InputError, notify
+from pricebench.formulations.support.errors import InputError
 
 _KEYS = ("item", "name", "resource")
 _RESOURCE_KEYS = ("resource", "name")
@@ -55,12 +48,11 @@ class ItemTable:
             place_start(self.header)
         note_unused_numbers(self.header, "An item has a cost, marginal or unit_cost, and a supply.")
         table = self.header.read()
-        suffixes = suffixes_of(table, len(self.names), clock)
+        suffixes = slot_suffixes(table, clock)
         if "offered" not in table:
             second = "which only offers may have: `item,quantity,marginal_cost`"
             return _row_costs(self.header, table, suffixes, f"the item {{}} has a second row, {second}")
-        offers = read_offers(self.header, table, "offered", "marginal")
-        return {key: fleet(offers, rows) for key, rows in rows_by_slot(self.names, suffixes).items()}
+        return read_fleets(self.header, table, "offered", "marginal", rows_by_slot(self.names, suffixes))
 
 
 class ResourceTable:
@@ -77,16 +69,14 @@ class ResourceTable:
         self.header = header = _header(text, mapped, "resource", _RESOURCE_KEYS)
         _require_a_cost(header, "resources")
         place_start(header)
-        labels = [column for column in header.unused() if _are_labels(header.sample[column])]
-        self.names = [header.headings[column] for column in header.unused() if column not in labels]
+        labels = {c: name for c, name in header.unused().items() if _are_labels(header.sample[c])}
+        self.names = [name for column, name in header.unused().items() if column not in labels]
         if not self.names:
             raise header.fault(
                 "a table of resources needs a column for each item, with the amount that a unit uses"
             )
         if labels:
-            notify(
-                f"{header.text.name}: {listed([header.headings[c] for c in labels])} has no amounts, and went unused"
-            )
+            text.note(f"{listed(list(labels.values()))} has no amounts, and went unused")
         place_item_columns(header, self.names)
 
     def resources(self, clock: Clock | None) -> dict[str, Resource]:
@@ -95,7 +85,7 @@ class ResourceTable:
         table = self.header.read()
         if "start" in table and clock is None:
             raise self.header.fault("a row with a `start` holds for one slot, so the bids need --slot")
-        suffixes = suffixes_of(table, len(table["key"]), clock)
+        suffixes = slot_suffixes(table, clock)
         costs = _row_costs(self.header, table, suffixes, "the resource {} has a second row")
         goods, amounts = read_bundles(self.header, table, ())
         return {
@@ -143,11 +133,10 @@ def _header(
         return [name for name in (mapped.get(role, NO_COLUMN), role, *others) if name != NO_COLUMN]
 
     def no_key(header: Header) -> InputError | None:
-        if any(matching(header.headings, name) for name in headings(*keys)):
+        if any(header.find(name) for name in headings(*keys)):
             return None
-        return header.fault(
-            f"a table of {kind}s needs a column named {kind!r} (found {listed(header.headings)})"
-        )
+        found = listed(header.headings)
+        return header.fault(f"a table of {kind}s needs a column named {kind!r} (found {found})")
 
     layout = Layout(
         forms=[["key"]],
@@ -164,15 +153,15 @@ def _header(
 
 
 def _choose_offers(header: Header) -> None:
-    """A quantity is a supply, unless each row is an offer."""
+    """A quantity is a supply, unless each row is an offer: a quantity at a marginal cost, as in a cost table."""
     places = header.places
     if "quadratic" in places and "supply" in places:
         places.setdefault("offered", places.pop("supply"))
-    if not _has_offers(header):
+    has_offers = places.keys() - RISES.keys() == {"key", "offered", "marginal"}
+    if not (has_offers and all(map(is_number, header.sample[places["marginal"]]))):
         if "quadratic" in places:
-            raise header.fault(
-                f"{header.heading('quadratic')!r} needs a quantity and a marginal_cost that are numbers"
-            )
+            heading = header.heading("quadratic")
+            raise header.fault(f"{heading!r} needs a quantity and a marginal_cost that are numbers")
         places.pop("slope", None)
         if "offered" in places:
             places.setdefault("supply", places.pop("offered"))
@@ -181,7 +170,7 @@ def _choose_offers(header: Header) -> None:
 
 def _require_a_cost(header: Header, kind: str) -> None:
     if len(header.places) == 1:
-        unused = [header.headings[column] for column in header.unused()]
+        unused = list(header.unused().values())
         supply = header.flag(supply=likeliest("quantity", "supply", unused))
         marginal = header.flag(marginal=likeliest("marginal_cost", "marginal", unused))
         raise header.fault(
@@ -191,20 +180,11 @@ def _require_a_cost(header: Header, kind: str) -> None:
 
 
 def _names(cells: Cells) -> list[str]:
-    cells.refuse(cells.starts == cells.ends, "the row names no item or resource")
+    cells.refuse(cells.is_empty, "the row names no item or resource")
     return cells.as_names().strings()
 
 
-def _has_offers(header: Header) -> bool:
-    """Whether each row is a quantity at a marginal cost, as in a cost table."""
-    if header.places.keys() - RISES.keys() != {"key", "offered", "marginal"}:
-        return False
-    return all(map(is_number, header.sample[header.places["marginal"]]))
-
-
-def _row_costs(
-    header: Header, table: Mapping[str, Cells], suffixes: Sequence[str], if_twice: str
-) -> dict[str, Cost]:
+def _row_costs(header: Header, table: Table, suffixes: Sequence[str], if_twice: str) -> dict[str, Cost]:
     """The cost that each row gives, under its name and `@slot`."""
     keys = table["key"]
     columns = {role: _settings(table[role]) for role in COST_KEYS if role in table}

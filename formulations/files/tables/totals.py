@@ -13,8 +13,8 @@ import numpy as np
 
 from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import is_number
+from pricebench.formulations.files.tables.columns import NAME_ROLES
 from pricebench.formulations.files.tables.header import Header
-from pricebench.formulations.files.tables.headings import NAME_ROLES
 from pricebench.formulations.support.arrays import Flags, Floats
 from pricebench.formulations.support.errors import notify
 

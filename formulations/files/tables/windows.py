@@ -1,7 +1,6 @@
 """A table's times as slots: each bid's window, when its buyer comes, and the slot of a row of costs."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Real
 from typing import Any
@@ -12,20 +11,10 @@ from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.dates import COMPACT, is_time_of_day, read_times
 from pricebench.formulations.files.parsing.numerals import is_number, read_numbers
 from pricebench.formulations.files.parsing.workbooks import cell_text
-from pricebench.formulations.files.tables.header import Header
-from pricebench.formulations.files.tables.headings import words_of
-from pricebench.formulations.markets.calendar import (
-    AT,
-    CENTURY,
-    DAY,
-    HOUR,
-    MICROSECOND,
-    MINUTE,
-    SECOND,
-    UNITS,
-    Clock,
-    duration,
-)
+from pricebench.formulations.files.tables.columns import words_of
+from pricebench.formulations.files.tables.header import Header, Table
+from pricebench.formulations.markets import calendar
+from pricebench.formulations.markets.calendar import AT, DAY, HOUR, MINUTE, SECOND, UNITS, Clock
 from pricebench.formulations.markets.ranges import non_negative
 from pricebench.formulations.markets.slots import Windows
 from pricebench.formulations.support.arrays import Floats, Ints, floats
@@ -71,18 +60,14 @@ def choose_times(header: Header) -> None:
         places.pop("booked", None)
 
 
-def read_windows(header: Header, table: Mapping[str, Cells], clock: Clock) -> tuple[Windows, Floats]:
+def read_windows(header: Header, table: Table, clock: Clock) -> tuple[Windows, Floats]:
     """The slots from ⌊start/W⌋ to ⌈end/W⌉ − 1 for the width W, and at least one; and when each bid is made."""
     starts = table["start"]
-    starts.refuse(starts.starts == starts.ends, "the start is missing")
+    starts.require_filled()
     _require_kind(clock, starts)
     booked = table.get("booked", starts)
-    is_booked = booked.ends > booked.starts
-    booked = replace(
-        booked,
-        starts=np.where(is_booked, booked.starts, starts.starts),
-        ends=np.where(is_booked, booked.ends, starts.ends),
-    )
+    spans = np.where(booked.is_empty, [starts.starts, starts.ends], [booked.starts, booked.ends])
+    booked = replace(booked, starts=spans[0], ends=spans[1])
     if clock.is_numbered:
         begin, finish, made = _numbered_times(table, booked, clock.step)
     else:
@@ -91,18 +76,21 @@ def read_windows(header: Header, table: Mapping[str, Cells], clock: Clock) -> tu
     table.get("end", starts).refuse(finish < begin, f"the end {{}} is before its start: {advice}")
     windows = Windows(clock, *covering(begin, finish))
     if "booked" in table:
-        booked.refuse(
-            made > windows.firsts + windows.counts, "the bid is booked at {}, after its last slot has ended"
-        )
+        is_late = made > windows.firsts + windows.counts
+        booked.refuse(is_late, "the bid is booked at {}, after its last slot has ended")
     return windows, made
 
 
-def slot_suffixes(starts: Cells, clock: Clock) -> list[str]:
+def place_start(header: Header) -> None:
+    """Give a table of costs its column of starts. A heading in `--columns` may be meant for the bids alone."""
+    header.place("start", [header.mapped.get("start", "start"), *TIME_HEADINGS["start"]])
+
+
+def slot_suffixes(table: Table, clock: Clock | None) -> list[str]:
     """For a table of costs: `@` and the name of the slot that each row holds for; empty if it has no start."""
-    filled = np.flatnonzero(starts.ends > starts.starts)
-    suffixes = np.full(len(starts), "", object)
-    if filled.size:
-        cells = starts.some(filled)
+    suffixes = np.full(len(next(iter(table.values()))), "", object)
+    if clock and "start" in table and (filled := table["start"].filled).size:
+        cells = table["start"].some(filled)
         _require_kind(clock, cells)
         times = _in_widths(read_numbers(cells), clock.step) if clock.is_numbered else _on_clock(cells, clock)
         cells.refuse(times > _LAST_SLOT, f"slots of {clock} are too narrow to count up to {{}}")
@@ -129,12 +117,9 @@ def moment_of(clock: Clock, time: Any) -> float:
 
 def both(*columns: Cells) -> Cells:
     """The starts and then the ends as one column, since they share a spelling."""
-    return replace(
-        columns[0],
-        title="start or end",
-        starts=np.concatenate([cells.starts for cells in columns]),
-        ends=np.concatenate([cells.ends for cells in columns]),
-    )
+    starts = np.concatenate([cells.starts for cells in columns])
+    ends = np.concatenate([cells.ends for cells in columns])
+    return replace(columns[0], title="start or end", starts=starts, ends=ends)
 
 
 def covering(begin: Floats, finish: Floats) -> tuple[Ints, Ints]:
@@ -164,15 +149,14 @@ def _given_times(clock: Clock, times: list[Any]) -> Floats:
         if any(isinstance(time, Real) for time in times):
             raise InputError(f"with slots of {clock}, a time is a date or a datetime, and not a number")
         return _on_clock(Cells.of("the request", "time", [cell_text(time) for time in times]), clock)
-    slots = _in_widths(
-        floats([non_negative(time, f"with slots of {clock}, a time") for time in times]), clock.step
-    )
+    numbers = floats([non_negative(time, f"with slots of {clock}, a time") for time in times])
+    slots = _in_widths(numbers, clock.step)
     if slots.max() > _LAST_SLOT:
         raise InputError(f"slots of {clock} are too narrow to count up to {times[-1]}")
     return slots
 
 
-def _numbered_times(table: Mapping[str, Cells], booked: Cells, width: float) -> tuple[Floats, Floats, Floats]:
+def _numbered_times(table: Table, booked: Cells, width: float) -> tuple[Floats, Floats, Floats]:
     """Each bid's start, end and booking, in slots."""
     starts = table["start"]
     ends = table.get("end") or table.get("duration") or starts
@@ -187,9 +171,7 @@ def _numbered_times(table: Mapping[str, Cells], booked: Cells, width: float) -> 
     for cells, slots in (starts, begin), (ends, finish), (booked, made):
         cells.refuse(abs(slots) > _LAST_SLOT, f"slots of {width:g} are too narrow to count up to {{}}")
     if COMPACT.fullmatch(starts[0]) and all(map(COMPACT.fullmatch, starts.strings())):
-        notify(
-            f"{starts.text.name}: {starts[0]} was read as a number. If it is a date, use a slot like --slot 1d"
-        )
+        starts.text.note(f"{starts[0]} was read as a number. If it is a date, use a slot like --slot 1d")
     return begin, finish, made
 
 
@@ -199,23 +181,27 @@ def _in_widths(times: Floats, width: float) -> Floats:
         slots = times / width
         borders = np.round(slots)
         gaps = abs(slots - borders)
-        drifted = (gaps <= np.minimum(_DRIFT * borders, _HAIR)) | (
-            times == (borders * width).astype(np.float32)
-        )
+        in_float32 = (borders * width).astype(np.float32)
+        drifted = (gaps <= np.minimum(_DRIFT * borders, _HAIR)) | (times == in_float32)
         return np.where((gaps <= _ROUNDING * borders) | (drifted & (times % 1 != 0)), borders, slots)
 
 
 def _dated_times(
-    header: Header, table: Mapping[str, Cells], booked: Cells, clock: Clock
+    header: Header, table: Table, booked: Cells, clock: Clock
 ) -> tuple[Clock, Floats, Floats, Floats]:
     """The clock that the table's times are on, and each bid's start, end and booking in slots."""
-    name, starts = header.text.name, table["start"]
+    starts = table["start"]
     ends = table.get("end", starts)
     # Beside a column of dates the start is a time of day, so the booking has a spelling of its own.
     is_apart = "date" in table and "booked" in table
     times = read_times(both(starts, ends, starts if is_apart else booked))
+    zone = None
     # A day is the local day, however long the change of the clocks makes it.
-    zone = None if clock.step % DAY == 0 or times.offsets is None else _common_zone(times.offsets, name)
+    if clock.step % DAY and times.offsets is not None:
+        zone = int(times.offsets[0])
+        if (times.offsets != zone).any():
+            notify(f"{header.text.name} has several time zones, so its slots are counted in UTC")
+            zone = 0
     clock = replace(clock, dated=times.dated or "date" in table, zone=zone)
     begin, finish, made = np.split(times.in_zone(zone), 3)
     if "duration" in table:
@@ -224,27 +210,16 @@ def _dated_times(
         begin, finish = _on_their_dates(table, begin, finish)
         made = begin
     first, last, booking = np.split(_dated_slots(np.r_[begin, finish, made], clock), 3)
-    if is_apart and (filled := np.flatnonzero(table["booked"].ends > table["booked"].starts)).size:
+    if is_apart and (filled := table["booked"].filled).size:
         booking[filled] = _on_clock(booked.some(filled), clock)
     return clock, first, last, booking
-
-
-def _common_zone(offsets: Ints, name: str) -> int:
-    if (offsets == offsets[0]).all():
-        return int(offsets[0])
-    notify(f"{name} has several time zones, so its slots are counted in UTC")
-    return 0
 
 
 def _on_clock(cells: Cells, clock: Clock) -> Floats:
     times = read_times(cells)
     if times.dated != clock.dated:
-        which = (
-            "no date, and the bids' times have one"
-            if clock.dated
-            else "a date, and the bids' times have none"
-        )
-        raise cells.fault(0, f"{cells[0][:40]!r} has {which}")
+        own, others = ("a date", "none") if times.dated else ("no date", "one")
+        raise cells.fault(0, f"{cells[0][:40]!r} has {own}, and the bids' times have {others}")
     return _dated_slots(times.in_zone(clock.zone), clock)
 
 
@@ -262,21 +237,21 @@ def _dated_slots(moments: Ints, clock: Clock) -> Floats:
     return whole + rest / clock.step
 
 
-def _on_their_dates(table: Mapping[str, Cells], begin: Ints, finish: Ints) -> tuple[Ints, Ints]:
+def _on_their_dates(table: Table, begin: Ints, finish: Ints) -> tuple[Ints, Ints]:
     """Times of day, moved to the dates that stand in other columns."""
     dates = replace(both(table["date"], table.get("end_date", table["date"])), title="date")
     midnights, dated, _ = read_times(dates)
     dates.refuse((midnights % DAY != 0) | (not dated), "{} is not a plain date: write it like 2024-03-01")
     first_days, last_days = np.split(midnights, 2)
     if "end_date" not in table and (overnight := finish < begin).any():
-        notify(f"{dates.text.name}: an end before its start was taken to be on the next day")
+        dates.text.note("an end before its start was taken to be on the next day")
         last_days = last_days + DAY * overnight
     return first_days + begin, last_days + finish
 
 
 def _durations(cells: Cells, heading: str) -> Ints:
     """In microseconds. Bare numbers take their unit from the heading, as in `duration (min)`."""
-    cells.refuse(cells.starts == cells.ends, "the duration is missing")
+    cells.require_filled()
     if is_number(cells[0]):
         units = {UNITS[word] for word in words_of(heading) & UNITS.keys()}
         if len(units) != 1:
@@ -286,13 +261,13 @@ def _durations(cells: Cells, heading: str) -> Ints:
     else:
         codes, different = cells.distinct()
         spans = np.array([_microseconds(text) for text in different.strings()])[codes]
-    is_sound = spans <= CENTURY
+    is_sound = spans <= calendar.CENTURY
     cells.refuse(~is_sound, "{} is not a duration: write it like 90min or 1:30, of at most a century")
     return np.round(spans).astype(np.int64)
 
 
 def _microseconds(text: str) -> float:
     try:
-        return duration(text) / MICROSECOND
+        return calendar.duration(text) / calendar.MICROSECOND
     except ValueError:
         return math.nan
