@@ -1,6 +1,5 @@
 """A forecast from a table of bids with chances and periods, from past bids, or from one of Topaloglu's files."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +12,7 @@ from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.sources import text_of
 from pricebench.formulations.files.reading import market_and_cells
 from pricebench.formulations.files.tables.columns import VALUE_ROLES
+from pricebench.formulations.files.tables.header import Table
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.forecast import MOST_CHANCE, MOST_PERIODS, DemandForecast
 from pricebench.formulations.support.arrays import Floats, Ints
@@ -26,9 +26,8 @@ def read_forecast(
     reading = reading or ReadingOptions()
     given: object = source
     if not isinstance(source, Market):
-        given = text = text_of(
-            source, "the forecast", [reading.mapped.get(role, role) for role in VALUE_ROLES]
-        )
+        headings = [reading.mapped.get(role, role) for role in VALUE_ROLES]
+        given = text = text_of(source, "the forecast", headings)
         if is_topaloglu(text):
             network = read_topaloglu(text)
             return replace(network, market=_bids(network.market, reading, costs)[0])
@@ -47,9 +46,7 @@ def read_forecast(
     return DemandForecast.of(market, chances, stages, lengths, open_ended="period" not in cells)
 
 
-def _bids(
-    source: Any, reading: ReadingOptions, costs: CostOptions | None
-) -> tuple[Market, Mapping[str, Cells]]:
+def _bids(source: Any, reading: ReadingOptions, costs: CostOptions | None) -> tuple[Market, Table]:
     market, cells = market_and_cells(source, reading, costs)
     if not isinstance(market, Market):
         raise InputError("this market has demand curves, and a forecast needs bids")
@@ -58,7 +55,7 @@ def _bids(
     return market, cells
 
 
-def _by_period(market: Market, cells: Mapping[str, Cells]) -> tuple[Market, Mapping[str, Cells], Ints]:
+def _by_period(market: Market, cells: Table) -> tuple[Market, Table, Ints]:
     """Rows with one buyer's name are alternatives only within a period. Periods count from 1, or from a 0."""
     numbers = read_numbers(cells["period"])
     cells["period"].refuse(numbers % 1 > 0, "the period {} is not a whole number")

@@ -5,7 +5,6 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import NamedTuple
 
 from pricebench.formulations.costs import Cost
 from pricebench.formulations.files.formats import format_of
@@ -18,20 +17,14 @@ from pricebench.formulations.files.options import (
     Slot,
     Source,
 )
-from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.sources import text_of
 from pricebench.formulations.files.tables.bids import read_bids
 from pricebench.formulations.files.tables.columns import VALUE_ROLES
 from pricebench.formulations.files.tables.costs import read_costs_by_slot
+from pricebench.formulations.files.tables.header import Table
 from pricebench.formulations.files.tables.items import ItemTable, ResourceTable
-from pricebench.formulations.markets import LargeMarket, Market
+from pricebench.formulations.markets import LargeMarket, Market, item_costs
 from pricebench.formulations.markets.calendar import Clock, without_slot
-from pricebench.formulations.markets.item_costs import (
-    costs_by_item,
-    with_item_costs,
-    with_item_table,
-    with_slot_costs,
-)
 from pricebench.formulations.markets.resources import (
     Resource,
     resources_of,
@@ -121,44 +114,45 @@ def market_and_cells(
     reading: ReadingOptions,
     costs: CostOptions | None,
     for_profit: bool = False,
-) -> tuple[Market | LargeMarket, Mapping[str, Cells]]:
+) -> tuple[Market | LargeMarket, Table]:
     """`market_from`, and a table's cells of the `extra_roles`. Without `costs`, the market's own stay as they are."""
     items = None if reading.items is None else ItemTable(reading.items, reading.mapped)
     shared = None if reading.resources is None else ResourceTable(reading.resources, reading.mapped)
-    by_item = costs_by_item(costs.cost) if costs and isinstance(costs.cost, Mapping) else {}
+    by_item = item_costs.costs_by_item(costs.cost) if costs and isinstance(costs.cost, Mapping) else {}
     priced = list(dict.fromkeys(items.names if items else by_item))
-    found = _bids(source, replace(reading, known_items=priced or (shared.names if shared else ())))
-    market = found.market
-    if costs and found.auction and not (costs.ways or items) and costs.supply is None:
-        costs = _auction_costs(found.auction, for_profit)
+    known = priced or (shared.names if shared else ())
+    market, extra, auction = _bids(source, replace(reading, known_items=known))
+    if auction and costs and not (costs.ways or items) and costs.supply is None:
+        if for_profit:
+            notify(
+                f"the goods of {auction} are taken as free and unlimited: give --supply 1 for one copy of each"
+            )
+        else:
+            notify(f"{auction} is an auction, so each good has one copy: give --supply or --cost for more")
+            costs = CostOptions(supply=1)
     if items or shared or (costs and (costs.ways or costs.supply is not None)):
         clock = market.calendar.clock if isinstance(market, Market) and market.calendar else None
         resources = shared.resources(clock) if shared else resources_of(market)
         market = without_resources(market) if isinstance(market, Market) else market
         if items:
-            market = with_item_table(market, items.costs(clock))
+            market = item_costs.with_item_table(market, items.costs(clock))
         if costs:
             market = _with_costs(market, costs, by_item, clock)
         if resources:
             market = with_resources(market, _in_use(resources, market, priced))
     if reading.divisible and isinstance(market, Market):
         market = replace(market, divisible=True)
-    return market, found.extra
+    return market, extra
 
 
-class _ReadBids(NamedTuple):
-    """`auction` names a file whose format has one copy of each good."""
-
-    market: Market | LargeMarket
-    auction: str | None
-    extra: Mapping[str, Cells]
-
-
-def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> _ReadBids:
+def _bids(
+    source: Source | Market | LargeMarket, reading: ReadingOptions
+) -> tuple[Market | LargeMarket, Table, str | None]:
+    """The market, the cells of its extra roles, and the file's name if it is an auction."""
     if isinstance(source, Market | LargeMarket):
         _require_no_table_options("this market is already read", reading)
         _chosen("this market", 1, reading.problem)
-        return _ReadBids(source, None, {})
+        return source, {}, None
     _log.info("reading %s", source if isinstance(source, str | os.PathLike) else "the bids")
     text = text_of(source, "the bids", [reading.mapped.get(role, role) for role in VALUE_ROLES])
     if is_topaloglu(text):
@@ -168,10 +162,9 @@ def _bids(source: Source | Market | LargeMarket, reading: ReadingOptions) -> _Re
     found, problems = format_of(text)
     position = _chosen(text.name, len(problems) or 1, reading.problem)
     if not problems:
-        market, extra = read_bids(text, reading)
-        return _ReadBids(market, None, extra)
+        return *read_bids(text, reading), None
     _require_no_table_options(f"{text.name} is no table", reading)
-    return _ReadBids(problems[position](), text.name if found.is_auction else None, {})
+    return problems[position](), {}, text.name if found.is_auction else None
 
 
 def _chosen(name: str, count: int, problem: int | None) -> int:
@@ -197,14 +190,6 @@ def _require_no_table_options(cause: str, reading: ReadingOptions) -> None:
             raise InputError(f"{cause}, and {flag} is for reading a table of bids")
 
 
-def _auction_costs(name: str, for_profit: bool) -> CostOptions:
-    if for_profit:
-        notify(f"the goods of {name} are taken as free and unlimited: give --supply 1 for one copy of each")
-        return CostOptions()
-    notify(f"{name} is an auction, so each good has one copy: give --supply or --cost for more")
-    return CostOptions(supply=1)
-
-
 def _in_use(
     resources: Mapping[str, Resource], market: Market | LargeMarket, priced: Sequence[str]
 ) -> dict[str, Resource]:
@@ -221,9 +206,9 @@ def _with_costs(
 ) -> Market | LargeMarket:
     one = None
     if isinstance(costs.cost, Mapping):
-        market = with_item_costs(market, by_item)
+        market = item_costs.with_item_costs(market, by_item)
     elif costs.cost_table is not None and clock is not None:
-        market = with_slot_costs(market, read_costs_by_slot(costs.cost_table, costs.mapped, clock))
+        market = item_costs.with_slot_costs(market, read_costs_by_slot(costs.cost_table, costs.mapped, clock))
     else:
         one = costs.one_cost()
     return replace(market, costs=market.costs.replaced(one, costs.supply))

@@ -56,9 +56,8 @@ def _read(text: Text) -> Market:
     dummy_of_bid = np.zeros(len(values), np.int32)
     dummy_of_bid[dummies > 0] = ids[is_dummy]
     # SATS lists the empty bundle among a bidder's others.
-    values.refuse(
-        (dummies == np.diff(pointers)) & (dummy_of_bid >= 0), f"the bid names no good below {goods}"
-    )
+    is_empty = dummies == np.diff(pointers)
+    values.refuse(is_empty & (dummy_of_bid >= 0), f"the bid names no good below {goods}")
     owners = _owners(dummy_of_bid)
     if "dummy" in counts:
         met = np.maximum.accumulate(owners) + 1 - np.cumsum(dummies == 0)
@@ -151,10 +150,10 @@ def _header(text: Text) -> tuple[dict[str, int], int]:
     at = 0
     while line := _COUNT.match(text.content, at):
         key, at = line[1].decode().lower(), line.end()
-        if key not in LIMITS or key in counts:
-            raise text.fault(
-                at, f"{key} is declared twice" if key in counts else unknown("header", key, LIMITS)
-            )
+        if key in counts:
+            raise text.fault(at, f"{key} is declared twice")
+        if key not in LIMITS:
+            raise text.fault(at, unknown("header", key, LIMITS))
         counts[key] = _count(text, key, line, 2)
     for key in "goods", "bids":
         if key not in counts:
@@ -180,9 +179,7 @@ def _owners(dummies: Ints) -> Ints:
     # No dummy's number is as large as these.
     runs[runs == 0] = 2**31 + np.arange((runs == 0).sum())
     _, firsts, buyer = np.unique(runs, return_index=True, return_inverse=True)
-    is_first = np.zeros(len(runs), bool)
-    is_first[firsts] = True
-    buyer_of_run = (np.cumsum(is_first) - 1)[firsts][buyer]
+    buyer_of_run = np.argsort(np.argsort(firsts, kind="stable"), kind="stable")[buyer]
     return buyer_of_run.astype(np.int32)[np.cumsum(starts_run) - 1]
 
 

@@ -13,7 +13,6 @@ from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets.making import grouped_market
 from pricebench.formulations.support.arrays import Ints
-from pricebench.formulations.support.errors import notify
 
 
 def _problems(text: Text) -> Problems:
@@ -33,9 +32,8 @@ def _blame(text: Text) -> None:
     lines = counted_lines(text)
     if not lines or lines.widths[0] != 2 or np.isnan(lines.wholes[1]):
         return
-    if len(set(lines.widths[1:-1].tolist())) > 1 and mostly(
-        lines.wholes[_goods(lines)] <= lines.wholes[:2].max()
-    ):
+    are_goods = lines.wholes[_goods(lines)] <= lines.wholes[:2].max()
+    if len(set(lines.widths[1:-1].tolist())) > 1 and mostly(are_goods):
         _read(lines)
 
 
@@ -57,7 +55,7 @@ def _read(lines: WordLines) -> Market:
     bundles = csr_array((np.ones(len(ids)), ids.astype(np.int32) - first, pointers), shape=(bids, goods))
     bundles.sum_duplicates()
     if bundles.nnz < len(ids):
-        notify(f"{words.text.name}: a bid names a good twice, and was read as wanting it once")
+        words.text.note("a bid names a good twice, and was read as wanting it once")
         bundles.data[:] = 1
     return grouped_market([str(first + good) for good in range(goods)], bundles, read_numbers(values))
 

@@ -93,14 +93,18 @@ def note_optimum(text: Text, optimum: str) -> None:
         notify(f"{text.name} gives {optimum} as the optimum of whole bids, which `solve --integral` finds")
 
 
+def knapsack_market(lines: WordLines, items: list[str], values: Ints, amounts: Ints) -> Market:
+    """From the words at these places. The `amounts` are the items' capacities, and then each item's sizes."""
+    # They are read as one column, so that the sizes decide the decimal mark of the capacities.
+    capacities, sizes = np.split(read_numbers(lines.cells("size", amounts)), [len(items)])
+    bundles = csr_array(sizes.reshape(len(items), -1).T)
+    market = grouped_market(items, bundles, read_numbers(lines.cells("value", values)))
+    return market.with_costs(map(FREE.with_supply, capacities))
+
+
 def _market(lines: WordLines, values: Ints, capacity: int) -> Market:
-    """From the words at these places. Each size follows its value."""
-    # The capacity is an amount as the sizes are, so they decide its decimal mark.
-    amounts = read_numbers(lines.cells("size", np.r_[capacity, values + 1]))
-    market = grouped_market(
-        [ONLY_ITEM], csr_array(amounts[1:, None]), read_numbers(lines.cells("value", values))
-    )
-    return replace(market.with_costs(FREE.with_supply(amounts[0])), sized=True)
+    """Each size follows its value."""
+    return replace(knapsack_market(lines, [ONLY_ITEM], values, np.r_[capacity, values + 1]), sized=True)
 
 
 def _header_lines(lines: WordLines) -> int:

@@ -51,9 +51,8 @@ def _lines(market: Market | LargeMarket) -> Iterator[str]:
         yield ",\n"
     names = ({"name": name} if name else {} for name in market.buyer_names or repeat(""))
     times = repeat({}) if calendar is None else ({"booked": time} for time in calendar.arrivals.tolist())
-    buyers = zip(
-        names, times, _buyers(market) if isinstance(market, Market) else _types(market), strict=False
-    )
+    wishes = _buyers(market) if isinstance(market, Market) else _types(market)
+    buyers = zip(names, times, wishes, strict=False)
     yield from _listed("buyers", (name | time | buyer for name, time, buyer in buyers))
     yield "}\n"
 
@@ -90,11 +89,8 @@ def _buyers(market: Market) -> Iterator[dict[str, Any]]:
     copies = market.bundles.data.tolist()
     nothing = {market.items[0]: 0}
     worths = [] if market.entry_values is None else market.entry_values.tolist()
-    caps = (
-        {}
-        if market.caps is None
-        else {b: {"cap": cap} for b, cap in enumerate(market.caps.tolist()) if cap < 1}
-    )
+    shares = [] if market.caps is None else market.caps.tolist()
+    caps = {b: {"cap": cap} for b, cap in enumerate(shares) if cap < 1}
     for i in range(market.n_buyers):
         bids = {b: slice(ends[b], ends[b + 1]) for b in range(starts[i], starts[i + 1])}
         if market.sized:
@@ -113,10 +109,8 @@ def _buyers(market: Market) -> Iterator[dict[str, Any]]:
 def _bundle(names: list[str], copies: list[float]) -> list[str] | dict[str, float]:
     if all(amount == 1 for amount in copies):
         return names
-    return {
-        name: int(amount) if amount.is_integer() else amount
-        for name, amount in zip(names, copies, strict=True)
-    }
+    amounts = (int(amount) if amount.is_integer() else amount for amount in copies)
+    return dict(zip(names, amounts, strict=True))
 
 
 FORMAT = Format(

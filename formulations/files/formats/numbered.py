@@ -55,9 +55,8 @@ class WordLines:
         """`kind` is the format that the file resembles. One with too many lines is more likely of another."""
         counts = f"its header declares {declared:,} bids, and {found:,} follow"
         if found > declared:
-            raise self.words.fault(
-                0, f"the file is in no known format. Were it {kind}, {counts}. {_IF_A_TABLE}"
-            )
+            cause = f"the file is in no known format. Were it {kind}, {counts}. {_IF_A_TABLE}"
+            raise self.words.fault(0, cause)
         if found < declared or not found:
             raise self.words.fault(0, f"as {kind}, {counts}: is the file cut off? {_IF_A_TABLE}")
 

@@ -10,17 +10,13 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array
 
-from pricebench.formulations.costs import FREE
 from pricebench.formulations.files.formats.base import Format, Problems
-from pricebench.formulations.files.formats.knapsacks import note_optimum
+from pricebench.formulations.files.formats.knapsacks import knapsack_market, note_optimum
 from pricebench.formulations.files.formats.numbered import WordLines, counted_lines
-from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.limits import MOST_BIDS
-from pricebench.formulations.markets.making import grouped_market
 from pricebench.formulations.support.arrays import Ints
 
 _NAMED = re.compile(rb"^[ \t]*problem[ \t]+\S+\s*\++\s*(?=\d)", re.IGNORECASE | re.MULTILINE)
@@ -61,9 +57,8 @@ def _named_problems(text: Text) -> Problems:
             end -= 1
         problem = _items_first(lines, first, end)
         if problem is None:
-            raise words.fault(
-                first, "the numbers of this problem do not fit its header: is the file cut off?"
-            )
+            cause = "the numbers of this problem do not fit its header: is the file cut off?"
+            raise words.fault(first, cause)
         problems.append(partial(_read, lines, problem))
     return problems
 
@@ -79,19 +74,16 @@ def _unnamed_problems(lines: WordLines) -> list[_Parts]:
     problems: list[_Parts] = []
     at = 1
     while at < len(words) and (problem := _bids_first(lines, at)):
-        if problem.end > len(words) and is_table:
-            return []
-        if problem.end > len(words):
+        if problem.end > len(words) and not is_table:
             cause = f"problem {len(problems) + 1} needs {problem.end - at:,} numbers, and {len(words) - at:,} follow"
             raise words.fault(at, f"as an OR-Library knapsack, {cause}: is the file cut off?")
         problems.append(problem)
         at = problem.end
-    if is_table and (at < len(words) or len(problems) != lines.wholes[0]):
+    if is_table and (at != len(words) or len(problems) != lines.wholes[0]):
         return []
     if problems and at < len(words):
-        raise words.fault(
-            at, f"after problem {len(problems)}, {words[at][:40]!r} does not start `n m optimum`"
-        )
+        cause = f"after problem {len(problems)}, {words[at][:40]!r} does not start `n m optimum`"
+        raise words.fault(at, cause)
     if problems and len(problems) != lines.wholes[0]:
         cause = f"the file declares {words[0]} problems, and {len(problems):,} follow: is it cut off?"
         raise words.fault(0, cause)
@@ -99,17 +91,13 @@ def _unnamed_problems(lines: WordLines) -> list[_Parts]:
 
 
 def _read(lines: WordLines, problem: _Parts) -> Market:
-    def run(first: int, count: int) -> Ints:
-        return np.arange(first, first + count)
-
-    values = read_numbers(lines.cells("value", run(problem.values, problem.bids)))
-    amounts = np.r_[run(problem.capacities, problem.items), run(problem.sizes, problem.items * problem.bids)]
-    capacities, sizes = np.split(read_numbers(lines.cells("size", amounts)), [problem.items])
+    capacities = problem.capacities + np.arange(problem.items)
+    sizes = problem.sizes + np.arange(problem.items * problem.bids)
+    items = [str(item) for item in range(1, problem.items + 1)]
+    market = knapsack_market(lines, items, problem.values + np.arange(problem.bids), np.r_[capacities, sizes])
     if problem.optimum is not None:
         note_optimum(lines.words.text, lines.words[problem.optimum])
-    items = [str(item) for item in range(1, problem.items + 1)]
-    market = grouped_market(items, csr_array(sizes.reshape(problem.items, problem.bids).T), values)
-    return market.with_costs(map(FREE.with_supply, capacities))
+    return market
 
 
 def _lone_problem(lines: WordLines) -> _Parts | None:

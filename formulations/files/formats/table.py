@@ -1,7 +1,5 @@
 """A table of bids as a format. It is read by `tables.bids`, with the user's options, and written here."""
 
-import csv
-import io
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +8,7 @@ from itertools import islice
 import numpy as np
 
 from pricebench.formulations.files.formats.base import BLOCK, Format, bids_alone, listed_bids
+from pricebench.formulations.files.parsing.text import csv_text
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.output import inert
@@ -27,9 +26,7 @@ def _lines(whole: Market | LargeMarket) -> Iterator[str]:
     rows = ((buyers[owner], *bid) for owner, bid in zip(market.owners.tolist(), bids, strict=True))
     yield ",".join(["buyer", *headings]) + "\n"
     while block := list(islice(rows, BLOCK)):
-        out = io.StringIO()
-        csv.writer(out, lineterminator="\n").writerows(block)
-        yield out.getvalue()
+        yield csv_text(block)
 
 
 def _csv_bids(market: Market) -> tuple[list[str], Iterable[Sequence[object]]]:
@@ -39,9 +36,8 @@ def _csv_bids(market: Market) -> tuple[list[str], Iterable[Sequence[object]]]:
     lengths = np.diff(market.bundles.indptr)
     countable = lengths.all() and not (market.bundles.data % 1).any() and market.most_copies <= _MOST_LISTED
     if countable and all(re.fullmatch(r'[^\s|,;"]+', item) for item in market.items):
-        return ["value", "items"], (
-            (value, inert(items)) for value, items in listed_bids(market, market.items, " ")
-        )
+        bids = listed_bids(market, market.items, " ")
+        return ["value", "items"], ((value, inert(items)) for value, items in bids)
     if lengths.max(initial=0) > 1 or not _survive_reading(market.items):
         raise InputError(
             f"CSV lists a bundle's items by name, up to {_MOST_LISTED:,} whole copies of each and with no "

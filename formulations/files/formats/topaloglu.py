@@ -12,10 +12,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.costs import FREE, ItemCosts
+from pricebench.formulations.costs import FREE
 from pricebench.formulations.files.parsing.text import Text
-from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.forecast import MOST_CHANCE, DemandForecast
+from pricebench.formulations.markets.making import grouped_market
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import InputError
 
@@ -42,16 +42,13 @@ def read_topaloglu(text: Text) -> DemandForecast:
     bundles = csr_array((np.ones(pointers[-1]), np.concatenate(routes), pointers), (len(fares), len(legs)))
     columns = {itinerary: column for column, itinerary in enumerate(fares)}
     chances = floats([_chances(lines, period, columns) for period in range(periods)])
-    lines.require_end(f"the file has more than its {periods:,} periods")
+    if further := next(lines.lines, None):
+        raise text.fault(further.start(), f"the file has more than its {periods:,} periods")
 
     stages, products = np.nonzero(chances)
-    market = Market(
-        tuple(f"{origin:g}-{destination:g}" for origin, destination in legs),
-        ItemCosts(tuple(FREE.with_supply(capacity) for capacity in capacities.values())),
-        np.arange(len(products) + 1),
-        bundles[products],
-        floats(list(fares.values()))[products],
-    )
+    items = [f"{origin:g}-{destination:g}" for origin, destination in legs]
+    market = grouped_market(items, bundles[products], floats(list(fares.values()))[products])
+    market = market.with_costs(map(FREE.with_supply, capacities.values()))
     return DemandForecast.of(market, chances[stages, products], stages, np.ones(periods, int))
 
 
@@ -95,10 +92,6 @@ class _NumberLines:
                 raise self.fault(f"this {noun} is listed twice")
             rows[tuple(key)] = last
         return rows
-
-    def require_end(self, cause: str) -> None:
-        if line := next(self.lines, None):
-            raise self.text.fault(line.start(), cause)
 
 
 def _route(text: Text, legs: dict[tuple[float, ...], int], origin: float, destination: float) -> list[int]:

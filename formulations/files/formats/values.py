@@ -2,6 +2,7 @@
 
 import re
 from functools import partial
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -13,7 +14,6 @@ from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.bundles import ONLY_ITEM
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.making import grouped_market
-from pricebench.formulations.support.errors import notify
 
 #: A line without its blanks, quotes and empty cells. NumPy and others write comments behind `#`.
 _LINE = re.compile(rb'^[ \t"]*+([^\s#",;][^\n]*?)[ \t",;]*$', re.MULTILINE)
@@ -23,20 +23,16 @@ _LINES_SEEN = 20
 
 def _problems(text: Text) -> Problems:
     """Lines that all have a comma may as well be two columns, and so may any that has a space between digits."""
-    first = [
-        line[1].decode() for line, _ in zip(_LINE.finditer(text.content), range(_LINES_SEEN), strict=False)
-    ]
-    are_single = not all("," in line for line in first) and not any(
-        re.search(r"\d \d", line) for line in first
-    )
-    return [partial(_read, text)] if are_single and all(map(is_number, first)) else []
+    first = [line[1].decode() for line in islice(_LINE.finditer(text.content), _LINES_SEEN)]
+    may_be_pairs = all("," in line for line in first) or any(re.search(r"\d \d", line) for line in first)
+    return [partial(_read, text)] if all(map(is_number, first)) and not may_be_pairs else []
 
 
 def _read(text: Text) -> Market:
     starts, ends = np.array([line.span(1) for line in _LINE.finditer(text.content)], np.int32).T.copy()
     values = read_numbers(Cells(text, "value", starts, ends))
     if values[0] == len(values) - 1:
-        notify(f"{text.name}: the first number was read as a value. If it counts the others, delete it")
+        text.note("the first number was read as a value. If it counts the others, delete it")
     return grouped_market([ONLY_ITEM], csr_array(np.ones((len(values), 1))), values)
 
 

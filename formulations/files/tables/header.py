@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
 
 import numpy as np
 
@@ -56,27 +55,20 @@ class Layout:
         return self.headings.get(role, [role])
 
 
-class Line(NamedTuple):
-    """A line of a text, split at a delimiter."""
+@dataclass
+class Header:
+    """A table whose rows are still unread. The line from `start` to `end` has its `headings`.
 
+    `mapped` has the user's own heading for a role, and `places` the column of each role that was found.
+    """
+
+    text: Text
     start: int
     end: int
     delimiter: str
-    cells: list[str]
-
-
-@dataclass
-class Header:
-    """A table whose rows are still unread. `places` has the column of each role that was found."""
-
-    text: Text
-    line: Line
-    mapped: dict[str, str]
+    headings: list[str]
+    mapped: Mapping[str, str]
     places: dict[str, int] = field(default_factory=dict)
-
-    @property
-    def headings(self) -> list[str]:
-        return self.line.cells
 
     def heading(self, role: str) -> str:
         return self.headings[self.places[role]]
@@ -109,7 +101,7 @@ class Header:
         return kinds
 
     def fault(self, cause: str) -> InputError:
-        return self.text.fault(self.line.start, cause)
+        return self.text.fault(self.start, cause)
 
     def total_fault(self, cells: Cells, row: int, reason: str = "") -> InputError:
         advice = f"delete it, or use {self.flag(total=NO_COLUMN)} if it is data"
@@ -124,11 +116,11 @@ class Header:
     def sample(self) -> dict[int, list[str]]:
         """The filled cells of each column in the first and the last rows, which show what it holds."""
         content = self.text.content
-        first = list(_lines(self.text, self.line.end))
+        first = list(_lines(self.text, self.end))
         rest = content[max(first[-1].end(), len(content) - _TAIL) :] if first else b""
         found: dict[int, list[str]] = {column: [] for column in range(len(self.headings))}
         for line in [*(line[0] for line in first), *rest.split(b"\n")[1:]]:
-            for cells, cell in zip(found.values(), _split(line, self.line.delimiter), strict=False):
+            for cells, cell in zip(found.values(), _split(line, self.delimiter), strict=False):
                 if cell:
                     cells.append(cell)
         return found
@@ -137,9 +129,9 @@ class Header:
         return self.sample[self.headings.index(heading)]
 
     def read(self) -> Table:
-        text, delimiter = self.text, self.line.delimiter
+        text, delimiter = self.text, self.delimiter
         used = list(self.places.values())
-        header_line = text.line(self.line.start)
+        header_line = text.line(self.start)
         for flaw in text.flaws:
             if flaw.line > header_line and flaw.column in used:
                 raise InputError(f"{text.name}, {flaw.cause}")
@@ -149,7 +141,7 @@ class Header:
         widths = np.zeros(spans.shape[2], np.int32)
         data = np.frombuffer(text.content, np.uint8)
         split = split_rows.sized(len(data))
-        rows, fault, at = split(data, self.line.end, ord(delimiter), slots, max(used) + 1, spans, widths)
+        rows, fault, at = split(data, self.end, ord(delimiter), slots, max(used) + 1, spans, widths)
         has_commas = any(needs_decimal_comma(cell) for cells in self.sample.values() for cell in cells)
         table = {
             role: Cells(text, role.replace("_", " "), starts[:rows], ends[:rows], delimiter, has_commas)
@@ -171,7 +163,7 @@ class Header:
         """All the cells of the line on which this one stands."""
         content, at = self.text.content, int(cells.starts[row])
         start, end = content.rfind(b"\n", 0, at) + 1, content.find(b"\n", at)
-        return _split(content[start : None if end < 0 else end], self.line.delimiter)
+        return _split(content[start : None if end < 0 else end], self.delimiter)
 
     def _refuse_split_numbers(self, table: Table, widths: Ints) -> None:
         """An unquoted `1,200` makes its row longer than the others, and like them if its two cells are joined."""
@@ -204,17 +196,15 @@ def find_header(
     explain: Callable[[Header], InputError | None] = lambda header: None,
 ) -> Header:
     """The header, with each role in its place. `explain` may give a better error for a missing column."""
-    fitting = list(islice((line for line in _candidates(text) if not _missing(line, layout, mapped)), 2))
+    fitting = list(islice((each for each in _candidates(text, mapped) if not _missing(each, layout)), 2))
     if not fitting:
-        wordiest = max(_candidates(text), key=lambda line: sum(map(columns.is_word, line.cells)))
-        header = Header(text, wordiest, dict(mapped))
-        raise explain(header) or _no_column(header, layout)
+        wordiest = max(_candidates(text, mapped), key=lambda each: sum(map(columns.is_word, each.headings)))
+        raise explain(wordiest) or _no_column(wordiest, layout)
     # A title may be the very word that heads a column, so a line of several cells goes before it.
-    line = max(fitting, key=lambda line: sum(map(bool, line.cells)) > 1)
-    if above := text.content[: line.start].strip(b' \t\n,;"'):
+    header = max(fitting, key=lambda each: sum(map(bool, each.headings)) > 1)
+    if above := text.content[: header.start].strip(b' \t\n,;"'):
         opening = above[:200].decode(errors="ignore").partition("\n")[0][:40]
-        text.note(f"what stands above the header on {text.place(line.start)} was skipped ({opening!r})")
-    header = Header(text, line, dict(mapped))
+        text.note(f"what stands above the header on {text.place(header.start)} was skipped ({opening!r})")
     # The user's own names come first, so that `value=amount` leaves no `amount` to be a size.
     for role in sorted(layout.roles, key=lambda role: role not in mapped):
         header.place(role, layout.names(role, mapped))
@@ -232,27 +222,26 @@ def _split(line: bytes, delimiter: str) -> list[str]:
     return [cell.strip() for cell in next(csv.reader([string], delimiter=delimiter, skipinitialspace=True))]
 
 
-def _candidates(text: Text) -> Iterator[Line]:
+def _candidates(text: Text, mapped: Mapping[str, str]) -> Iterator[Header]:
     """The first lines as headers, under each delimiter that they hold, the most frequent first."""
     for line in _lines(text):
         counts = {delimiter: line[0].count(delimiter.encode(), 0, _LONGEST_LINE) for delimiter in ",;\t|"}
         for delimiter in sorted(filter(counts.get, counts), key=counts.__getitem__, reverse=True) or _LONE:
-            yield Line(line.start(), line.end(), delimiter, _split(line[0], delimiter))
+            yield Header(text, line.start(), line.end(), delimiter, _split(line[0], delimiter), mapped)
 
 
-def _missing(line: Line, layout: Layout, mapped: Mapping[str, str]) -> list[str]:
-    """The roles that this line lacks as a header: those that the user named, then those of its nearest form."""
+def _missing(header: Header, layout: Layout) -> list[str]:
+    """The roles that a header lacks: those that the user named, then those of its nearest form."""
 
     def lacking(roles: Sequence[str]) -> list[str]:
-        return [r for r in roles if not any(matching(line.cells, name) for name in layout.names(r, mapped))]
+        return [role for role in roles if not any(map(header.find, layout.names(role, header.mapped)))]
 
-    named = [role for role in layout.roles if mapped.get(role, NO_COLUMN) != NO_COLUMN]
+    named = [role for role in layout.roles if header.mapped.get(role, NO_COLUMN) != NO_COLUMN]
     return lacking(named) or min(map(lacking, layout.forms), key=len)
 
 
 def _no_column(header: Header, layout: Layout) -> InputError:
-    missing = _missing(header.line, layout, header.mapped)
-    names = {role: header.mapped.get(role, role) for role in missing}
+    names = {role: header.mapped.get(role, role) for role in _missing(header, layout)}
     guesses = {role: columns.likeliest(role, name, header.headings) for role, name in names.items()}
     return header.fault(
         f"no column is named {' or '.join(map(repr, names.values()))} (found {listed(header.headings)}): "

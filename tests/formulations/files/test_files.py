@@ -122,6 +122,17 @@ def test_the_scans_read_alike_as_python_and_as_machine_code(saved, monkeypatch, 
     assert (market.buyer_names, sorted(market.values)) == (tuple(names[:700]), sorted(values))
 
 
+def test_a_long_column_numbers_its_names_as_a_short_one_does(monkeypatch):
+    rng = random.Random(0)
+    names = [rng.choice(["", "a", f"b{rng.randrange(3000)}"]) for _ in range(9000)]
+    table = {"buyer": names, "value": range(len(names))}
+    short = pb.read_market(table)
+    monkeypatch.setattr("pricebench.formulations.files.parsing.cells._FEW_CELLS", 0)
+    long = pb.read_market(table)
+    assert (long.buyer_names, bids(long)) == (short.buyer_names, bids(short))
+    assert long.n_buyers == len(set(names) - {""}) + names.count("")
+
+
 def test_workbooks(tmp_path):
     book = openpyxl.Workbook()
     book.active.append(["Notes"])

@@ -152,13 +152,12 @@ def best_charging(cars, supply, prices):
 def test_flexible_bids_are_the_linear_program_of_their_definition(seed):
     cars = flexible_cars(seed)
     market = priced(cars, slot=1, flexible=True, supply=3)
-    uncapped = market.uncapped()
-    found = pb.solve(uncapped.market)
-    allocation = uncapped.allocation(found.allocation)
+    found = pb.solve(market)
+    allocation = found.allocation
     best = best_charging(cars, 3, np.zeros(8))
     assert market.welfare(allocation) == pytest.approx(best, rel=1e-5)
     assert market.dual_bound(found.prices[: market.n_items]) == pytest.approx(best, rel=1e-5)
-    assert (allocation.bids <= uncapped.scales).all()
+    assert (allocation.bids <= (1 if market.caps is None else market.caps)).all()
     assert np.bincount(market.owners, allocation.bids).max() <= 1 + 1e-9
     prices = np.random.default_rng(seed).uniform(0, 4, 8)
     assert market.utilities(prices[market.calendar.slots]).sum() == pytest.approx(
