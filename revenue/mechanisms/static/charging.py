@@ -64,18 +64,18 @@ def select(
         return Bound(f"{name} ≥ benchmark / {factor}", achieved, share * benchmark / loss)
 
     sales = rounded or rounds
-    chosen = first_best([sale.revenue for sale in sales])
-    share = 1 / (len(rounds) * alpha)
-    if not richest:
-        share *= 1 - 1 / c
-        least = share * rounds[0].welfare * (1 - TIE)
-        chosen = next((t for t, each in enumerate(rounds) if each.revenue >= least), chosen)
-    promises = [promise("revenue", sales[chosen].revenue, share)]
-    if not richest:
-        promises.append(
-            promise("welfare", sales[chosen].welfare, 1 / (c * (1 + alpha)) if to_next else 1 / c)
-        )
-    return Selection(chosen, promises, _charges(rounds, alpha, to_next))
+    charges = _charges(rounds, alpha, to_next)
+    top = first_best([sale.revenue for sale in sales])
+    mean_share = 1 / (len(rounds) * alpha)
+    if richest:
+        return Selection(top, [promise("revenue", sales[top].revenue, mean_share)], charges)
+    share = (1 - 1 / c) * mean_share
+    least = share * rounds[0].welfare * (1 - TIE)
+    chosen = next((t for t, each in enumerate(rounds) if each.revenue >= least), top)
+    kept = 1 / (c * (1 + alpha)) if to_next else 1 / c
+    sale = sales[chosen]
+    promises = [promise("revenue", sale.revenue, share), promise("welfare", sale.welfare, kept)]
+    return Selection(chosen, promises, charges)
 
 
 def _charges(rounds: Sequence[Round], alpha: float, to_next: bool) -> list[Bound]:

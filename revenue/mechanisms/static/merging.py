@@ -34,7 +34,7 @@ class BundleChoice(NamedTuple):
     bundles: frozenset[int]
 
 
-NOTHING = BundleChoice(0.0, frozenset())
+_NOTHING = BundleChoice(0.0, frozenset())
 
 
 def merged_sale(
@@ -181,11 +181,11 @@ class BundleMenu:
         self.show(kept)
         return kept
 
-    def best_set(self, offers: Iterable[Offer], best: BundleChoice = NOTHING) -> BundleChoice:
+    def best_set(self, offers: Iterable[Offer], best: BundleChoice = _NOTHING) -> BundleChoice:
         """The best choice for these offers, if it beats the given one by more than rounding."""
         for offer in offers:
             if options := self._options(offer, offer.value - best.utility):
-                best = self._search(offer, offer.bundle, options, NOTHING, best)
+                best = self._search(offer, offer.bundle, options, _NOTHING, best)
         return best
 
     def _options(self, offer: Offer, budget: float) -> list[_Option]:
