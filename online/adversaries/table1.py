@@ -9,8 +9,7 @@ from pricebench.formulations.costs.matching import matching_linear, matching_log
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.results import Result, Rows, Summary, Table
 from pricebench.online.adversaries.rule_ratio import certify_rule
-from pricebench.online.rules.scaled_index import ScaledIndex
-from pricebench.online.rules.theorems import best_general_bound
+from pricebench.online.rules.scaled_index import ScaledIndex, best_general_bound
 from pricebench.online.rules.twice_the_index import TwiceTheIndex
 from pricebench.solvers.ratio.solving import optimal_ratio
 

@@ -18,17 +18,17 @@ from pricebench.formulations.support.arrays import Floats, Ints
 from pricebench.formulations.support.errors import NotApplicableError
 from pricebench.online.joint.choosing import WithinLimits
 from pricebench.online.rules.base import Claim, MarketSetting, Prover, Rule
-from pricebench.online.rules.learning.floors import expected_buyers, still_to_come
+from pricebench.online.rules.formula import PriceFormula
+from pricebench.online.rules.learning import expected_buyers, still_to_come
 from pricebench.online.rules.learning.hindsight import Hindsight
 from pricebench.online.rules.learning.resolve import Resolve
 from pricebench.online.rules.markup import AtCost
-from pricebench.online.rules.own import PriceFormula, PriceFunction, RandomFunction, StatefulRule
+from pricebench.online.rules.own import UsersCode
 from pricebench.online.rules.scaled_index import ScaledIndex
 from pricebench.online.rules.table import PriceTable
 from pricebench.online.simulation.pricing import Arrival, Pricing, SalesState
 from pricebench.solvers.offline import solve_market
 
-_USERS_RULES = PriceFormula, PriceFunction, RandomFunction, StatefulRule, PriceTable
 #: The λ that is best for a quadratic cost.
 _USUAL_SCALE = 2.0
 #: An optimum's prices are lowered by this share, so that a solver's last digits turn away no bid at the margin.
@@ -72,8 +72,8 @@ class JointRule(Rule):
                 yield _CostPricing(self.joint, floors=_clearing_prices(self.arriving, self.joint))
             case Resolve():
                 yield _JointResolving(self.joint, self.arriving, setting)
-            case rule if isinstance(rule, _USERS_RULES):
-                yield from rule.starts(setting, coins, draws)
+            case PriceFormula() | PriceTable() | UsersCode():
+                yield from self.rule.starts(setting, coins, draws)
             case _:
                 raise NotApplicableError(
                     f"{self.name} prices each item from a cost of its own, which a joint cost or a limit does not "

@@ -17,8 +17,8 @@ from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.version import __version__
 from pricebench.online.live.configuration import ObservedBids, SellerConfiguration
 from pricebench.online.live.state import SellerState, Totals
+from pricebench.online.rules import OwnCodeError, rule_from_record
 from pricebench.online.rules.base import Rule
-from pricebench.online.rules.saving import OwnCodeError, rule_from_record
 
 #: The second adds time, resources, and what returns and new costs leave behind. It is written only for those.
 FORMATS = ("pricebench-seller/1", "pricebench-seller/1.1")

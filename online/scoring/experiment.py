@@ -23,7 +23,7 @@ from pricebench.online.guarantees.structural import Lemma
 from pricebench.online.live.configuration import SellerConfiguration
 from pricebench.online.live.seller import Seller
 from pricebench.online.rules.base import Rule
-from pricebench.online.rules.learning.floors import FlatPricing
+from pricebench.online.rules.learning import FloorPricing
 from pricebench.online.scoring.fixed_prices import FixedPrices, best_fixed_prices
 from pricebench.online.simulation.pricing import Pricing
 from pricebench.online.simulation.runs import (
@@ -270,7 +270,7 @@ class Experiment:
         """The most profitable, in hindsight."""
 
         def profit_at(prices: Floats) -> float:
-            pricing = FlatPricing(self.setting, (self.setting.lot or 1.0) * prices)
+            pricing = FloorPricing(self.setting, (self.setting.lot or 1.0) * prices)
             return simulate(self.market, pricing, self.order, "buy").profit
 
         best = best_fixed_prices(self.paid, profit_at)

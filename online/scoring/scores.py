@@ -26,10 +26,9 @@ from pricebench.online.scoring.experiment import RuleScore
 from pricebench.online.scoring.fixed_prices import FixedPrices
 from pricebench.solvers.offline import Optimum
 
-__all__ = ["RuleScore", "Scores"]
-
 #: More would not fit a line. The JSON has them all.
 _MOST_RESOURCES = 5
+_GUARANTEE_COLUMNS = "α", "β", "guarantee"
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -146,15 +145,9 @@ class Scores(Result):
         if fixed is not None:
             found = "the best in hindsight" if fixed.exact else "the best that a search found in hindsight"
             facts.append(("fixed prices", f"a profit of {fixed.profit:.7g}: {found}"))
-        tables = [
-            table for table in (_ranking(ranked, fixed), _resources(ranked), _published(ranked)) if table.rows
-        ]
+        tables = [_ranking(ranked, fixed), _resources(ranked), _published(ranked)]
         notes = [
-            *(
-                []
-                if fixed is None
-                else ["of fixed: the rule's profit, as a share of that of the fixed prices."]
-            ),
+            *(["of fixed: the rule's profit, as a share of that of the fixed prices."] if fixed else []),
             "ratio: the optimum over the rule's welfare on these bids; 1 is best.",
             "dual bound: a ceiling on the optimum, from the rule's last prices alone.",
             "α, β: a guarantee, welfare ≥ optimum/α − β, proven from the rule's prices and checked on this run.",
@@ -163,7 +156,8 @@ class Scores(Result):
             *(f"{rule} was left out: {reason}." for rule, reason in self.skipped.items()),
             *filter(None, [self.reason]),
         ]
-        return Summary(f"Rules, from most {self.objective} to least", facts, tables, notes)
+        title = f"Rules, from most {self.objective} to least"
+        return Summary(title, facts, [table for table in tables if table.rows], notes)
 
 
 def _costs(market: Market) -> list[tuple[str, object]]:
@@ -187,23 +181,17 @@ def _resources(ranked: list[RuleScore]) -> Table:
 
 
 def _ranking(ranked: list[RuleScore], fixed: FixedPrices | None) -> Table:
-    columns: dict[str, list[object]] = {
-        "rule": [score.rule for score in ranked],
-        "welfare": [score.welfare for score in ranked],
-        "profit": [score.profit for score in ranked],
-        "of fixed": [
-            _short(score.profit / fixed.profit if fixed and fixed.profit else None) for score in ranked
-        ],
-        "ratio": [_short(score.ratio) for score in ranked],
-        "ratio at β": [_short(score.ratio_at_beta) for score in ranked],
-        "dual bound": [UpperBound(score.dual_bound) for score in ranked],
-    }
-    if fixed is None:
-        del columns["of fixed"]
-    if all(score.ratio_at_beta is None for score in ranked):
-        del columns["ratio at β"]
-    rows = [[*row, *_cells(score.guarantee)] for score, *row in zip(ranked, *columns.values(), strict=True)]
-    return Table([*columns, "α", "β", "guarantee"], rows)
+    rows = []
+    for score in ranked:
+        row: dict[str, object] = {"rule": score.rule, "welfare": score.welfare, "profit": score.profit}
+        if fixed is not None:
+            row["of fixed"] = _short(score.profit / fixed.profit) if fixed.profit else None
+        row["ratio"] = _short(score.ratio)
+        if score.ratio_at_beta is not None:
+            row["ratio at β"] = _short(score.ratio_at_beta)
+        row["dual bound"] = UpperBound(score.dual_bound)
+        rows.append(row | dict(zip(_GUARANTEE_COLUMNS, _cells(score.guarantee), strict=True)))
+    return Table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def _published(ranked: list[RuleScore]) -> Table:
@@ -213,7 +201,7 @@ def _published(ranked: list[RuleScore]) -> Table:
         for theorem in score.theorems
         if theorem.holds is not None
     ]
-    return Table(("rule", "published bound", "α", "β", "guarantee"), rows)
+    return Table(("rule", "published bound", *_GUARANTEE_COLUMNS), rows)
 
 
 def _short(number: float | None) -> float | None:

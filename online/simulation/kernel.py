@@ -25,7 +25,6 @@ from pricebench.online.simulation.price_arrays import (
 )
 from pricebench.online.simulation.spreading import price_of_more, spread, take
 
-TIE = BUYER_TIE
 #: A share of a bid below this is rounding, and no sale.
 LEAST_SHARE = 1e-14
 #: In plain Python, pricing an entry from cells takes about so many times as long as a step of a simple loop.
