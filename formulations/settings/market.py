@@ -80,12 +80,9 @@ class MarketSetting:
 
     @classmethod
     def stated(
-        cls, items: tuple[str, ...], costs: ItemCosts, lot: float | None, options: Any
+        cls, items: tuple[str, ...], costs: ItemCosts, lot: float | None, options: SellingOptions
     ) -> "MarketSetting":
         """The setting of these options, which are checked here."""
-        if isinstance(options, Mapping):
-            plain = cls.stated(items, costs, lot, SellingOptions.of(options))
-            return replace(plain, guessed=bool(options.get("guessed")))
         buyers = options.buyers
         is_count = isinstance(buyers, Integral) and not isinstance(buyers, bool) and buyers >= 1
         if buyers is not None and not is_count:

@@ -6,7 +6,6 @@ import pickle
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -157,8 +156,8 @@ class RuleScore:
 class Experiment:
     """A market, an order of arrival, and what the seller is told beforehand."""
 
-    def __init__(self, market: Market, options: SellingOptions | None = None, **old: Any) -> None:
-        options = options or SellingOptions(**old)
+    def __init__(self, market: Market, options: SellingOptions | None = None) -> None:
+        options = options or SellingOptions()
         require_countable(market)
         stated = market.promised if options.values is None else market_values(options.values)
         #: For a unit of a good, as the user knows them. The setting has the resources' too.

@@ -1,6 +1,6 @@
 """Sell a market to its buyers, one at a time, at the prices of a rule that sees only the past."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -118,21 +118,6 @@ def bids_in(market: Market, in_lots: bool = True) -> Bids:
 def caps_in(market: Market) -> Floats:
     """The largest share of each bid; empty if any share is allowed."""
     return np.empty(0) if market.caps is None else floats(market.caps)
-
-
-def offer_of(bundles: Iterable[tuple[Mapping[int, float], float]]) -> Bids:
-    """One buyer's alternative bundles: for each, the copies by position of the item, and the value."""
-    given = list(bundles)
-    entries = [entry for copies, _ in given for entry in sorted(copies.items())]
-    return Bids(
-        starts=np.array([0, len(given)], np.int32),
-        pointers=np.cumsum([0, *(len(copies) for copies, _ in given)], dtype=np.int32),
-        items=np.array([item for item, _ in entries], np.int32),
-        copies=floats([amount for _, amount in entries]),
-        values=floats([value for _, value in given]),
-        clauses=np.empty(0, bool),
-        entry_values=np.empty(0),
-    )
 
 
 class _InAnyAmounts(Market):

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pricebench.online.simulation.runs import offer_of  # noqa: F401
