@@ -14,6 +14,8 @@ from pricebench.online.rules.learning.sample import Sample, systematic
 _CYCLES, _FEWEST = 6, 500
 #: Past twice this many they are thinned to it, which still puts the demand within a few percent.
 _MOST = 2000
+#: At least this share of the first slot is taken to have passed, so that one early buyer is not counted too often.
+_LEAST_PASSED = 0.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +72,11 @@ class Bookings:
         heavier = np.maximum(weights, weights.sum() / most)
         kept = np.flatnonzero(systematic(weights / heavier))
         return self._only(kept, heavier[kept])
+
+    def extrapolated(self) -> "Bookings":
+        """While the first slot lasts, its buyers so far stand for those of the whole slot."""
+        passed = np.clip(self.times[-1] - np.floor(self.times[0]), _LEAST_PASSED, 1)
+        return replace(self, sample=replace(self.sample, weights=self.sample.weights / passed))
 
     @property
     def _fewest(self) -> int:

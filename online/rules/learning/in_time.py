@@ -76,7 +76,9 @@ class SlotPricing(FloorPricing):
         if old is not None and old._base_costs == self._base_costs:
             self._table = old._table
         else:
-            self._table = demand_table(past, self._base_costs, self.setting.lot, self.cycle)
+            # A forecast's slots are complete, and prices that are learned only once could not correct a guess.
+            expected = past.extrapolated() if math.isfinite(self.growth) else past
+            self._table = demand_table(expected, self._base_costs, self.setting.lot, self.cycle)
         self._rows = np.empty(len(costs), int)
         room: list[Floats] = []
         for cost, items in costs.groups:

@@ -144,3 +144,13 @@ def test_buyers_who_all_come_in_one_slot_are_learned_as_a_static_market():
     values = np.random.default_rng(0).uniform(1, 9, 400)
     bids = {"start": np.zeros(400), "end": 1 + np.arange(400) % 3, "value": values}
     assert pb.score(bids, supply=20, slot=1, rules="resolve", buyers=400)["resolve"].share > 0.88
+
+
+def test_resolve_does_not_sell_out_to_the_first_buyers_of_a_short_market():
+    """All come in three slots, and stay for up to six. Without extrapolation the mean share is 44%."""
+    shares = []
+    for rng in map(np.random.default_rng, range(4)):
+        start, nights = np.sort(rng.integers(0, 3, 400)), rng.integers(1, 7, 400)
+        bids = {"start": start, "end": start + nights, "value": nights * rng.lognormal(0, 1, 400)}
+        shares.append(pb.score(bids, supply=20, slot=1, rules="resolve")["resolve"].share)
+    assert np.mean(shares) > 0.65
