@@ -148,11 +148,9 @@ def _stage(
         sample = near[(spots * (len(near) / size)).astype(np.intp)]
     masses = screening.masses[sample] * (len(near) / max(len(sample), 1))
     grid = np.maximum(prices[:, None] + reach * _GRID, 0)
-    supply = np.empty_like(grid)
-    for cost, items in market.costs.groups:
-        lots = screening.lots[items, None]
-        most = 2 * market.demand[items, None] + lots
-        supply[items] = np.minimum(cost.amount(grid[items] / lots, least=True), most) / lots
+    lots = screening.lots[:, None]
+    most = 2 * market.demand[:, None] + lots
+    supply = np.minimum(market.costs.amount(grid / lots, least=True), most) / lots
     rows = screening.listing(sample, prices, reach, masses=masses)
     return _Stage(rows, settled, mu, grid, supply), len(near)
 

@@ -176,13 +176,12 @@ class _MixedProgram:
 
 def _pieces(market: Market, cuts: Floats, limit: Floats) -> tuple[Floats, Floats]:
     """The lengths and slopes of the highest of each item's tangents, from 0 to its limit."""
+    costs, steepest = market.costs, _STEEPEST * market.dearest
     points = np.sort(np.hstack([0 * cuts[:, :1], cuts]))
-    slopes, values = np.empty((2, *points.shape))
-    steepest = _STEEPEST * market.dearest
-    for cost, items in market.costs.groups:
-        own = points[items] = np.minimum(points[items], cost.amount(steepest))
-        slopes[items] = np.where(own < cost.supply, cost.marginal(own), cost.marginal(own, left=True))
-        values[items] = cost.value(own)
+    points = np.minimum(points, costs.amount(steepest)[:, None])
+    values = costs.value(points)
+    is_inside = points < costs.supply[:, None]
+    slopes = np.where(is_inside, costs.marginal(points), costs.marginal(points, left=True))
     slopes = np.maximum.accumulate(np.minimum(slopes, steepest), axis=1)
     steps, rises = np.diff(points), np.diff(slopes)
     # Where each tangent meets the next. One with the same slope gives way at once, and so has no length.

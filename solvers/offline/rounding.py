@@ -36,10 +36,7 @@ def rounded(best: Certificate, shares: Floats, knots: Floats, gap: float, deadli
     """
     market = best.market
     knots = np.sort(knots)
-    totals = np.empty_like(knots)
-    for cost, items in market.costs.groups:
-        totals[items] = cost.value(knots[items])
-    table = knots / market.lot, totals
+    table = knots / market.lot, market.costs.value(knots)
     for ranks in _rankings(market, shares, best.prices, deadline):
         best = with_whole(best, _greedy(market, np.argsort(-ranks, kind="stable"), table))
         if best.gap <= gap:
