@@ -54,17 +54,6 @@ class Resources:
     uses: csr_array
 
 
-class Uncapped(NamedTuple):
-    """A `market` without caps, whose bid b is the share `scales[b]` of bid b in the market that has them."""
-
-    market: Market
-    scales: Floats
-
-    def allocation(self, found: Allocation) -> Allocation:
-        """An allocation of `market`, as one of the market with caps."""
-        return Allocation(found.bids * self.scales, found.entries)
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Market:
     """Buyer i owns the bids `starts[i]:starts[i+1]`, in order of arrival, and wins at most one.
@@ -230,14 +219,15 @@ class Market:
             return self
         return replace(self, costs=self.costs.map(lambda f: f.in_lots(self.lot)))
 
-    def uncapped(self) -> Uncapped:
+    def uncapped(self) -> Market:
         """The same allocations, with the same welfare, in a market that has no caps.
 
         Each bid of a buyer with a cap shrinks to its cap, and becomes a buyer of its own. If her caps add up to
         more than 1, her bids also share one unit of a further item. Those items come after all others.
+        So the share x of the new bid b is the share x·`caps[b]` of the old one.
         """
         if self.caps is None:
-            return Uncapped(self, np.ones(self.n_bids))
+            return self
         is_capped = np.bincount(self.owners, self.caps < 1, self.n_buyers) > 0
         is_limited = is_capped & (np.bincount(self.owners, self.caps, self.n_buyers) > 1)
         limited = np.flatnonzero(is_limited).tolist()
@@ -245,18 +235,16 @@ class Market:
         shares = csr_array(
             (np.full(self.n_bids, 1 / self.lot), self.owners, pointers), (self.n_bids, self.n_buyers)
         )
-        market = Market(
+        bundles = diags_array(self.caps) @ hstack([self.bundles, shares[:, limited]], "csr")
+        return Market(
             items=(*self.items, *(f"share of buyer {buyer + 1}" for buyer in limited)),
             costs=ItemCosts(self.costs.each + (FREE.with_supply(1),) * len(limited)),
             starts=np.union1d(self.starts, np.flatnonzero(is_capped[self.owners])).astype(np.int32),
-            bundles=(
-                diags_array(self.caps) @ hstack([self.bundles, shares[:, limited]], "csr")
-            ).sorted_indices(),
+            bundles=bundles.sorted_indices(),
             values=self.caps * self.values,
             lot=self.lot,
             divisible=True,
         )
-        return Uncapped(market, self.caps)
 
     def goods_prices(self, prices: ArrayLike) -> Floats:
         """What a unit of each good costs a buyer at these prices: its own, and that of the resources it uses."""

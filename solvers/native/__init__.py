@@ -59,9 +59,9 @@ def solve_native(
     """
     market = best.market
     if market.caps is not None:
-        uncapped = market.uncapped()
-        found, status = solve_native(Certificate.empty(uncapped.market), gap, deadline, may_interpret)
-        return best.improved(uncapped.allocation(found.allocation), found.prices[: market.n_items]), status
+        found, status = solve_native(Certificate.empty(market.uncapped()), gap, deadline, may_interpret)
+        shares = found.allocation.bids * market.caps
+        return best.improved(Allocation(shares), found.prices[: market.n_items]), status
     if not market.values.any() or not market.bundles.nnz:
         return _best_bids(best), "optimal"
     steps = _STEPS_FOR_AN_ENTRY * (market.bundles.nnz + 4 * market.n_items) + _LEAST_STEPS
