@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pricebench.formulations.programs.coefficients import selection  # noqa: F401
