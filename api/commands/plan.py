@@ -90,7 +90,7 @@ def plan(
     Returns
     -------
     Plan
-        The ladder `fluid`, `prophet`, `upper` and `welfare` or `profit`, and the plan as a `rule`.
+        The bounds `fluid`, `prophet` and `upper`, the plan's `welfare` and `profit`, and the plan as a `rule`.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""A plan with its ladder of bounds."""
+"""A plan, what it earns, and the bounds on what any seller could."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field

@@ -66,8 +66,8 @@ class ScaledIndex(PriceRule):
     def claims(self, setting: ItemSetting) -> list[Claim]:
         scale = self.scale_for(setting.cost)
         if setting.lot is None:
-            return _fractional_claims(setting.cost, scale)
-        return _whole_claims(setting.cost, scale, self.epsilon) if setting.lot == 1 else []
+            return fractional_claims(setting.cost, scale)
+        return whole_claims(setting.cost, scale, self.epsilon) if setting.lot == 1 else []
 
 
 @np.errstate(all="ignore")
@@ -163,7 +163,7 @@ def best_general_bound(cost: Cost | str, start: float = 0.0) -> tuple[float, flo
 
 
 @lru_cache(maxsize=1024)
-def _fractional_claims(cost: Cost, scale: float) -> list[Claim]:
+def fractional_claims(cost: Cost, scale: float) -> list[Claim]:
     if not _smooth(cost) or scale <= 1:
         return []
     claims = [Claim("Huang and Kim, Theorem 3.5", general_bound(cost, scale))]
@@ -175,7 +175,7 @@ def _fractional_claims(cost: Cost, scale: float) -> list[Claim]:
 
 
 @lru_cache(maxsize=1024)
-def _whole_claims(cost: Cost, scale: float, epsilon: float) -> list[Claim]:
+def whole_claims(cost: Cost, scale: float, epsilon: float) -> list[Claim]:
     if not _smooth(cost) or scale <= 1:
         return []
     ratios = {"4.3": (1 + epsilon) * general_bound(cost, scale) * gamma_plus(cost, scale, scale / epsilon)}

@@ -1,7 +1,7 @@
-"""Past buyers of time slots and their times, kept by the names of the items and the numbers of the slots."""
+"""The past bids from which the prices of time slots are learned."""
 
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,9 @@ _LEAST_PASSED = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Bookings:
-    """The items of the `sample` are the `bases`. Each entry has its slot, and each buyer her time, in order.
+    """Past buyers of time slots, kept by the names of the items and the numbers of the slots.
 
+    The items of the `sample` are the `bases`. Each entry has its slot, and each buyer her time, in order.
     No slot before the `opening` was ever asked for.
     """
 
@@ -85,32 +86,3 @@ class Bookings:
     def _only(self, buyers: Ints, weights: Floats) -> "Bookings":
         slots = self.slots[np.isin(self.sample.owners[self.sample.entry_bids], buyers)]
         return replace(self, sample=self.sample.some(buyers, weights), slots=slots, times=self.times[buyers])
-
-
-@dataclass(frozen=True)
-class Progress:
-    """The time `now`, in slots. Buyers whose time is only a slot's start are taken to spread evenly over that slot.
-
-    The latest `tied` buyers gave the time `stated`. The `earlier` ones gave so many `distinct` times.
-    """
-
-    now: float | None = None
-    stated: float | None = None
-    tied: int = 0
-    earlier: int = 0
-    distinct: int = 0
-
-    def after(self, times: Floats) -> tuple["Progress", Floats]:
-        """With buyers who gave these times; and the time at which each is taken to have come."""
-        now, stated, tied, earlier, distinct = astuple(self)
-        spread = []
-        for time in times.tolist():
-            if stated is not None and time > stated:
-                tied, earlier, distinct = 0, earlier + tied, distinct + 1
-            stated, tied = time, tied + 1
-            # In the first slot nothing is known, and twice as many as have come are taken to follow.
-            usual = max(earlier / distinct, tied) if distinct else 3 * tied
-            moment = time + tied / (usual + 1) if time % 1 == 0 else time
-            now = moment if now is None else max(moment, now)
-            spread.append(now)
-        return Progress(now, stated, tied, earlier, distinct), floats(spread)

@@ -21,9 +21,9 @@ from pricebench.formulations.markets.calendar import Calendar
 from pricebench.formulations.support.errors import InputError, NotApplicableError, notify
 from pricebench.online.rules.base import MarketSetting
 from pricebench.online.rules.learning import FloorPricing, Learner, at_least, keenest_kept, lowest_values
-from pricebench.online.rules.learning.bookings import Bookings, Progress
+from pricebench.online.rules.learning.bookings import Bookings
 from pricebench.online.rules.learning.clearing import clearing_prices
-from pricebench.online.rules.learning.in_time import SlotPricing
+from pricebench.online.rules.learning.in_time import Progress, SlotPricing
 from pricebench.online.rules.learning.sample import Sample
 from pricebench.online.simulation.pricing import Pricing, SalesState
 

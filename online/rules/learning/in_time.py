@@ -5,7 +5,7 @@ makes the sales of a simulation.
 """
 
 import math
-from dataclasses import asdict
+from dataclasses import asdict, astuple, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -16,7 +16,7 @@ from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Flags, Floats, Ints, floats
 from pricebench.online.rules.base import MarketSetting
 from pricebench.online.rules.learning import FloorPricing, observed
-from pricebench.online.rules.learning.bookings import Bookings, Progress
+from pricebench.online.rules.learning.bookings import Bookings
 from pricebench.online.rules.learning.slot_demand import (
     SlotDemand,
     demand_table,
@@ -28,6 +28,35 @@ from pricebench.online.simulation.pricing import SalesState, Stretch
 
 #: In plain Python, one slot's price takes about so many steps of a simple loop.
 _STEPS_FOR_A_SLOT = 40
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The time `now`, in slots. Buyers whose time is only a slot's start are taken to spread evenly over that slot.
+
+    The latest `tied` buyers gave the time `stated`. The `earlier` ones gave so many `distinct` times.
+    """
+
+    now: float | None = None
+    stated: float | None = None
+    tied: int = 0
+    earlier: int = 0
+    distinct: int = 0
+
+    def after(self, times: Floats) -> tuple["Progress", Floats]:
+        """With buyers who gave these times; and the time at which each is taken to have come."""
+        now, stated, tied, earlier, distinct = astuple(self)
+        spread = []
+        for time in times.tolist():
+            if stated is not None and time > stated:
+                tied, earlier, distinct = 0, earlier + tied, distinct + 1
+            stated, tied = time, tied + 1
+            # In the first slot nothing is known, and twice as many as have come are taken to follow.
+            usual = max(earlier / distinct, tied) if distinct else 3 * tied
+            moment = time + tied / (usual + 1) if time % 1 == 0 else time
+            now = moment if now is None else max(moment, now)
+            spread.append(now)
+        return Progress(now, stated, tied, earlier, distinct), floats(spread)
 
 
 class SlotPricing(FloorPricing):

@@ -17,7 +17,6 @@ from pricebench.formulations.support.arrays import Floats, Ints, at_each, floats
 from pricebench.formulations.support.errors import InputError, notify
 from pricebench.formulations.support.plugins import load_plugin
 from pricebench.online.rules.base import ItemSetting, MarketSetting, PriceRule, Rule, Schedule
-from pricebench.online.rules.formula import PriceFormula  # noqa: F401
 from pricebench.online.rules.own.attributes import NotDataError, Reader, Writer, originals_in, steps_back
 from pricebench.online.simulation.price_arrays import OVERSHOOT
 from pricebench.online.simulation.pricing import Arrival, FixedPricing, Pricing, SalesState
