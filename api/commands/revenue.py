@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.commands.inputs import FilePath, MarketLike, UnitCosts, given_market
+from pricebench.commands.inputs import FilePath, MarketLike, given_market
 from pricebench.formulations.costs.building import Curve
-from pricebench.formulations.files.options import Columns, CostsLike, ReadingOptions, Source
+from pricebench.formulations.files.options import Columns, CostsLike, ReadingOptions, Source, UnitCosts
 from pricebench.formulations.markets import LargeMarket, Market
 from pricebench.formulations.support.arrays import allowing_underflow
 from pricebench.formulations.support.errors import InputError, NotApplicableError
