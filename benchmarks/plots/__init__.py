@@ -9,7 +9,7 @@ import io
 import os
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -89,16 +89,23 @@ def plot(
     home = next(module for module, drawings in _MODULES.items() if result.drawing in drawings)
     module = importlib.import_module(f"{__name__}.{home}")
     draw_panel = getattr(module, f"{result.drawing}_panel")
-    with styled(STYLE) if ax is None else nullcontext():
+    if ax is not None:
+        draw_panel(result, ax, **options)
         # The axes may be in a subfigure, whose own `figure` is the whole one.
-        figure: Any = ResultFigure(figsize=(7, 4.2), layout="constrained") if ax is None else ax.figure.figure
-        if ax is None and (draw_figure := getattr(module, f"{result.drawing}_figure", None)):
+        return _saved(ax.figure.figure, path)
+    with styled(STYLE):
+        figure = ResultFigure(figsize=(7, 4.2), layout="constrained")
+        if draw_figure := getattr(module, f"{result.drawing}_figure", None):
             draw_figure(result, figure, **options)
         else:
-            draw_panel(result, ax or figure.add_subplot(), **options)
-        if path is not None:
-            with replacing(path) as scratch, styled(FONTS):
-                figure.savefig(scratch)
+            draw_panel(result, figure.add_subplot(), **options)
+        return _saved(figure, path)
+
+
+def _saved(figure: Figure, path: str | os.PathLike[str] | None) -> Figure:
+    if path is not None:
+        with replacing(path) as scratch, styled(FONTS):
+            figure.savefig(scratch)
     return figure
 
 

@@ -100,9 +100,8 @@ def _completed(grid: Grid) -> Grid:
     notions = []
     for notion in grid.notions:
         keys = () if notion.use == "asymptotic" else SETTING_NUMBERS
-        notions.append(
-            notion.model_copy(update={key: getattr(notion, key) or getattr(grid, key) for key in keys})
-        )
+        numbers = {key: getattr(notion, key) or getattr(grid, key) for key in keys}
+        notions.append(notion.model_copy(update=numbers))
     return grid.model_copy(update={"rules": rules, "notions": notions})
 
 
