@@ -15,8 +15,9 @@ from pricebench.formulations.files.tables.bundles import ONLY_ITEM
 from pricebench.formulations.markets import Market
 from pricebench.formulations.markets.making import grouped_market
 
-#: A line without its blanks, quotes and empty cells. NumPy and others write comments behind `#`.
-_LINE = re.compile(rb'^[ \t"]*+([^\s#",;][^\n]*?)[ \t",;]*$', re.MULTILINE)
+#: A line without its blanks, quotes and empty cells. NumPy and others write comments behind `#`, but a
+#: spreadsheet's error, such as `#N/A` or `#DIV/0!`, stands where a value should.
+_LINE = re.compile(rb'^[ \t"]*+([^\s#",;][^\n]*?|#N/?[AVD]|#[A-Z/0]+[!?])[ \t",;]*$', re.MULTILINE)
 #: So many first lines show whether a text is of this format.
 _LINES_SEEN = 20
 
@@ -25,7 +26,8 @@ def _problems(text: Text) -> Problems:
     """Lines that all have a comma may as well be two columns, and so may any that has a space between digits."""
     first = [line[1].decode() for line in islice(_LINE.finditer(text.content), _LINES_SEEN)]
     may_be_pairs = all("," in line for line in first) or any(re.search(r"\d \d", line) for line in first)
-    return [partial(_read, text)] if all(map(is_number, first)) and not may_be_pairs else []
+    are_values = all(is_number(line) or line.startswith("#") for line in first)
+    return [partial(_read, text)] if are_values and not may_be_pairs else []
 
 
 def _read(text: Text) -> Market:

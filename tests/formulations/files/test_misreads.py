@@ -108,6 +108,8 @@ def test_a_total_of_offers_is_refused_and_a_large_last_tier_is_not():
         ("value,items,note\n1,200,cpu\n900,cpu\n", "may be one value"),
         ("value,items\n7,cpu\n10,2 cpu\n", "line 3: .*an amount and an item"),
         ("value,items\n7,cpu\n10,ram|cpu x2\n", "an amount and an item"),
+        ("# bids\n12\n#N/A\n7\n", "line 3: the value '#N/A' is not a number"),
+        ("#DIV/0!\n12\n7\n", "line 1: .*not a number"),
         ("1 2 3\n4 5 6\n", "matrix of numbers with no header"),
         ("[[1, 2], [3, 4]]", "matrix with no headings"),
         ("MATLAB 5.0 MAT-file\0\0", "MATLAB .mat file: save"),
