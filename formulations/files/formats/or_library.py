@@ -51,14 +51,14 @@ def _named_problems(text: Text) -> Problems:
     firsts = np.searchsorted(words.starts, [mark.end() for mark in marks]).tolist()
     ends = np.searchsorted(words.starts, [mark.start() for mark in marks[1:]]).tolist()
     problems = []
-    for first, end in zip(firsts, [*ends, len(words)], strict=True):
+    for mark, first, end in zip(marks, firsts, [*ends, len(words)], strict=True):
         # A rule of plus signs may close a problem too.
         while words[end - 1].startswith("+"):
             end -= 1
         problem = _items_first(lines, first, end)
         if problem is None:
             cause = "the numbers of this problem do not fit its header: is the file cut off?"
-            raise words.fault(first, cause)
+            raise text.fault(mark.end(), cause)
         problems.append(partial(_read, lines, problem))
     return problems
 

@@ -69,6 +69,7 @@ def test_multidimensional_knapsacks(text, problem):
         (f"2\n{COUNTED}{COUNTED}", {"problem": 0}, "no problem 0"),
         (f"2\n{COUNTED}", {"problem": 1}, "declares 2 problems"),
         (f"1\n{COUNTED[:-3]}", {}, "cut off"),
+        (f"problem A.DAT\n{RULE}2", {}, "line 2: .*cut off"),
         (AUCTION, {"problem": 2}, "one problem"),
         (AUCTION, {"slot": 1}, "no table"),
         (AUCTION[:-4], {}, "`goods bids`.*cut off"),
