@@ -12,25 +12,18 @@ from pricebench.formulations.files.options import (
     Columns,
     CostLike,
     CostOptions,
-    CostsLike,
-    ItemColumns,
     ReadingOptions,
-    Slot,
     Source,
     UnitCosts,
 )
-from pricebench.formulations.markets.ranges import (
-    ValueRange,
-    non_negative,
-    value_range,
-)
+from pricebench.formulations.markets.ranges import ValueRange, non_negative, value_range
 from pricebench.formulations.support.errors import InputError
 
 # A ratio needs no market, and should not wait for scipy.
 if TYPE_CHECKING:
     from pricebench.formulations.markets import LargeMarket, Market
 
-__all__ = ["Columns", "CostLike", "CostsLike", "Curve", "ItemColumns", "Slot", "Source", "UnitCosts"]
+__all__ = ["Columns", "CostLike", "Curve", "Source", "UnitCosts"]
 
 FilePath = str | os.PathLike[str]
 MarketLike = Union["Market", Source]

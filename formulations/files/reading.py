@@ -193,7 +193,7 @@ def _require_no_table_options(cause: str, reading: ReadingOptions) -> None:
 def _in_use(
     resources: Mapping[str, Resource], market: Market | LargeMarket, priced: Sequence[str]
 ) -> dict[str, Resource]:
-    """Without the goods that have a cost and no bid. Any other name that the bids lack is a slip."""
+    """Without the goods that have a cost and no bid. Any other name that the bids lack is misspelt."""
     idle = set(priced) - {*market.items, *map(without_slot, market.items)}
     return {
         name: Resource(cost, {good: amount for good, amount in uses.items() if good not in idle})

@@ -115,6 +115,9 @@ class _JsonMarket(DocumentPart):
     divisible: bool = False
 
 
+_Maker = Callable[[_JsonMarket, Mapping[str, Cost], _Buyers], Market | LargeMarket]
+
+
 def read_json(text: Text) -> Market | LargeMarket:
     document = parse_json(text)
     if isinstance(document, dict) and document.get("format", VERSIONS[0]) not in VERSIONS:
@@ -126,7 +129,7 @@ def read_json(text: Text) -> Market | LargeMarket:
     shared = _costs(given.resources, "resources", text)
     resources = {entry.name: Resource(shared[entry.name], entry.uses) for entry in given.resources}
 
-    def market_of(buyers: _Buyers, make: Callable[..., Market | LargeMarket]) -> Market | LargeMarket:
+    def market_of(buyers: _Buyers, make: _Maker) -> Market | LargeMarket:
         if not costs:
             raise InputError("a market needs at least one item")
         market = make(given, costs, buyers)
@@ -301,9 +304,9 @@ def _additive(buyers: _Buyers, only: str) -> _Gathered:
 
 
 def _unit_demand(buyers: _Buyers, only: str) -> _Gathered:
-    wishes = list(map(itemgetter("unit_demand"), buyers))
-    counts, items = _flattened(wishes, dict)
-    return _singles(counts, _values_in(wishes), items, np.ones(len(items)))
+    by_item = list(map(itemgetter("unit_demand"), buyers))
+    counts, items = _flattened(by_item, dict)
+    return _singles(counts, _values_in(by_item), items, np.ones(len(items)))
 
 
 def _multi_unit(buyers: _Buyers, only: str) -> _Gathered:

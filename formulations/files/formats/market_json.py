@@ -51,8 +51,8 @@ def _lines(market: Market | LargeMarket) -> Iterator[str]:
         yield ",\n"
     names = ({"name": name} if name else {} for name in market.buyer_names or repeat(""))
     times = repeat({}) if calendar is None else ({"booked": time} for time in calendar.arrivals.tolist())
-    wishes = _buyers(market) if isinstance(market, Market) else _types(market)
-    buyers = zip(names, times, wishes, strict=False)
+    entries = _buyers(market) if isinstance(market, Market) else _types(market)
+    buyers = zip(names, times, entries, strict=False)
     yield from _listed("buyers", (name | time | buyer for name, time, buyer in buyers))
     yield "}\n"
 

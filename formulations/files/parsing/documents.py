@@ -37,9 +37,6 @@ class DocumentPart(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
 
 
-Table = DocumentPart
-
-
 def parse_json(text: Text) -> Any:
     _require_shallow(text)
     # pydantic's parser is quicker, but says less about a fault, and keeps the last of a repeated key.

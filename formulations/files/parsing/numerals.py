@@ -16,7 +16,8 @@ _CURRENCY = r"(?:[A-Z]{0,2}[$€£¥₹₩₽₺₪]|USD|EUR|GBP|CHF|JPY|CNY|INR
 #: No single letter is among them: `2k` may be a formula, and `500m` a half.
 _UNIT = r"(?:[kMGT]Wh?|[kKMGT]i?B|Wh|kg)"
 _AFTER = rf"{_CURRENCY}(?:/{_UNIT})?|/?{_UNIT}"
-_DRESSED = re.compile(rf"'?([-+−–(]?) *({_CURRENCY})? *([-+−–]?)(.*?) *({_AFTER})?\)?", re.DOTALL)
+#: A number as a spreadsheet formats it: a sign or a bracket, a currency, a sign, the digits, and a unit.
+_FORMATTED = re.compile(rf"'?([-+−–(]?) *({_CURRENCY})? *([-+−–]?)(.*?) *({_AFTER})?\)?", re.DOTALL)
 
 
 def _form(mark: str, other: str) -> re.Pattern[str]:
@@ -58,7 +59,7 @@ def read_numbers(
         numbers = _plain(cells, ",")
     if numbers is None:
         codes, different = cells.distinct()
-        numbers = _dressed(different, if_negative)[codes]
+        numbers = _formatted(different, if_negative)[codes]
     cells.refuse(np.isinf(numbers), f"the {cells.title} {{}} is too large for floating point")
     return numbers
 
@@ -77,12 +78,12 @@ def read_amounts(cells: Cells) -> Floats:
 
 def is_number(text: str) -> bool:
     """Whether the text is a number in any of the spellings that `read_numbers` takes."""
-    parts = _DRESSED.fullmatch(text)
+    parts = _FORMATTED.fullmatch(text)
     return parts is not None and bool(_fitting_marks(parts[4]))
 
 
 def needs_decimal_comma(text: str) -> bool:
-    parts = _DRESSED.fullmatch(text) if "," in text else None
+    parts = _FORMATTED.fullmatch(text) if "," in text else None
     return parts is not None and _fitting_marks(parts[4]) == [","]
 
 
@@ -139,13 +140,13 @@ def _plain(cells: Cells, mark: str) -> Floats | None:
     return numbers
 
 
-def _dressed(cells: Cells, if_negative: str) -> Floats:
+def _formatted(cells: Cells, if_negative: str) -> Floats:
     bare: list[str] = []
     #: For each decimal mark, and each currency or unit, the first cell that shows it.
     marks: dict[str, int] = {}
     units: dict[str, int] = {}
     for cell, text in enumerate(cells.strings()):
-        parts = _DRESSED.fullmatch(text)
+        parts = _FORMATTED.fullmatch(text)
         assert parts is not None
         sign, before, inner_sign, digits, after = parts.groups()
         fitting = _fitting_marks(digits)

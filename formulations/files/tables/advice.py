@@ -16,8 +16,8 @@ from pricebench.formulations.files.tables.columns import NO_COLUMN, VALUE_ROLES,
 from pricebench.formulations.files.tables.header import Header
 from pricebench.formulations.support.errors import InputError, notify
 
-#: How alike two headings must be for one to be a slip for the other: `byuer` for `buyer` scores 0.8.
-_SLIP = 0.75
+#: How alike two headings must be for one to be the other, misspelt: `byuer` for `buyer` scores 0.8.
+_TYPO = 0.75
 #: So many bytes hold a file's comments and its first row.
 _OPENING = 10_000
 #: The kinds of column that hold labels. Any other holds numbers or times.
@@ -66,11 +66,11 @@ def missing_column(header: Header) -> InputError | None:
 
 
 def check_unused(header: Header, has_items: bool) -> None:
-    """Refuse a heading that is a slip for `buyer` or `items`, and give notice of the columns that may matter."""
+    """Refuse a misspelt `buyer` or `items`, and give notice of the columns that may matter."""
     absent = [] if "buyer" in header.places or "buyer" in header.mapped else ["buyer"]
     if not has_items and "size" not in header.places and not header.mapped.keys() & {"item", "items"}:
         absent.append("items")
-    _refuse_slips(header, absent)
+    _refuse_typos(header, absent)
     kinds = header.kinds()
     if "start" in header.places and not header.places.keys() & {"end", "duration"}:
         _check_no_end(header, kinds)
@@ -234,11 +234,11 @@ def _note_labels(header: Header, kinds: Kinds, absent: Sequence[str], has_items:
         _note(header, unplaced, f"So {', and '.join(unnamed)}.")
 
 
-def _refuse_slips(header: Header, absent: Sequence[str]) -> None:
+def _refuse_typos(header: Header, absent: Sequence[str]) -> None:
     unused = header.unused().values()
     for role in absent:
-        close = [name for name in unused if SequenceMatcher(None, role, columns.plain(name)).ratio() >= _SLIP]
-        # `item1` and `item2` are no slips: each is an item's own column.
+        close = [name for name in unused if SequenceMatcher(None, role, columns.plain(name)).ratio() >= _TYPO]
+        # `item1` and `item2` are no typos: each is an item's own column.
         if close and not close[0][-1].isdigit():
             raise header.fault(
                 f"the column {close[0]!r} is not {role!r}: use {header.flag(**{role: close[0]})} "

@@ -36,7 +36,7 @@ _NO_NAME = re.compile(
 )
 
 
-def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, dict[str, Cells]]:
+def read_bids(text: Text, options: ReadingOptions) -> tuple[Market, Table]:
     """The market, and the cells of the `extra_roles` in the order of its bids."""
     header = _header(text, options)
     table = header.read()
@@ -110,6 +110,7 @@ def _in_time(
     header: Header, table: Table, options: ReadingOptions, market: Market, rows: Ints, units: Floats
 ) -> tuple[Market, Ints]:
     """The market in slots, and the row of each of its bids, which `rows` has for the market without them."""
+    assert options.slot is not None
     name, clock = header.text.name, Clock.of(options.slot)
     if not market.bundles.nnz:
         raise InputError(f"{name}: every amount is 0, so no bid needs a slot")
@@ -136,7 +137,7 @@ def _in_time(
 def _layout(options: ReadingOptions) -> Layout:
     mapped = options.mapped
     # `quantity=MW` may be meant for the cost table alone, so bids take such a heading only if they have it.
-    sizes = [mapped.get(role, role) for role in _SIZES if role in mapped]
+    sizes = [mapped[role] for role in _SIZES if role in mapped]
     sizes += [role for role in _SIZES if mapped.get(role) != NO_COLUMN]
     optional = [*options.extra_roles, "buyer", "items", "item", "size"]
     if options.slot is None:

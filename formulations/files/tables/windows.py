@@ -34,9 +34,9 @@ _LAST_SLOT = 2.0**48
 #: 0.3/0.1 falls short of 3 by rounding. A quotient within this share of a whole number is that number.
 _ROUNDING = 4 * np.finfo(float).eps
 #: Sums in float32, and long fills in a spreadsheet, leave a time off a slot's border by less than this share of
-#: the time. It is moved there only if that is also less than `_HAIR` of a slot.
+#: the time. It is moved there only if that is also less than `_MOST_MOVED` of a slot.
 _DRIFT = 4 * float(np.finfo(np.float32).eps)
-_HAIR = 1e-5
+_MOST_MOVED = 1e-5
 
 
 def choose_times(header: Header) -> None:
@@ -176,13 +176,13 @@ def _numbered_times(table: Table, booked: Cells, width: float) -> tuple[Floats, 
 
 
 def _in_widths(times: Floats, width: float) -> Floats:
-    """Times counted in slots. One that rounding left a hair off a slot's border is put on it."""
+    """Times counted in slots. One that rounding left slightly off a slot's border is put on it."""
     with np.errstate(over="ignore", invalid="ignore"):
         slots = times / width
         borders = np.round(slots)
         gaps = abs(slots - borders)
         in_float32 = (borders * width).astype(np.float32)
-        drifted = (gaps <= np.minimum(_DRIFT * borders, _HAIR)) | (times == in_float32)
+        drifted = (gaps <= np.minimum(_DRIFT * borders, _MOST_MOVED)) | (times == in_float32)
         return np.where((gaps <= _ROUNDING * borders) | (drifted & (times % 1 != 0)), borders, slots)
 
 
