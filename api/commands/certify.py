@@ -5,16 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pricebench.commands.inputs import (
-    Columns,
-    CostLike,
-    Curve,
-    FilePath,
-    Source,
-    UnitCosts,
-    given_cost,
-    promise,
-)
+from pricebench.commands.inputs import FilePath, given_cost, promise
+from pricebench.formulations.costs.building import Curve
+from pricebench.formulations.files.options import Columns, CostLike, Source, UnitCosts
 from pricebench.formulations.files.writing import write_market
 from pricebench.formulations.settings.item import ItemSetting
 from pricebench.formulations.support.arrays import allowing_underflow
