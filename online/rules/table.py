@@ -14,8 +14,8 @@ from pricebench.formulations.files.options import ReadingOptions
 from pricebench.formulations.files.parsing.cells import Cells
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.sources import text_of
+from pricebench.formulations.files.tables.columns import listed, matching
 from pricebench.formulations.files.tables.header import Header, Layout, find_header
-from pricebench.formulations.files.tables.headings import listed, matching
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import InputError
 from pricebench.online.rules.base import ItemSetting, PriceRule, Schedule
