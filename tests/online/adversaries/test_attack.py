@@ -29,10 +29,11 @@ class Follower:
         self.price = arrival.bids[0].value
 
 
-def test_an_attack_finds_the_exact_ratio_of_fixed_prices():
-    setting = {"cost": "y^2", "values": (2, 60), "beta": 3, "integral": True}
+@pytest.mark.parametrize("unsold", [{}, {"supply": 9, "salvage": 0.5}])
+def test_an_attack_finds_the_exact_ratio_of_fixed_prices(unsold):
+    setting = unsold | {"cost": "y^2", "values": (2, 60), "beta": 3, "integral": True}
     found = pb.certify(TwiceTheCost, **setting)
-    assert found.lower == pytest.approx(pb.certify("markup:2", **setting).alpha, rel=1e-6)
+    assert found.lower == pytest.approx(pb.certify("price:4*y+2", **setting).alpha, rel=1e-6)
     assert (found.alpha, found.upper, found.certified) == (None, None, True)
     assert "only a lower bound" in str(found)
 
@@ -63,6 +64,17 @@ def test_a_rule_that_takes_a_seed_is_judged_by_its_mean():
     assert 4 < found.lower < 1 + math.log(100)
     assert found.lower == found.estimate.low < found.estimate.ratio < found.estimate.high
     assert found.to_dict()["estimate"]["draws"] == found.estimate.draws
+
+
+def test_a_random_rule_is_measured_on_draws_that_did_not_choose_the_stream():
+    seeds = set()
+
+    def recording(sold, seed):
+        seeds.add(seed)
+        return 1
+
+    found = pb.certify(recording, supply=1, values=(1, 1), integral=True, buyers=500)
+    assert len(seeds) >= found.estimate.draws + 16
 
 
 def test_a_price_that_no_draw_showed_is_allowed_for():

@@ -65,8 +65,10 @@ def test_whole_copies_match_a_search_over_all_stops(seed):
     worst = 1.0
     for sold in range(8):
         if (prices[:sold] <= 10).all():
-            crowd = min(prices[sold], 10) if sold < 7 else 10
-            worst = max(worst, np.maximum(crowd - costs, 0).sum() / ((prices - costs)[:sold].sum() + beta))
+            turned_away = min(prices[sold], 10) if sold < 7 else 10
+            worst = max(
+                worst, np.maximum(turned_away - costs, 0).sum() / ((prices - costs)[:sold].sum() + beta)
+            )
     found = pb.certify(lambda y: prices[int(y)], unit_cost=costs, values=(0, 10), beta=beta, integral=True)
     assert found.alpha == pytest.approx(worst, rel=1e-10)
 

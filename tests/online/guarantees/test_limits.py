@@ -44,11 +44,20 @@ def test_a_late_change_counts(rule, setting, alpha):
         ("price:max(4*y,min(40*y-1e100,4*y+1e110))", SQUARE),
         ("price:max(4*y,min(40*y,1e-40))", {"cost": "y^2", "values": (0, 1)}),
         ("price:max(3,y/1e120)", {"cost": "3*y", "values": (3, 10)}),
+        # The losses add up to 1, so α is 1000, but the grid ends when it has seen a ratio of 709.
+        ("price:1-1/(1+y)^1.5", {"marginal": "1-1/(1+y)^2", "beta": 1.001}),
+        # The selling ends at U, past the grid, and before the ratio has come near its limit of 4.5.
+        ("price:6*y-9*y/ln(99+y)", {"cost": "y^2", "values": (1, 1e200), "beta": 1e9}),
     ],
 )
 def test_a_change_outside_the_grid_leaves_no_upper_bound(rule, setting):
     found = pb.certify(rule, **setting)
     assert (found.certified, found.upper, found.matching_alpha) == (False, None, None)
+
+
+def test_a_cost_that_is_known_by_samples_has_an_error():
+    assert pb.certify("scaled-index:2", "y^2").error is None
+    assert 0 < pb.certify("scaled-index:2", lambda y: y * y).error < 1e-6
 
 
 def test_the_command_fails_where_nothing_is_certified(cli):
