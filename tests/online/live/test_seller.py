@@ -310,6 +310,15 @@ def test_the_guarantee_follows_the_buyers_seen():
     assert "guard" in pb.seller("resolve", "y^2", buyers=9).guarantee.reason
 
 
+@pytest.mark.parametrize("values", [(1, 2), {"item": (1, 2)}])
+def test_the_guarantee_covers_a_buyer_of_no_value_who_takes_a_free_copy(values):
+    seller = pb.seller("at-cost", pb.make_cost(supply=1), values=values)
+    with pytest.warns(pb.Notice, match="outside the range"):
+        assert seller.serve(0)
+    assert seller.serve(2) is None
+    assert seller.welfare == 0 >= 2 / seller.guarantee.alpha - seller.guarantee.beta - 1e-9
+
+
 @pytest.mark.parametrize("kind", ["single", "copies", "amounts", "divisible"])
 @pytest.mark.parametrize("rule", ["optimal", "guard:1.5:resolve"])
 def test_the_guarantee_holds_on_the_buyers_so_far(rule, kind):
