@@ -81,10 +81,10 @@ def _item_ranges(market: Market) -> dict[str, ValueRange]:
 def covering(told: ValueRange, market: Market) -> ValueRange:
     """The range that the seller was told, or, if it misses a bid, the least range that holds it and all bids."""
     if isinstance(told, ItemRanges):
-        # As in `bid_range`, a value of 0 counts only where there is no other.
-        wanted = _item_ranges(market) or {
-            market.items[j]: ValueRange(0.0, 0.0) for j in market.bundles.indices
-        }
+        wanted = _item_ranges(market)
+        if not wanted:
+            # As in `bid_range`, a value of 0 counts only where there is no other.
+            wanted = {market.items[item]: ValueRange(0.0, 0.0) for item in market.bundles.indices}
         pairs = {name: (told.of_item(name), bids) for name, bids in wanted.items()}
         widened = {name: hull(pair) for name, pair in pairs.items() if not holds_values(*pair)}
         return ItemRanges({**told.by_item, **widened})

@@ -81,11 +81,11 @@ class ObservedBids:
         aheads, demand = np.full(count, ahead), np.full(count, math.inf)
         bidders = Bidders(values, kind, aheads, demand, eager, stop_short)
         claim = configuration.rule.promise(Lemma(setting, bidders))
-        growth = (
-            1 if setting.calendar is None else 1 + forgotten / np.bincount(setting.calendar.base_of).min()
-        )
+        if setting.calendar is not None:
+            open_slots = np.bincount(setting.calendar.base_of).min()
+            claim = replace(claim, beta=claim.beta * (1 + forgotten / open_slots))
         caveat = ", and ".join(filter(None, [self._caveat(stop_short), claim.caveat]))
-        return checked(replace(claim, beta=claim.beta * growth, caveat=caveat))
+        return checked(replace(claim, caveat=caveat))
 
     def _caveat(self, stop_short: bool) -> str:
         worth = "any values" if self.values is None else f"values in {self.values}"

@@ -144,7 +144,7 @@ class Seller:
         """
         with self._whole_call(keep=False) as state:
             order = order_of(state.configuration, buyer_of(bundle), When(start, end))
-            items = state.meet(order._replace(time=-math.inf))
+            items = state.advance(order._replace(time=-math.inf))
             return float(state.simulator.charges(items, order.amounts, together=True).sum())
 
     @allowing_underflow

@@ -97,7 +97,7 @@ class SellerState:
             return Guarantee("none", reason=f"it is void, as {self.totals.void}")
         return self.observed.guarantee(self.configuration, self.totals.forgotten)
 
-    def meet(self, order: Order) -> Ints:
+    def advance(self, order: Order) -> Ints:
         """Move on to the time of an order, and open its slots. The result has the item of each entry."""
         calendar, now = self.setting.calendar, max(self.sales.now, order.time)
         moves = order.by_window or self.configuration.opens_slots
@@ -121,7 +121,7 @@ class SellerState:
     def serve(self, order: Order) -> Arrival:
         market = order.market
         require_countable(market)
-        offer = bids_in(market, self.setting.lot is not None)._replace(items=self.meet(order))
+        offer = bids_in(market, self.setting.lot is not None)._replace(items=self.advance(order))
         if order.by_window:
             # Ranges by item hold for all of an item's slots.
             market = replace(market, items=tuple(map(without_slot, market.items)))
@@ -137,7 +137,7 @@ class SellerState:
 
     def record(self, order: Order, paid: float | None) -> Arrival:
         require_countable(order.market)
-        items, amounts = self.meet(order), order.amounts
+        items, amounts = self.advance(order), order.amounts
         payments = self.simulator.charges(items, amounts, together=True)
         fits = self.sales.fits(items, amounts)
         for entry in np.flatnonzero(np.isinf(payments) if paid is None else ~fits):
@@ -188,9 +188,8 @@ class SellerState:
     def _change_items(self, setting: MarketSetting) -> None:
         """Go on with the items of this setting. The profit so far stays what it is."""
         old, spent = self.setting, self._spent()
-        gone = [
-            item for name, item in old.positions.items() if self.is_open and name not in setting.positions
-        ]
+        had = old.positions if self.is_open else {}
+        gone = [item for name, item in had.items() if name not in setting.positions]
         pricing = self.configuration.rule.start(setting, setting.coins())
         self.simulator = self.simulator.carried_to(pricing, setting.costs, self._positions(setting.items))
         self.configuration = replace(self.configuration, setting=setting)

@@ -101,7 +101,7 @@ def _best_share(
     """The share with the most utility, and its price. Of equal ones, the largest if she buys at a tie."""
     if not len(items):
         return float(buy_ties or value > 0), 0.0
-    # A tie is broken by raising or lowering her value by a hair.
+    # A tie is broken by raising or lowering her value slightly.
     tilted = value * (1 + BUYER_TIE if buy_ties else 1 - BUYER_TIE)
     left = sales.costs.supply[items] - sales.sold[items]
     low, high = 0.0, min(float((left / amounts).min()), 1.0)

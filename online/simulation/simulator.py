@@ -59,12 +59,7 @@ class Simulator:
         return new
 
     def serve_all(
-        self,
-        bids: Bids,
-        order: Ints | None = None,
-        divisible: bool = False,
-        times: Floats = _NONE,
-        caps: Floats = _NONE,
+        self, bids: Bids, order: Ints | None, divisible: bool, times: Floats, caps: Floats
     ) -> Ledger:
         """All of these buyers, in this order. `times` has when each place in the order is served, if known."""
         count, ledger = len(bids.starts) - 1, Ledger.blank(bids, divisible)
