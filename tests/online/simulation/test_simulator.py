@@ -42,6 +42,12 @@ def simulator_for(schedule, lot):
     return Simulator(FixedPricing([schedule]), ItemCosts.of(pb.make_cost("0"), 1), lot)
 
 
+def buy(simulator, amount):
+    """What one buyer pays for an amount of the only item."""
+    items, amounts = np.array([0]), np.array([amount])
+    return simulator.record(items, amounts, simulator.charges(items, amounts)).paid
+
+
 def started(rule, market):
     setting = MarketSetting(market.items, market.costs, selling_lot(market), buyers=market.n_buyers)
     return make_rule(rule).start(setting, setting.coins())
@@ -64,14 +70,14 @@ def test_many_copies_cost_the_sum_of_their_prices(name, lot):
     simulator, prices = simulator_for(SCHEDULES[name], lot), lot * SCHEDULES[name](lot * np.arange(400_000.0))
     sold = 0
     for copies in (1, 3000, 40, 65_536, 1, 2, 300_000):
-        paid = simulator.record([0], [lot * copies]).paid
+        paid = buy(simulator, lot * copies)
         assert paid == pytest.approx(math.fsum(prices[sold : sold + copies]), rel=2e-9)
         sold += copies
 
 
 def test_a_part_of_a_copy_costs_that_part_of_its_price():
     simulator = simulator_for(SCHEDULES["line"], 1.0)
-    assert [simulator.record([0], [amount]).paid for amount in (0.5, 0.25, 1.75)] == [
+    assert [buy(simulator, amount) for amount in (0.5, 0.25, 1.75)] == [
         0.5,
         0.25,
         0.25 + 3 + 2.5,
@@ -84,7 +90,7 @@ def test_a_part_of_a_copy_costs_that_part_of_its_price():
 def test_without_a_lot_an_amount_costs_the_integral(unit, power):
     simulator = simulator_for(lambda y: (y / unit) ** power / unit, None)
     ends = np.array([0, 0.3, 0.31, 7, 5000])
-    paid = [simulator.record([0], [unit * amount]).paid for amount in np.diff(ends)]
+    paid = [buy(simulator, unit * amount) for amount in np.diff(ends)]
     assert paid == pytest.approx(np.diff(ends ** (power + 1)) / (power + 1), rel=2e-9)
 
 
@@ -95,7 +101,7 @@ def test_the_work_does_not_grow_with_the_unit():
         asked.append(len(sold))
         return np.sqrt(sold)
 
-    simulator_for(price, 1.0).record([0], [1e15])
+    buy(simulator_for(price, 1.0), 1e15)
     assert sum(asked) < 200_000
 
 
