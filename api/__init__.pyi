@@ -40,8 +40,8 @@ from .formulations.support.errors import Notice as Notice
 from .formulations.support.errors import PricebenchError as PricebenchError
 from .formulations.support.errors import SolveError as SolveError
 from .formulations.support.results import Result as Result
-from .online.rules.theorems import best_general_bound as best_general_bound
-from .online.rules.theorems import gamma_plus as gamma_plus
-from .online.rules.theorems import gamma_times as gamma_times
+from .online.rules.scaled_index import best_general_bound as best_general_bound
+from .online.rules.scaled_index import gamma_plus as gamma_plus
+from .online.rules.scaled_index import gamma_times as gamma_times
 
 __version__: str

@@ -12,7 +12,7 @@ from pricebench.formulations.markets import make_market
 from pricebench.formulations.support.results import Result, Summary, Table
 from pricebench.online.rules import USUAL_RULES
 from pricebench.online.scoring.scores import RuleScore, Scores
-from pricebench.solvers.ratio import Ratio
+from pricebench.solvers.ratio.result import Ratio
 
 _VALUES = (1, 100)
 _BUYERS = 1000

@@ -7,14 +7,10 @@ from collections.abc import Collection, Mapping
 from typing import TYPE_CHECKING, Any, Union
 
 from pricebench.formulations.costs import Cost, make_cost
-from pricebench.formulations.costs.building import Curve
 from pricebench.formulations.files.options import (
-    Columns,
-    CostLike,
     CostOptions,
     ReadingOptions,
     Source,
-    UnitCosts,
 )
 from pricebench.formulations.markets.ranges import ValueRange, non_negative, value_range
 from pricebench.formulations.support.errors import InputError
@@ -22,8 +18,6 @@ from pricebench.formulations.support.errors import InputError
 # A ratio needs no market, and should not wait for scipy.
 if TYPE_CHECKING:
     from pricebench.formulations.markets import LargeMarket, Market
-
-__all__ = ["Columns", "CostLike", "Curve", "Source", "UnitCosts"]
 
 FilePath = str | os.PathLike[str]
 MarketLike = Union["Market", Source]

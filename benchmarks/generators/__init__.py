@@ -14,7 +14,7 @@ from pricebench.formulations.costs import Cost, make_cost
 from pricebench.formulations.files.options import CostOptions
 from pricebench.formulations.files.reading import market_from
 from pricebench.formulations.markets import LargeMarket, Market
-from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
+from pricebench.formulations.markets.market import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets.ranges import non_negative, whole_seed
 from pricebench.formulations.support.errors import InputError, unknown
 from pricebench.formulations.support.plugins import is_plugin, load_plugin

@@ -12,8 +12,8 @@ from pricebench.formulations.files.options import Columns, Source
 from pricebench.formulations.files.parsing.dates import read_times
 from pricebench.formulations.files.parsing.numerals import is_number, read_numbers
 from pricebench.formulations.files.parsing.sources import text_of
+from pricebench.formulations.files.tables.columns import column_names
 from pricebench.formulations.files.tables.header import Layout, find_header
-from pricebench.formulations.files.tables.headings import column_names
 from pricebench.formulations.files.tables.windows import both, covering
 from pricebench.formulations.markets import Buyer, BuyerType, LargeMarket, Market, make_market
 from pricebench.formulations.markets.calendar import DAY, HOUR

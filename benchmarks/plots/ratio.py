@@ -13,8 +13,8 @@ from pricebench.benchmarks.plots import COLOURS
 from pricebench.benchmarks.plots.labels import cost_label, literal
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.results import LowerBound, UpperBound
-from pricebench.solvers.ratio import Ratio
 from pricebench.solvers.ratio.adversary import Adversary
+from pricebench.solvers.ratio.result import Ratio
 
 _MARGINAL = "marginal cost"
 #: The amount up to which a cost without a supply is drawn, where there is no price curve to set one.

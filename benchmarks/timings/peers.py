@@ -23,7 +23,7 @@ from scipy import sparse
 
 from pricebench.benchmarks.timings.shapes import MARKETS
 from pricebench.formulations.costs import Power
-from pricebench.formulations.costs.tiered import Tiers
+from pricebench.formulations.costs.piecewise import Tiers
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.support.arrays import Floats
 from pricebench.solvers.certificate import Certificate

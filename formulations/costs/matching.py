@@ -11,8 +11,8 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from pricebench.formulations.costs.base import Cost, Growth
+from pricebench.formulations.costs.piecewise import linear
 from pricebench.formulations.costs.smooth import Power
-from pricebench.formulations.costs.tiered import linear
 from pricebench.formulations.support.arrays import Floats
 from pricebench.formulations.support.errors import InputError
 

@@ -22,8 +22,8 @@ from cvxpy.constraints import Equality, ExpCone, Inequality
 from cvxpy.reductions import Dcp2Cone
 from cvxpy.transforms.suppfunc import SuppFunc
 
+from pricebench.formulations.costs.base import ROUNDING
 from pricebench.formulations.costs.conic import Form
-from pricebench.formulations.costs.convex import ROUNDING
 from pricebench.formulations.markets import Market
 from pricebench.formulations.support.arrays import Floats, floats
 from pricebench.formulations.support.errors import InputError

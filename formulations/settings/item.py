@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pricebench.formulations.costs import Cost, linear
-from pricebench.formulations.costs.tiered import Tiers
+from pricebench.formulations.costs.piecewise import Tiers
 from pricebench.formulations.markets.ranges import ValueRange, non_negative
 from pricebench.formulations.support.arrays import ArrayLike, Floats, floats
 from pricebench.formulations.support.errors import InputError, NotApplicableError

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import csr_array
 
-from pricebench.formulations.costs.convex import ROUNDING
+from pricebench.formulations.costs.base import ROUNDING
 from pricebench.formulations.markets import Allocation, Market
 from pricebench.formulations.markets.market import Bids
 from pricebench.formulations.support.arrays import Flags, Floats, Ints

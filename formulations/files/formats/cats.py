@@ -12,8 +12,8 @@ from pricebench.formulations.files.parsing.cells import MINUS, NEWLINE, SPACE, Z
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import LargeMarket, Market
-from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets.making import grouped_market
+from pricebench.formulations.markets.market import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.compiling import compiled
 from pricebench.formulations.support.errors import InputError, notify, unknown

@@ -10,8 +10,8 @@ from pricebench.formulations.files.formats.numbered import WordLines, counted_li
 from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.limits import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.markets.making import grouped_market
+from pricebench.formulations.markets.market import MOST_BIDS, MOST_ITEMS
 from pricebench.formulations.support.arrays import Ints
 
 

@@ -21,8 +21,8 @@ from pricebench.formulations.files.parsing.numerals import read_numbers
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.files.tables.bundles import ONLY_ITEM
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.limits import MOST_BIDS
 from pricebench.formulations.markets.making import grouped_market
+from pricebench.formulations.markets.market import MOST_BIDS
 from pricebench.formulations.support.arrays import Ints
 from pricebench.formulations.support.errors import notify
 

@@ -16,7 +16,7 @@ from pricebench.formulations.files.formats.knapsacks import knapsack_market, not
 from pricebench.formulations.files.formats.numbered import WordLines, counted_lines
 from pricebench.formulations.files.parsing.text import Text
 from pricebench.formulations.markets import Market
-from pricebench.formulations.markets.limits import MOST_BIDS
+from pricebench.formulations.markets.market import MOST_BIDS
 from pricebench.formulations.support.arrays import Ints
 
 _NAMED = re.compile(rb"^[ \t]*problem[ \t]+\S+\s*\++\s*(?=\d)", re.IGNORECASE | re.MULTILINE)

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import lambertw
 
 import pricebench as pb
-from pricebench.formulations.costs.quadratic import plants
+from pricebench.formulations.costs.piecewise import plants
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 

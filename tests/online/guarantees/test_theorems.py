@@ -8,8 +8,8 @@ from pricebench.formulations.costs.matching import matching_linear, matching_log
 from pricebench.formulations.markets.ranges import ValueRange
 from pricebench.online.adversaries.streams import stream
 from pricebench.online.rules.base import ItemSetting
+from pricebench.online.rules.scaled_index import best_general_bound, gamma_plus, gamma_times
 from pricebench.online.rules.smoothing import steps_for
-from pricebench.online.rules.theorems import best_general_bound, gamma_plus, gamma_times
 
 pytestmark = pytest.mark.filterwarnings("ignore::pricebench.Notice")
 

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pricebench.formulations.costs.base import ROUNDING, Growth  # noqa: F401

@@ -1,3 +1,0 @@
-"""Moved."""
-
-from pricebench.formulations.costs.piecewise import plants  # noqa: F401
