@@ -89,7 +89,10 @@ def validated(model: type[_Model], document: object, text: Text) -> _Model:
         error = min(errors[:20], key=lambda error: error["type"] != "extra_forbidden")
     place = _existing(document, error["loc"])
     if error["type"] == "extra_forbidden":
-        cause = str(unknown("key", error["loc"][-1], sorted(set(_keys(model)))))
+        key, known = error["loc"][-1], sorted(set(_keys(model)))
+        cause = (
+            f"the key {key!r} belongs in another place" if key in known else str(unknown("key", key, known))
+        )
     elif error["type"] == "missing":
         cause = f"the key {error['loc'][-1]!r} is missing"
     elif error["type"] == "value_error":

@@ -175,6 +175,7 @@ def test_json_buyers_of_every_kind_are_those_of_python():
         ('{"bids": [{"items": "a", "value": 1}]}', "not a valid list"),
         ('{"bids": [{"items": [], "value": 1}]}', "a bid names no item"),
         ('{"bids": [{"items": ["a"], "value": 1, "cup": 1}]}', "did you mean cap"),
+        ('{"bids": [{"items": ["a"], "value": 1}], "cap": 1}', "the key 'cap' belongs in another place"),
         ('{"bids": [{"items": ["a"], "value": 1, "cap": 0.5}]}', '"divisible": true'),
         ('{"bids": [{"items": ["a"], "value": 1, "value": 2}]}', "'value' stands twice"),
         ('{"unit_demand": {"a": -1}}', "greater than or equal to 0"),
