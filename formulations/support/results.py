@@ -111,7 +111,7 @@ class Result(ABC):
 
     # Subclasses are dataclasses with `frozen=True, repr=False`.
 
-    #: The module of `benchmarks/plots` that draws this kind of result.
+    #: The name under which `benchmarks/plots` draws this kind of result.
     drawing: ClassVar[str | None] = None
 
     @abstractmethod
