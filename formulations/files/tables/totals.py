@@ -63,14 +63,12 @@ def refuse_totals(header: Header, cells: Cells, numbers: Floats, beside: Floats 
                 label = _label(header, *(header.row_of(cells, each) for each in [row, *summed[-_COMPARED:]]))
                 signs = _signs(label, ordered, count, place, None if beside is None else beside[rows])
                 cause = f"the {cells.title} {cells[row]} is the sum of {count:,} rows {side} it"
-                if signs >= _SURE:
+                # A program's own numbers are refused only for their label, never for a sum that may be chance.
+                if signs >= _SURE and (label in (_Label.TOTAL, _Label.UNLIKE) or not header.text.rows):
                     raise header.total_fault(cells, row, f"{cause}, so ")
-                # Falling values like 10, 7 and 3, and a program's bare numbers, are not worth pointing out.
-                if (
-                    signs
-                    and (count > 2 or side == "above")
-                    and not (header.text.rows and label is _Label.NONE)
-                ):
+                # One sign is not worth pointing out in falling values like 10, 7 and 3, or in a program's list.
+                is_usual = (count == 2 and side == "below") or (header.text.rows and label is _Label.NONE)
+                if signs >= (_SURE if is_usual else 1):
                     notify(str(cells.fault(row, f"{cause}. It was read as data: delete it if it is a total")))
 
 
@@ -160,7 +158,7 @@ def _label(header: Header, own: Sequence[str], *summed: Sequence[str]) -> _Label
             found.add(_Label.ALIKE)
         elif (role or column == 0) and (is_patterned or (all(others) if not cell else not any(others))):
             found.add(_Label.UNLIKE)
-        elif cell:
+        elif cell and cell not in others:
             found.add(_Label.ANY_NAME)
     return next(label for label in _Label if label in found)
 

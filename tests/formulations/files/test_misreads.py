@@ -1,6 +1,7 @@
 """Files as people save them give the clean file's market, or a refusal that names the way out."""
 
 import io
+import itertools
 import json
 import re
 import shlex
@@ -86,6 +87,26 @@ def test_a_sum_by_chance_is_data(noticed, text):
 def test_a_sum_that_may_be_chance_is_read_with_a_notice(noticed):
     for text in "value\n1\n1\n2\n4\n8\n16\n32\n64\n128\n", "buyer,value\nAnna,10\nBen,7\nRazem,17\n":
         assert "delete it if it is a total" in noticed(text)[1]
+
+
+@pytest.mark.filterwarnings("ignore::pricebench.Notice")
+def test_a_program_s_numbers_are_never_refused_for_a_sum():
+    for terms in itertools.product([1, 3, 40], repeat=3):
+        for values in [*terms, sum(terms)], [sum(terms), *terms]:
+            assert pb.read_market(values).values.tolist() == values
+            named = {"buyer": ["Anna", "Ben", "Carl", "Dora"], "value": values}
+            assert pb.read_market(named).values.tolist() == values
+
+
+def test_a_program_s_total_is_refused_for_its_label_or_pointed_out():
+    with pytest.raises(pb.InputError, match="a total"):
+        pb.read_market({"buyer": ["Anna", "Ben", "Carl", None], "value": [10, 7, 3, 20]})
+    with pytest.warns(pb.Notice, match="delete it if it is a total"):
+        pb.read_market([4, 7, 3, 5, 2, 6, 27])
+
+
+def test_a_cell_that_other_rows_have_too_is_no_name(noticed):
+    assert noticed("value,currency\n1,EUR\n3,EUR\n5,EUR\n9,EUR\n")[0].n_bids == 4
 
 
 def test_a_total_of_offers_is_refused_and_a_large_last_tier_is_not():
