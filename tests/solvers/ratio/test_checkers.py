@@ -189,9 +189,8 @@ def test_the_lower_bound_meets_a_closed_form_whatever_the_solver_claims(setting,
     ],
 )
 def test_the_two_bounds_meet_on_rising_costs(setting):
-    posed = problem(**setting)
-    upper = posed.upper(posed.solution.curve).ratio
-    assert upper * (1 - 1e-5) <= posed.lower <= upper
+    found = pb.alpha(**setting)
+    assert found.upper * (1 - 1e-5) <= found.lower <= found.alpha <= found.upper
 
 
 @pytest.mark.parametrize("stretch", [0.5, 0.9, 1.2])
