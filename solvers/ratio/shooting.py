@@ -1,7 +1,7 @@
 """The least ratio whose price curve reaches the top of the range: Huang and Kim's equation (3.4), by shooting.
 
 The curve is followed backwards from the top, because errors then die out. Forwards they grow, until a curve
-a hair below the optimal α dives into the marginal cost. Only a singular start is stable forwards.
+just below the optimal α dives into the marginal cost. Only a singular start is stable forwards.
 """
 
 import math

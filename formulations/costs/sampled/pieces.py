@@ -18,7 +18,7 @@ _SPARE_TERMS = 3
 # A coefficient is noise up to this many times the noise of a sample.
 _NOISE_MARGIN = 2
 # The search for kinks samples a panel's very edges, so that no jump slips by. The fit itself does not, so
-# that a kink which is located a hair wrong does no harm.
+# that a kink which is located slightly wrongly does no harm.
 _WITH_EDGES = chebyshev.chebpts2(_TERMS)
 _WITHOUT_EDGES = chebyshev.chebpts1(_TERMS)
 # A panel that still fits badly after so many halvings holds a kink.

@@ -74,7 +74,7 @@ class _Auction:
         """
         menu = self.menu
         first = menu.best_set(self.buyers[newcomer].offers)
-        # For each buyer in the contest: her bundle, and the rise at which it would leave her nothing.
+        # For each buyer in the auction: her bundle, and the rise at which it would leave her nothing.
         held: dict[int, int | None] = {newcomer: None}
         limits = {newcomer: first.utility}
         # For each contested bundle: the rise at which it joined, and who wants it.
@@ -138,7 +138,7 @@ class _Auction:
     def _entry(
         self, rise: float, buyer: int, choice: BundleChoice
     ) -> tuple[int, bool, int, float, BundleChoice]:
-        """Of rises that tie but for rounding, one that ends the contest comes first."""
+        """Of rises that tie but for rounding, one that ends the auction comes first."""
         goes_on = len(choice.bundles) == 1 and min(choice.bundles) in self.owners
         return round(rise / self.tick), goes_on, buyer, rise, choice
 
