@@ -184,13 +184,22 @@ def test_the_lower_bound_meets_a_closed_form_whatever_the_solver_claims(setting,
         {"cost": KINKED, "values": {0.5, 2}},
         {"cost": pb.tiers([3, 9], [0, 5]), "values": {1, 2, 7}, "beta": 0.5, "salvage": 0.2},
         {"cost": pb.tiers([3, 2], [0, 6.9]), "values": {2, 2.5, 7}, "beta": 0.1},
-        {"cost": "y^4", "values": {1, 2, 30}, "beta": 0.01},
         {"cost": "y^2", "values": (1, 100)},
     ],
 )
 def test_the_two_bounds_meet_on_rising_costs(setting):
-    found = pb.alpha(**setting)
-    assert found.upper * (1 - 1e-5) <= found.lower <= found.alpha <= found.upper
+    posed = problem(**setting)
+    upper = posed.upper(posed.solution.curve).ratio
+    assert upper * (1 - 1e-5) <= posed.lower <= upper
+
+
+def test_bounds_that_are_equal_differ_by_a_last_bit_and_are_reported_in_order():
+    setting = {"cost": "y^4", "values": {1, 2, 30}, "beta": 0.01}
+    posed, found = problem(**setting), pb.alpha(**setting)
+    upper = posed.upper(posed.solution.curve).ratio
+    # Which of them is larger depends on the processor's BLAS.
+    assert abs(posed.lower - upper) <= 2 * np.spacing(upper)
+    assert found.lower <= found.alpha <= found.upper
 
 
 @pytest.mark.parametrize("stretch", [0.5, 0.9, 1.2])
