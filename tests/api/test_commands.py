@@ -120,9 +120,16 @@ def test_every_public_name_exists():
     assert all(callable(getattr(pb, name)) for name in pb.__all__)
 
 
-@pytest.mark.parametrize("name", sorted(set(COMMANDS) - {"list"}))
-def test_a_flag_has_the_default_of_its_keyword(name):
-    keywords = inspect.signature(getattr(pb, name)).parameters
-    stated = [flag for flag in COMMANDS[name].flags if flag.default not in (None, REQUIRED)]
-    shared = [flag for flag in stated if flag.name in keywords]
-    assert [str(flag.default) for flag in shared] == [str(keywords[flag.name].default) for flag in shared]
+STATED_DEFAULTS = [
+    pytest.param(name, flag, id=f"{name}-{flag.name}")
+    for name, command in COMMANDS.items()
+    for flag in command.flags
+    if flag.default not in (None, REQUIRED)
+]
+
+
+@pytest.mark.parametrize(("name", "flag"), STATED_DEFAULTS)
+def test_a_flag_has_the_default_of_its_keyword(name, flag):
+    # `revenue` takes the options of reading among its `**options`.
+    keywords = inspect.signature(pb.read_market).parameters | inspect.signature(getattr(pb, name)).parameters
+    assert str(flag.default) == str(keywords[flag.name].default)
